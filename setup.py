@@ -1,0 +1,104 @@
+"""Compile the Cython modules, with OpenMP where the compiler has it."""
+
+import os
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+KERNELS = Path("skcd", "_kernels")
+PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+#: Bounds checks and AddressSanitizer, for `make test-checked`.
+CHECKED = os.environ.get("SKCD_CHECKED") == "1"
+
+
+def openmp_candidates(compiler_type):
+    """Yield the (compile, link) flags that may switch OpenMP on."""
+    if compiler_type == "msvc":
+        yield ["/openmp"], []
+        return
+    yield ["-fopenmp"], ["-fopenmp"]
+    if sys.platform == "darwin":  # Apple Clang ships without the runtime
+        yield ["-Xpreprocessor", "-fopenmp"], ["-lomp"]
+        for prefix in ("/opt/homebrew/opt/libomp", "/usr/local/opt/libomp"):
+            yield (
+                ["-Xpreprocessor", "-fopenmp", f"-I{prefix}/include"],
+                [f"-L{prefix}/lib", f"-Wl,-rpath,{prefix}/lib", "-lomp"],
+            )
+
+
+class BuildWithOpenMP(build_ext):
+    def finalize_options(self):
+        super().finalize_options()
+        self.parallel = self.parallel or os.cpu_count()
+
+    def links(self, compile_flags, link_flags):
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text(PROBE)
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=compile_flags)
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=link_flags)
+            except (CompileError, LinkError):
+                return False
+        return True
+
+    def openmp_flags(self):
+        if os.environ.get("SKCD_NO_OPENMP") != "1":
+            for flags in openmp_candidates(self.compiler.compiler_type):
+                if self.links(*flags):
+                    return flags
+        warnings.warn("Building without OpenMP: skcd will run on one thread.", stacklevel=1)
+        return [], []
+
+    def build_extensions(self):
+        compile_flags, link_flags = self.openmp_flags()
+        if CHECKED:
+            compile_flags = [*compile_flags, "-O1", "-g", "-fsanitize=address"]
+            link_flags = [*link_flags, "-fsanitize=address"]
+        elif self.compiler.compiler_type != "msvc":
+            compile_flags = [*compile_flags, "-O3", "-g0", "-fno-math-errno", "-fno-wrapv"]
+        for extension in self.extensions:
+            extension.extra_compile_args += compile_flags
+            extension.extra_link_args += link_flags
+        super().build_extensions()
+
+
+def extension(name, sources):
+    return Extension(
+        name,
+        sources,
+        include_dirs=[str(KERNELS), np.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION")],
+        depends=[path.as_posix() for path in sorted(KERNELS.glob("*.h"))],
+    )
+
+
+# One shared copy of Cython's memoryview code, in place of one per module, halves the build.
+RUNTIME = "skcd._kernels._cython_runtime"
+modules = [extension(RUNTIME, [])] + [
+    extension(".".join(path.with_suffix("").parts), [path.as_posix()])
+    for path in sorted(Path("skcd").rglob("*.pyx"))
+]
+setup(
+    cmdclass={"build_ext": BuildWithOpenMP},
+    ext_modules=cythonize(
+        modules,
+        build_dir="build/checked" if CHECKED else "build/cython",
+        shared_utility_qualified_name=RUNTIME,
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+)

@@ -1,0 +1,219 @@
+"""The Lasso and the elastic net."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.utils.metadata_routing import UNUSED
+
+from .._matrix.design import build_design
+from .._solvers.least_squares import LeastSquares
+from .._solvers.settings import Settings
+from .._typing import Floats
+from .base import LinearRegressor, Self
+from .docs import documented
+from .parameters import check_parameters, check_penalty_weights, make_settings
+from .tasks import ElasticNetRegulariser, PenalisedTask, TaskFactory
+from .validation import Data
+
+_SELECTIONS = {"cyclic": "cyclic", "random": "nice"}
+
+
+@documented
+class ParallelElasticNet(LinearRegressor, public=True):
+    """Least squares with L1 and L2 penalties, in place of scikit-learn's ``ElasticNet``.
+
+    With ``r = y - X w - b``, it minimises::
+
+        mean(r²) / 2 + alpha * (l1_ratio * ‖w‖₁ + (1 - l1_ratio) * ‖w‖² / 2)
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The strength of the penalty; 0 gives least squares.
+    l1_ratio : float, default=0.5
+        The share of L1 in the penalty: 1 is the Lasso and 0 is ridge regression.
+    {positive}
+    {penalty_weights}
+    {fit_intercept}
+    {scikit_learn_parameters}
+    {solver_parameters}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
+        The coefficients. Each column of a 2-D y is fitted on its own.
+    intercept_ : float or ndarray of shape (n_outputs,)
+        The intercept.
+    {fitted_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skcd import ParallelElasticNet
+    >>> model = ParallelElasticNet(alpha=0.01).fit(*load_diabetes(return_X_y=True))
+    >>> round(model.objective_), model.converged_
+    (2184, True)
+    """
+
+    _multi_output = True
+    __metadata_request__fit = {"check_input": UNUSED}  # noqa: RUF012
+    l1_ratio: float
+    positive: bool
+    penalty_weights: Any
+    precompute: Any
+    selection: str | None
+    sampling: Any
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        l1_ratio: float = 0.5,
+        positive: bool = False,
+        penalty_weights: Any = None,
+        fit_intercept: bool = True,
+        precompute: Any = "auto",
+        copy_X: bool = True,
+        selection: str | None = None,
+        solver: str = "auto",
+        tau: int | str = "auto",
+        sampling: Any = "auto",
+        eso: Any = "auto",
+        working_set: bool = True,
+        tol: float = 1e-4,
+        max_iter: int = 100_000,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self._store(locals())
+
+    def fit(
+        self: Self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Training data, used in the layout it comes in and never changed.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights. An integer weight is the same as repeating the sample.
+        check_input : bool, default=True
+            False permits skipping the input checks. They cost so little that they still run.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return LinearRegressor.fit(self, X, y, sample_weight)
+
+    @property
+    def sparse_coef_(self) -> sp.csr_matrix:
+        """``coef_`` as a sparse matrix with one row per output."""
+        return sp.csr_matrix(np.atleast_2d(self.coef_))
+
+    def _settings(self) -> Settings:
+        check_parameters(type(self).__name__, vars(self), self._rules)
+        sampling = self.sampling if self.selection is None else _SELECTIONS[self.selection]
+        if self.sampling not in ("auto", sampling):
+            raise ValueError(
+                f"selection={self.selection!r} means sampling={sampling!r}, which contradicts "
+                f"sampling={self.sampling!r}. Give only one of them."
+            )
+        automatic = isinstance(self.precompute, str)
+        gram = None if automatic else np.ndim(self.precompute) > 0 or bool(self.precompute)
+        return make_settings(vars(self), sampling=sampling, gram=gram)
+
+    def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
+        n_samples, size = data.X.shape
+        if not isinstance(self.precompute, str) and np.shape(self.precompute) not in ((), (size, size)):
+            raise ValueError(
+                f"precompute has shape {np.shape(self.precompute)}, but the Gram matrix of X has "
+                f"shape {(size, size)}."
+            )
+        weights = self.penalty_weights
+        if weights is not None:
+            weights = check_penalty_weights(weights, size, "penalty_weights", "feature")
+        regulariser = ElasticNetRegulariser(size, n_samples, self.l1_ratio, weights, self.positive)
+        design = build_design(data.X, data.weights, self.fit_intercept, settings.n_threads)
+        outputs = data.y.reshape(n_samples, -1).T
+        shared = LeastSquares(design, settings, n_fits * len(outputs))
+
+        def make(targets: Floats) -> PenalisedTask:
+            penalty = regulariser.at(self.alpha)
+            series = shared.series(np.ascontiguousarray(targets), penalty, 1 / n_samples)
+            return PenalisedTask(series, regulariser, data.X.dtype == np.float32)
+
+        return [partial(make, targets) for targets in outputs]
+
+
+@documented
+class ParallelLasso(ParallelElasticNet, public=True):
+    """Least squares with an L1 penalty, in place of scikit-learn's ``Lasso``.
+
+    With ``r = y - X w - b``, it minimises::
+
+        mean(r²) / 2 + alpha * ‖w‖₁
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The strength of the penalty; 0 gives least squares.
+    {positive}
+    {penalty_weights}
+    {fit_intercept}
+    {scikit_learn_parameters}
+    {solver_parameters}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
+        The coefficients. Each column of a 2-D y is fitted on its own.
+    intercept_ : float or ndarray of shape (n_outputs,)
+        The intercept.
+    {fitted_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skcd import ParallelLasso
+    >>> model = ParallelLasso(alpha=0.5).fit(*load_diabetes(return_X_y=True))
+    >>> model.coef_.nonzero()[0].tolist()
+    [2, 3, 6, 8]
+    """
+
+    l1_ratio = 1.0
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        positive: bool = False,
+        penalty_weights: Any = None,
+        fit_intercept: bool = True,
+        precompute: Any = "auto",
+        copy_X: bool = True,
+        selection: str | None = None,
+        solver: str = "auto",
+        tau: int | str = "auto",
+        sampling: Any = "auto",
+        eso: Any = "auto",
+        working_set: bool = True,
+        tol: float = 1e-4,
+        max_iter: int = 100_000,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self._store(locals())

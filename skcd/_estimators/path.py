@@ -1,0 +1,35 @@
+"""Fit an estimator at a sequence of strengths, each from the solution before it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._solvers.solution import Solution
+from .._typing import Floats
+from .base import Run
+from .parameters import COUNT, number
+from .tasks import Task
+
+GRID_RULES = {"eps": number(lambda value: 0 < value <= 1, "a number in (0, 1]")}
+
+
+def make_grid(values: Any, eps: float, tasks: Sequence[Task], run: Run) -> Floats:
+    """Return strengths in decreasing order: those given, or a count of them down from the top."""
+    if np.ndim(values) == 0:
+        if not COUNT.accepts(values):
+            raise ValueError(f"alphas must be a count >= 1 or a list of values, got {values!r}.")
+        top = max(task.critical_strength(run.monitor(shown=False)) for task in tasks)
+        # With nothing to explain, every strength gives zeros; any positive grid will do.
+        return (top or np.finfo(float).resolution) * np.geomspace(1, eps, values)
+    grid = np.array(values, dtype=np.float64)
+    if grid.ndim != 1 or grid.size == 0 or not (np.isfinite(grid) & (grid >= 0)).all():
+        raise ValueError(f"alphas must be a list of finite values >= 0, got {values!r}.")
+    return np.sort(grid)[::-1].copy()
+
+
+def trace(task: Task, strengths: Floats, start: Floats | None, run: Run) -> list[Solution]:
+    return [
+        task.solve(strength, None if step else start, run.monitor())
+        for step, strength in enumerate(strengths)
+    ]

@@ -1,0 +1,98 @@
+"""Turn solutions into fitted attributes and warnings."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._solvers.monitor import HISTORY_KEYS
+from .._solvers.settings import Settings
+from .._solvers.solution import Solution
+
+
+class Plan(dict[str, Any]):
+    """What a fit ran, readable by key or by attribute.
+
+    Attributes
+    ----------
+    solver : str
+        The method of the last round.
+    tau : int
+        Blocks updated per iteration.
+    sampling : str
+        How those blocks were chosen.
+    eso : str
+        The stepsize rule.
+    beta : float
+        The mean factor by which steps were shorter than serial ones.
+    n_threads : int
+        The threads that shared the work.
+    gram : bool
+        Whether updates were made on a Gram matrix.
+    """
+
+    __module__ = "skcd"
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
+def count_iterations(solution: Solution, settings: Settings) -> int:
+    return min(max(1, math.ceil(solution.passes)), settings.max_iter)
+
+
+def diagnostics(solutions: Sequence[Solution], settings: Settings) -> dict[str, Any]:
+    """Return the attributes that every estimator has, scalars where one problem was solved."""
+    history = {
+        key: np.array([value for solution in solutions for value in solution.history[key]])
+        for key in HISTORY_KEYS
+    }
+    each: dict[str, Any] = {
+        "objective_": [float(solution.objective) for solution in solutions],
+        "dual_gap_": [float(solution.gap) for solution in solutions],
+        "n_iter_": [count_iterations(solution, settings) for solution in solutions],
+    }
+    if len(solutions) > 1:
+        lengths = [len(solution.history["gap"]) for solution in solutions]
+        history["problem"] = np.repeat(np.arange(len(solutions)), lengths)
+    longest = max(solutions, key=lambda solution: solution.passes)
+    return {
+        **{name: v[0] if len(v) == 1 else np.array(v) for name, v in each.items()},
+        "converged_": all(solution.stopped_by is None for solution in solutions),
+        "history_": history,
+        "plan_": Plan(vars(longest.plan)),
+    }
+
+
+def warn_if_unconverged(owner: str, solutions: Sequence[Solution], settings: Settings) -> None:
+    failed = [solution for solution in solutions if solution.stopped_by is not None]
+    if not failed:
+        return
+    worst = max(failed, key=lambda solution: solution.error / max(solution.tolerated, 1e-300))
+    where = f" on {len(failed)} of {len(solutions)} problems" if len(solutions) > 1 else ""
+    reason = {
+        "max_iter": f"It reached max_iter={settings.max_iter}. Raise max_iter or tol",
+        "max_time": f"It reached max_time={settings.max_time} s. Raise max_time or tol",
+        "stalled": "Progress stopped at the limit of floating-point precision. Raise tol, or "
+        "bring the columns of X to similar scales",
+        "float32": "Progress stopped at the precision of float32 coefficients. Raise tol, or "
+        "pass X as float64",
+    }[str(worst.stopped_by)]
+    if not settings.automatic and worst.stopped_by != "float32":
+        reason += ", or try solver='auto'"
+    if np.isnan(worst.gap):
+        reached = f"the relative gradient norm is {settings.tol * math.sqrt(worst.error / max(worst.tolerated, 1e-300)):.2e}"
+        asked = f"{settings.tol:.2e}"
+    else:
+        reached, asked = f"the duality gap is {worst.gap:.2e}", f"{worst.tolerated:.2e}"
+    warnings.warn(
+        f"{owner} did not converge{where}: {reached} and tol={settings.tol:g} asks for {asked}. "
+        f"{reason}.",
+        ConvergenceWarning,
+        stacklevel=4,
+    )

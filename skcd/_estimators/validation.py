@@ -1,0 +1,140 @@
+"""Check the data of a fit or a prediction, without changing it or the estimator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.base import BaseEstimator
+from sklearn.utils import assert_all_finite, check_array, column_or_1d
+from sklearn.utils.validation import validate_data
+
+from .._matrix.storage import canonical
+from .._typing import Floats, MatrixLike, Weights
+
+
+@dataclass
+class Data:
+    X: MatrixLike
+    y: np.ndarray
+    #: Sample weights divided by their mean, which is ``weight_scale``. None if all are equal.
+    weights: Weights
+    weight_scale: float
+    feature_names: np.ndarray | None
+
+
+def _is_plain(array: Any, ndim: int) -> bool:
+    """Whether scikit-learn's checks, which cost more than a tiny fit, have nothing to do."""
+    return (
+        type(array) is np.ndarray
+        and array.ndim == ndim
+        and array.dtype.kind in "fiub"
+        and array.size > 0
+    )
+
+
+def _as_matrix(estimator: BaseEstimator, X: Any, n_threads: int) -> MatrixLike:
+    # A sound sparse matrix bypasses scikit-learn too: converting a broken one could crash.
+    is_sound = sp.issparse(X) and X.ndim == 2 and X.dtype.kind != "c" and min(X.shape) > 0
+    if not is_sound and not _is_plain(X, 2):
+        _reject_text_columns(X)
+        X = check_array(
+            X,
+            accept_sparse=True,
+            dtype=[np.float64, np.float32],
+            ensure_all_finite=False,
+            estimator=estimator,
+            input_name="X",
+        )
+    return canonical(X, n_threads)
+
+
+def _reject_text_columns(X: Any) -> None:
+    if not hasattr(X, "iloc") or X.ndim != 2:
+        return
+    for place, (name, dtype) in enumerate(X.dtypes.items()):
+        if dtype.kind in "Mm" or (dtype.kind in "OSU" and _holds_text(X.iloc[:, place])):
+            raise ValueError(
+                f"Column {name!r} of X has dtype {dtype} and is not numeric. Encode it first, "
+                "for example with OneHotEncoder in a ColumnTransformer."
+            )
+
+
+def _holds_text(column: Any) -> bool:
+    return any(isinstance(value, str | bytes) for value in column)
+
+
+def check_features(estimator: BaseEstimator, X: Any) -> MatrixLike:
+    """Check the X of a prediction against the fitted estimator."""
+    matrix = _as_matrix(estimator, X, 1)
+    validate_data(estimator, X if hasattr(X, "columns") else matrix, reset=False, skip_check_array=True)
+    assert_all_finite(matrix, input_name="X")
+    return matrix
+
+
+def check_data(
+    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, n_threads: int
+) -> Data:
+    """Check the data of a fit. Whether X is finite shows in the first pass over it, not here."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
+        )
+    matrix = _as_matrix(estimator, X, n_threads)
+    y = estimator._check_targets(y)
+    if len(y) != matrix.shape[0]:
+        raise ValueError(
+            f"Found input variables with inconsistent numbers of samples: X has "
+            f"{matrix.shape[0]} and y has {len(y)}."
+        )
+    weights, scale = normalise(check_sample_weight(sample_weight, len(y)))
+    return Data(matrix, y, weights, scale, _feature_names(X))
+
+
+def _feature_names(X: Any) -> np.ndarray | None:
+    if isinstance(X, np.ndarray) or sp.issparse(X):
+        return None
+    recorder = BaseEstimator()
+    validate_data(recorder, X, skip_check_array=True)
+    return getattr(recorder, "feature_names_in_", None)
+
+
+def check_real_targets(y: Any, multi_output: bool) -> Floats:
+    if not _is_plain(y, 1):
+        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+        if not multi_output:
+            y = column_or_1d(y, warn=True)
+    y = np.ascontiguousarray(y, dtype=np.float64)
+    if not np.abs(y).max() < 1e150:
+        assert_all_finite(y, input_name="y")
+        raise ValueError("Input y contains values so large that their squares overflow. Rescale y.")
+    return y
+
+
+def check_sample_weight(sample_weight: Any, n_samples: int) -> Weights:
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_samples, sample_weight)
+    weights = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, order="C", input_name="sample_weight"
+    )
+    if weights.shape != (n_samples,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, expected ({n_samples},).")
+    if (weights < 0).any():
+        raise ValueError(f"sample_weight must not be negative, but entry {weights.argmin()} is.")
+    if not weights.any():
+        raise ValueError("Sample weights must contain at least one non-zero number.")
+    return weights
+
+
+def normalise(weights: Weights) -> tuple[Weights, float]:
+    """Split weights into a vector of mean one, or None if they are equal, and a scale."""
+    if weights is None:
+        return None, 1.0
+    top = float(weights.max())
+    if weights.min() == top:
+        return None, top
+    relative = weights / top
+    mean = float(relative.mean())
+    return relative / mean, mean * top

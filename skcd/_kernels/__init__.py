@@ -1,0 +1,1 @@
+"""Compiled inner loops: OpenMP, no GIL, no Python objects."""

@@ -1,0 +1,247 @@
+"""PCDM and APPROX: minimise smooth(x) + penalty(x) by updating sampled sets of blocks.
+
+    smooth(x) = residual's function + linear · x + sum over channels of sign * s² / 2,
+    s = the sum of factors[j] * (displacement of x[j]) over the channel's coordinates.
+
+The last term is an intercept: with sign -1 it centres the columns, with +1 it adds a constant
+row. APPROX is Algorithm 2 of Fercoq and Richtárik, with `point` for z and `lag` for u; its
+iterate is point + θ² lag. PCDM is the same loop with θ fixed, which leaves `lag` at zero.
+
+Each thread owns slabs of the residual. It forms its share of the set's partial derivatives,
+meets the others once, then computes every step for itself and updates its own slabs. Shares are
+added in slab order, so the result does not depend on the number of threads.
+"""
+
+import numpy as np
+
+from cython.parallel cimport parallel, threadid
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from .residuals cimport Residual
+from .steps cimport SCRATCH_PER_COORDINATE, Step
+from .team cimport cut, meet, team_for, team_size
+
+cdef enum:
+    LOOKAHEAD = 3  # blocks between a prefetch and its use
+    PADDING = 16  # doubles between the areas that different threads write
+
+
+cdef struct Workspace:
+    # A thread's own copy of all that changes, so that none reads what another is writing.
+    double* point
+    double* sums
+    double* steps
+    double* scratch
+    double theta
+    double mix
+    bint leader
+
+
+cdef class Descent:
+    """The state of a run. All arrays are shared with the caller and updated in place."""
+
+    cdef Residual residual
+    cdef Step step
+    cdef const int64_t[::1] starts, channels, order, set_starts
+    cdef const double[::1] linear, factors, direction
+    cdef double[::1] point, lag, sums, seen
+    cdef double[:, :, ::1] shares
+    cdef double[:, ::1] workspaces
+    cdef double sign, share_of_blocks
+    cdef Py_ssize_t block_width, set_width, next_set
+    cdef bint deflated, has_factors
+    cdef int[3] barrier
+    cdef double theta
+    #: The θ² that goes with the current `lag`.
+    cdef readonly double mix
+
+    def __init__(
+        self, Residual residual, Step step, const int64_t[::1] starts, double[::1] point,
+        const double[::1] linear, double[::1] seen,
+    ):
+        """Block b spans starts[b]:starts[b + 1]; `seen` gets the last gradient of each visit."""
+        cdef Py_ssize_t block
+        self.residual = residual
+        self.step = step
+        self.starts = starts
+        self.point = point
+        self.linear = linear
+        self.seen = seen
+        self.sums = seen[:0]
+        for block in range(starts.shape[0] - 1):
+            self.block_width = max(self.block_width, starts[block + 1] - starts[block])
+
+    def add_intercept(
+        self, const double[::1] factors, double sign, const int64_t[::1] channels,
+        double[::1] sums,
+    ):
+        """Add the rank-one terms; `sums` holds each channel's s, paired like the residual."""
+        self.factors = factors
+        self.sign = sign
+        self.channels = channels
+        self.sums = sums
+        self.has_factors = True
+
+    def deflate(self, const double[::1] direction):
+        """Treat the part direction direction' of the Hessian exactly within each set."""
+        self.direction = direction
+        self.deflated = True
+
+    def accelerate(self, double[::1] lag, double share_of_blocks):
+        """Start APPROX. `share_of_blocks` is τ / n."""
+        self.lag = lag
+        self.share_of_blocks = share_of_blocks
+        self.theta = share_of_blocks
+        self.mix = 0
+
+    def run(self, const int64_t[::1] order, const int64_t[::1] set_starts, int n_threads):
+        """Make one iteration for each set, order[set_starts[k]:set_starts[k + 1]]."""
+        cdef Py_ssize_t k, largest = 0, n_sets = set_starts.shape[0] - 1
+        cdef Py_ssize_t n_slabs = self.residual.columns.n_slabs
+        cdef int team
+        for k in range(n_sets):
+            largest = max(largest, set_starts[k + 1] - set_starts[k])
+        self.order = order
+        self.set_starts = set_starts
+        n_threads = min(n_threads, n_slabs)
+        largest = min(largest * self.block_width, self.point.shape[0])
+        if largest > self.set_width or not self.set_width or len(self.workspaces) < n_threads:
+            self.set_width = largest + PADDING
+            self.shares = np.empty((2, n_slabs, self.set_width))
+            self.workspaces = np.empty((
+                n_threads,
+                self.point.shape[0] + self.sums.shape[0] + self.set_width
+                + SCRATCH_PER_COORDINATE * self.block_width,
+            ))
+        self.next_set = 0
+        while self.next_set < n_sets:
+            self.barrier[:] = [0, 0, 0]
+            team = team_for(n_threads)
+            with nogil, parallel(num_threads=team):
+                self._work(threadid(), team_size())
+
+    cdef void _work(self, int thread, int team) noexcept nogil:
+        cdef Py_ssize_t n_slabs = self.residual.columns.n_slabs
+        cdef Py_ssize_t first_slab = cut(n_slabs, thread, team)
+        cdef Py_ssize_t last_slab = cut(n_slabs, thread + 1, team)
+        cdef Py_ssize_t slab, k = self.next_set
+        cdef bint disband = False
+        cdef Workspace own = self._workspace(thread)
+        while k < self.set_starts.shape[0] - 1 and not disband:
+            own.mix = own.theta * own.theta
+            for slab in range(first_slab, last_slab):
+                self._form_shares(k, slab, own.mix)
+            disband = meet(self.barrier, team)
+            self._compute_steps(k, &own)
+            for slab in range(first_slab, last_slab):
+                self._apply_steps(k, slab, &own)
+            if self.residual.paired:
+                own.theta = (sqrt(own.mix * (own.mix + 4)) - own.mix) / 2
+            k += 1
+        if own.leader:
+            self.next_set = k
+            self.theta = own.theta
+            self.mix = own.mix
+
+    cdef Workspace _workspace(self, int thread) noexcept nogil:
+        cdef Workspace own
+        own.leader = thread == 0
+        own.theta = self.theta
+        own.mix = self.mix
+        own.point = &self.workspaces[thread, 0]
+        own.sums = own.point + self.point.shape[0]
+        own.scratch = own.sums + self.sums.shape[0]
+        own.steps = own.scratch + SCRATCH_PER_COORDINATE * self.block_width
+        # The leader works on the originals, which it leaves alone until the first meeting.
+        if own.leader:
+            own.point = &self.point[0]
+        else:
+            memcpy(own.point, &self.point[0], self.point.shape[0] * sizeof(double))
+        if self.has_factors and own.leader:
+            own.sums = &self.sums[0]
+        elif self.has_factors:
+            memcpy(own.sums, &self.sums[0], self.sums.shape[0] * sizeof(double))
+        return own
+
+    cdef void _form_shares(self, Py_ssize_t k, Py_ssize_t slab, double mix) noexcept nogil:
+        # Two buffers take turns, so that a thread may run ahead of one that is still reading.
+        cdef double* share = &self.shares[k % 2, slab, 0]
+        cdef Py_ssize_t place, j
+        for place in range(self.set_starts[k], self.set_starts[k + 1]):
+            if place + LOOKAHEAD < self.order.shape[0]:
+                self.residual.prefetch(self.starts[self.order[place + LOOKAHEAD]], slab)
+            for j in range(self.starts[self.order[place]], self.starts[self.order[place] + 1]):
+                share[0] = self.residual.partial(j, slab, mix)
+                share += 1
+
+    cdef void _compute_steps(self, Py_ssize_t k, Workspace* own) noexcept nogil:
+        cdef bint paired = self.residual.paired
+        cdef double scale = own.theta / self.share_of_blocks if paired else 1
+        cdef double moved_along = 0, gradient, target
+        cdef double* steps
+        cdef Py_ssize_t place, block, first, size, i, j, slab, filled = 0
+        for place in range(self.set_starts[k], self.set_starts[k + 1]):
+            block = self.order[place]
+            first = self.starts[block]
+            size = self.starts[block + 1] - first
+            steps = own.steps + filled
+            for i in range(size):
+                j = first + i
+                gradient = self.linear[j]
+                for slab in range(self.shares.shape[1]):
+                    gradient += self.shares[k % 2, slab, filled + i]
+                if self.has_factors:
+                    gradient += self.sign * self.factors[j] * self._channel_sum(j, own)
+                if self.deflated:
+                    gradient += scale * self.direction[j] * moved_along
+                if own.leader:
+                    self.seen[j] = gradient
+                steps[i] = gradient
+            self.step.take(block, size, own.point + first, scale, steps, own.scratch)
+            for i in range(size):
+                target = steps[i]
+                steps[i] -= own.point[first + i]
+                own.point[first + i] = target  # assigned, so that zeros and bounds are exact
+                if self.deflated:
+                    moved_along += self.direction[first + i] * steps[i]
+            filled += size
+        if self.has_factors or paired:
+            self._record_steps(k, own)
+
+    cdef double _channel_sum(self, Py_ssize_t j, Workspace* own) noexcept nogil:
+        cdef Py_ssize_t channel = self.channels[j]
+        if self.residual.paired:
+            return own.sums[2 * channel] + own.mix * own.sums[2 * channel + 1]
+        return own.sums[channel]
+
+    cdef double _lag_per_step(self, Workspace* own) noexcept nogil:
+        if self.residual.paired:
+            return (own.theta / self.share_of_blocks - 1) / own.mix
+        return 0
+
+    cdef void _record_steps(self, Py_ssize_t k, Workspace* own) noexcept nogil:
+        cdef bint paired = self.residual.paired
+        cdef double lagged = self._lag_per_step(own)
+        cdef const double* step = own.steps
+        cdef Py_ssize_t place, j
+        for place in range(self.set_starts[k], self.set_starts[k + 1]):
+            for j in range(self.starts[self.order[place]], self.starts[self.order[place] + 1]):
+                if self.has_factors:
+                    own.sums[(1 + paired) * self.channels[j]] += self.factors[j] * step[0]
+                    if paired:
+                        own.sums[2 * self.channels[j] + 1] += self.factors[j] * lagged * step[0]
+                if paired and own.leader:
+                    self.lag[j] += lagged * step[0]
+                step += 1
+
+    cdef void _apply_steps(self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
+        cdef double lagged = self._lag_per_step(own)
+        cdef const double* step = own.steps
+        cdef Py_ssize_t place, j
+        for place in range(self.set_starts[k], self.set_starts[k + 1]):
+            for j in range(self.starts[self.order[place]], self.starts[self.order[place] + 1]):
+                if step[0] != 0:
+                    self.residual.move(j, slab, step[0], lagged * step[0])
+                step += 1

@@ -1,0 +1,71 @@
+/* A barrier for a team of OpenMP threads that notices when the cores are oversubscribed.
+ *
+ * Work is always cut into a fixed number of parts, so the number of threads that share the parts
+ * never changes a result. That leaves the team free to shrink to one thread for a while when its
+ * members keep waiting for a partner that the operating system has taken off its core. */
+#ifdef _OPENMP
+#include <omp.h>
+#define SKCD_OPENMP 1
+#else
+#define SKCD_OPENMP 0
+static int omp_get_num_threads(void) { return 1; }
+static int omp_get_max_threads(void) { return 1; }
+static int omp_get_num_procs(void) { return 1; }
+static double omp_get_wtime(void) { return 0; }
+#endif
+
+static volatile double skcd_crowded_until = -1;
+
+static int skcd_crowded(void) { return omp_get_wtime() < skcd_crowded_until; }
+
+#if SKCD_OPENMP && defined(__GNUC__) && !defined(_WIN32)
+#include <sched.h>
+
+#define SKCD_SPINS 2000          /* before the core is offered to another thread */
+#define SKCD_STALL 5e-4          /* seconds; a shorter wait is ordinary imbalance */
+#define SKCD_STALL_SHARE 0.3     /* of wall time that stalls may take */
+#define SKCD_STALL_ALLOWANCE 0.03 /* seconds beyond that share */
+#define SKCD_SOLO_SECONDS 0.5
+
+static void skcd_record_stall(double seconds, double now) {
+    /* Races between threads only blur an estimate. */
+    static volatile double excess, updated;
+    double left = excess - SKCD_STALL_SHARE * (now - updated);
+    excess = (left > 0 ? left : 0) + (seconds < 0.01 ? seconds : 0.01);
+    updated = now;
+    if (excess > SKCD_STALL_ALLOWANCE) skcd_crowded_until = now + SKCD_SOLO_SECONDS;
+}
+
+/* `state` is three zeroed ints. Returns, to every thread alike, whether to disband. */
+static int skcd_barrier(int *state, int team) {
+    int *arrived = state, *generation = state + 1, *stalled = state + 2;
+    int seen = __atomic_load_n(generation, __ATOMIC_RELAXED), now;
+    if (__atomic_add_fetch(arrived, 1, __ATOMIC_ACQ_REL) == team) {
+        int disband = __atomic_load_n(stalled, __ATOMIC_RELAXED) && skcd_crowded();
+        __atomic_store_n(arrived, 0, __ATOMIC_RELAXED);
+        __atomic_store_n(generation, ((seen ^ 2) & 2) | disband, __ATOMIC_RELEASE);
+        return disband;
+    }
+    for (int spin = 0; spin < SKCD_SPINS; spin++) {
+        if ((now = __atomic_load_n(generation, __ATOMIC_ACQUIRE)) != seen) return now & 1;
+#if defined(__x86_64__) || defined(__i386__)
+        __builtin_ia32_pause();
+#endif
+    }
+    double start = omp_get_wtime();
+    while ((now = __atomic_load_n(generation, __ATOMIC_ACQUIRE)) == seen) sched_yield();
+    double end = omp_get_wtime();
+    if (end - start > SKCD_STALL) {
+        skcd_record_stall((end - start) / (team - 1), end);
+        __atomic_store_n(stalled, 1, __ATOMIC_RELAXED);
+    }
+    return now & 1;
+}
+#else
+static int skcd_barrier(int *state, int team) {
+#if SKCD_OPENMP
+#pragma omp barrier
+#endif
+    return 0;
+}
+#endif

@@ -1,0 +1,10 @@
+cdef int team_for(Py_ssize_t n_parts) noexcept nogil
+cdef int team_size() noexcept nogil
+cdef bint meet(int* barrier, int team) noexcept nogil
+
+
+cdef inline Py_ssize_t cut(
+    Py_ssize_t total, Py_ssize_t part, Py_ssize_t n_parts
+) noexcept nogil:
+    """Where a part begins when `total` items are shared evenly."""
+    return <Py_ssize_t>((<long long>total * part) // n_parts)

@@ -1,0 +1,45 @@
+"""How many threads run a parallel region, and where they meet."""
+
+import os
+
+cdef extern from "team.h" nogil:
+    const int SKCD_OPENMP
+    int omp_get_num_threads()
+    int omp_get_max_threads()
+    int omp_get_num_procs()
+    int skcd_crowded()
+    int skcd_barrier(int* state, int team)
+
+HAS_OPENMP = bool(SKCD_OPENMP)
+
+cdef bint forked = False
+
+
+def _note_fork():
+    # GNU OpenMP waits for ever on the parent's threads, which a forked child lacks.
+    global forked
+    forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+def openmp_threads():
+    """Return the number of threads that OpenMP allows the calling thread."""
+    return omp_get_max_threads()
+
+
+cdef int team_for(Py_ssize_t n_parts) noexcept nogil:
+    if n_parts <= 1 or forked or skcd_crowded():
+        return 1
+    return <int>min(n_parts, omp_get_num_procs())
+
+
+cdef int team_size() noexcept nogil:
+    return omp_get_num_threads()
+
+
+cdef bint meet(int* barrier, int team) noexcept nogil:
+    """Wait for the whole team; true when it should leave the rest to one thread."""
+    return team > 1 and skcd_barrier(barrier, team)

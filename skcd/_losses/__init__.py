@@ -1,0 +1,1 @@
+"""Losses: one compiled class each, and their sums over the samples."""

@@ -1,0 +1,1 @@
+"""The data matrix: the few operations that solvers need, on any storage format."""

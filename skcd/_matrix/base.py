@@ -1,0 +1,99 @@
+"""What solvers may ask of a matrix."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from .._kernels.lines import Lines
+from .._typing import Floats, Indices, Weights
+
+
+class Matrix(ABC):
+    """A matrix whose columns are the coordinates of a problem.
+
+    Costs are in units of the time it takes to read one sparse entry, about a nanosecond.
+    """
+
+    shape: tuple[int, int]
+    n_threads: int
+    #: The cost of one product with the whole matrix.
+    pass_cost: float
+    n_bytes: int
+
+    @abstractmethod
+    def matvec(self, coef: Floats) -> Floats:
+        """Return ``A @ coef``."""
+
+    @abstractmethod
+    def rmatvec(self, vector: Floats) -> Floats:
+        """Return ``A.T @ vector``."""
+
+    @abstractmethod
+    def moments(self, weights: Weights) -> tuple[Floats, Floats]:
+        """Return the weighted sums of each column and of its squares."""
+
+    @abstractmethod
+    def columns(self, ids: Indices) -> Lines:
+        """Return some columns in the layout that the kernels read."""
+
+    @abstractmethod
+    def gram(self, ids: Indices, weights: Weights, known: int = 0) -> Floats:
+        """Return rows ``known:`` of the weighted Gram matrix of some columns.
+
+        Entries above the diagonal are arbitrary.
+        """
+
+    @abstractmethod
+    def gram_cost(self, ids: Indices, weights: Weights, known: int = 0) -> float:
+        """Estimate the cost of :meth:`gram`."""
+
+    def serves_in_place(self, ids: Indices) -> bool:
+        """Return whether products with these columns are best done on the whole matrix."""
+        return len(ids) == self.shape[1]
+
+    def expect(self, ids: Indices) -> None:  # noqa: B027
+        """Note columns that may be wanted soon, for when fetching more costs little more."""
+
+
+class Submatrix:
+    """Some columns of a matrix, which are only gathered when that pays or a kernel needs them."""
+
+    def __init__(self, matrix: Matrix, ids: Indices) -> None:
+        self.matrix = matrix
+        self.ids = ids
+        self._in_place = matrix.serves_in_place(ids)
+
+    @cached_property
+    def columns(self) -> Lines:
+        self._in_place = False
+        return self.matrix.columns(self.ids)
+
+    @property
+    def pass_cost(self) -> float:
+        return self.matrix.pass_cost if self._in_place else reading_cost(self.columns)
+
+    def matvec(self, coef: Floats) -> Floats:
+        if not self._in_place:
+            return self.columns.combine(coef, self.matrix.n_threads)
+        padded = np.zeros(self.matrix.shape[1])
+        padded[self.ids] = coef
+        return self.matrix.matvec(padded)
+
+    def rmatvec(self, vector: Floats) -> Floats:
+        if self._in_place:
+            return self.matrix.rmatvec(vector)[self.ids]
+        return self.columns.dots(vector, self.matrix.n_threads)
+
+    def moments(self, weights: Weights) -> tuple[Floats, Floats]:
+        if self._in_place:
+            sums, squares = self.matrix.moments(weights)
+            return sums[self.ids], squares[self.ids]
+        weights = np.ones(self.matrix.shape[0]) if weights is None else weights
+        both = self.columns.dots(weights, self.matrix.n_threads, moments=True)
+        return both[:, 0], both[:, 1]
+
+
+def reading_cost(lines: Lines) -> float:
+    """Return the cost of reading every line once."""
+    return lines.n_entries * (1.0 if lines.index_size else 0.5) + 10.0 * lines.count

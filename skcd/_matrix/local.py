@@ -1,0 +1,153 @@
+"""A matrix in this process's memory, used in the layout that it came in."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels import gather, gram
+from .._kernels.lines import Lines, parts_for
+from .._typing import Floats, Indices, MatrixLike, Weights
+from .base import Matrix, reading_cost
+from .storage import lines_of, with_sorted_indices
+
+#: The cost of one multiply-add within a BLAS matrix product.
+BLAS_COST = 0.04
+#: Gram matrices are built in pieces of about this cost, so that Ctrl-C is heard in between.
+_PIECE_COST = 2e8
+
+
+class LocalMatrix(Matrix):
+    """Wraps an array from :func:`.storage.canonical`.
+
+    Rows are cut into ``n_slabs`` slabs, by default one for each thread that the size is worth.
+    """
+
+    def __init__(self, array: MatrixLike, n_threads: int, n_slabs: int | None = None) -> None:
+        self.array = array
+        self.shape = array.shape
+        self.lines, self.by_rows = lines_of(array)
+        self.is_sparse = self.lines.index_size > 0
+        self.n_threads = parts_for(self.lines.n_entries, n_threads)
+        self.n_slabs = n_slabs or self.n_threads
+        self.pass_cost = reading_cost(self.lines)
+        self.n_bytes = self.lines.n_entries * (self.lines.value_size + self.lines.index_size)
+        self._store: _ColumnStore | None = None
+        self._expected = np.empty(0, dtype=np.int64)
+
+    def matvec(self, coef: Floats) -> Floats:
+        if not self.by_rows:
+            return self.lines.combine(coef, self.n_threads)
+        support = np.flatnonzero(coef != 0)
+        if len(support) == 0:
+            return np.zeros(self.shape[0])
+        if self._store is not None and self._store.holds(support):
+            return self._store.take(support).combine(coef[support], self.n_threads)
+        return self.lines.dots(coef, self.n_threads)
+
+    def rmatvec(self, vector: Floats) -> Floats:
+        product = self.lines.combine if self.by_rows else self.lines.dots
+        return product(vector, self.n_threads)
+
+    def moments(self, weights: Weights) -> tuple[Floats, Floats]:
+        product = self.lines.combine if self.by_rows else self.lines.dots
+        both = product(np.ones(self.shape[0]) if weights is None else weights, self.n_threads, True)
+        return both[:, 0], both[:, 1]
+
+    def serves_in_place(self, ids: Indices) -> bool:
+        return self.by_rows and 2 * len(ids) > self.shape[1] and self._store is None
+
+    def expect(self, ids: Indices) -> None:
+        self._expected = ids
+
+    def columns(self, ids: Indices) -> Lines:
+        if not self.by_rows:
+            return gather.split(self._sorted_lines, ids, self._slab_bounds, self.n_threads)
+        if self._store is None:
+            self._store = _ColumnStore(self.shape[1])
+        missing = self._store.missing(ids)
+        if len(missing):
+            missing = np.union1d(missing, self._store.missing(self._expected))
+            fresh = gather.transpose(self.lines, missing, self._slab_bounds, self.n_threads)
+            self._store.add(missing, fresh)
+        return self._store.take(ids)
+
+    @cached_property
+    def _sorted_lines(self) -> Lines:
+        return lines_of(with_sorted_indices(self.array))[0]
+
+    @cached_property
+    def _slab_bounds(self) -> Indices:
+        """The first row of each slab, chosen so that slabs hold similar numbers of entries."""
+        shares = np.arange(1, self.n_slabs) / self.n_slabs
+        n_rows, n_entries = self.shape[0], self.lines.n_entries
+        if not self.is_sparse or n_entries == 0 or self.n_slabs == 1:
+            inner = shares * n_rows
+        elif self.by_rows:
+            inner = np.searchsorted(self.array.indptr, shares * n_entries)
+        else:
+            sample = np.sort(self.array.indices[: n_entries : n_entries // 20_000 + 1])
+            inner = sample[(shares * len(sample)).astype(int)]
+        return np.concatenate([[0], inner, [n_rows]]).astype(np.int64)
+
+    def gram_cost(self, ids: Indices, weights: Weights, known: int = 0) -> float:
+        n_rows = self.shape[0] if weights is None else np.count_nonzero(weights)
+        n_pairs = (len(ids) ** 2 - known**2) / 2
+        if not self.is_sparse:
+            return float(n_rows * (len(ids) + BLAS_COST * n_pairs) + 4 * n_pairs)
+        n_entries = self.lines.n_entries if self.serves_in_place(ids) else self.columns(ids).n_entries
+        density = n_entries / (self.shape[0] * len(ids))
+        scan = self.pass_cost if self.by_rows else 10 * n_entries
+        return float(n_rows * (scan / self.shape[0] + 3 * density**2 * n_pairs) + 4 * n_pairs)
+
+    def gram(self, ids: Indices, weights: Weights, known: int = 0) -> Floats:
+        rows = np.arange(self.shape[0]) if weights is None else np.flatnonzero(weights != 0)
+        roots = np.ones(len(rows)) if weights is None else np.sqrt(weights[rows])
+        if len(rows) == 0:
+            return np.zeros((len(ids) - known, len(ids)))
+        cost = self.gram_cost(ids, weights, known)
+        # Each part sums into a matrix of its own, so there are few parts when those are large.
+        affordable = max(2, self.n_bytes // (16 * (len(ids) - known) * len(ids)))
+        n_parts = min(parts_for(int(cost), self.n_threads), affordable, len(rows))
+        if self.is_sparse:
+            kernel, source = gram.sparse_gram, self._sparse_rows(ids)
+        elif self.serves_in_place(ids):
+            kernel, source = gram.tiled_gram, (self.lines, ids)
+        else:
+            kernel, source = gram.tiled_gram, (self.columns(ids), None)
+        height = max(512, int(len(rows) * _PIECE_COST * n_parts / cost))
+        total = kernel(*source, rows[:height], roots[:height], known, n_parts)
+        for first in range(height, len(rows), height):
+            piece = slice(first, first + height)
+            total += kernel(*source, rows[piece], roots[piece], known, n_parts)
+        return total
+
+    def _sparse_rows(self, ids: Indices) -> tuple[Lines, np.ndarray, int]:
+        if not self.by_rows:
+            rows = sp.csr_array(self.array[:, ids])
+            return lines_of(rows)[0], np.arange(len(ids), dtype=np.int32), len(ids)
+        slot_of = np.full(self.shape[1], -1, dtype=np.int32)
+        slot_of[ids] = np.arange(len(ids))
+        return self.lines, slot_of, len(ids)
+
+
+class _ColumnStore:
+    """The columns that have been copied out of a row-major matrix, each at most once."""
+
+    def __init__(self, n_columns: int) -> None:
+        self._slot_of = np.full(n_columns, -1, dtype=np.int32)
+        self._lines: Lines | None = None
+
+    def missing(self, ids: Indices) -> Indices:
+        return ids[self._slot_of[ids] < 0]
+
+    def holds(self, ids: Indices) -> bool:
+        return len(self.missing(ids)) == 0
+
+    def add(self, ids: Indices, lines: Lines) -> None:
+        self._lines = lines if self._lines is None else self._lines.joined(lines)
+        self._slot_of[ids] = np.arange(self._lines.count - len(ids), self._lines.count)
+
+    def take(self, ids: Indices) -> Lines:
+        assert self._lines is not None
+        return self._lines.take(self._slot_of[ids])

@@ -1,0 +1,76 @@
+"""Check an array's storage and bring it to a form that the kernels can read safely."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels import pattern
+from .._kernels.lines import Lines, parts_for
+from .._typing import MatrixLike
+
+
+def canonical(X: MatrixLike, n_threads: int) -> MatrixLike:
+    """Return X as contiguous dense, or duplicate-free CSR or CSC, in float32 or float64.
+
+    Memory is shared with X wherever possible, and X is never changed.
+    """
+    dtype = np.float32 if X.dtype.kind == "f" and X.dtype.itemsize == 4 else np.float64
+    if not sp.issparse(X):
+        return np.require(X, dtype, ["F" if X.flags.f_contiguous else "C", "A", "E"])
+    if X.format not in ("csr", "csc"):
+        X = _compress(X, dtype)
+    values, indices, starts = _checked_arrays(X, dtype)
+    length = X.shape[X.format == "csr"]
+    n_parts = parts_for(len(values), n_threads)
+    in_range, increasing = pattern.inspect_indices(indices, starts, length, n_parts)
+    if not in_range:
+        raise ValueError(f"X is a broken sparse matrix: an index is outside [0, {length}).")
+    # Built empty and then filled, as SciPy's constructor would scan and narrow the indices.
+    result = (sp.csr_array if X.format == "csr" else sp.csc_array)(X.shape, dtype=dtype)
+    result.data, result.indices, result.indptr = values, indices, starts.astype(indices.dtype)
+    result.has_sorted_indices = increasing
+    if not increasing and pattern.has_duplicates(lines_of(result)[0]):
+        result = result.copy()
+        result.sum_duplicates()
+    return result
+
+
+def _compress(X: MatrixLike, dtype: type) -> MatrixLike:
+    if X.format == "coo":
+        for index, length in zip((X.row, X.col), X.shape, strict=True):
+            if len(index) != len(X.data) or ((index < 0) | (index >= length)).any():
+                raise ValueError(f"X is a broken sparse matrix: an index is outside [0, {length}).")
+        # Converted before duplicates are summed, which could overflow a small integer type.
+        return sp.csr_array((X.data.astype(dtype), (X.row, X.col)), shape=X.shape)
+    if X.format == "bsr":
+        X.copy().check_format(full_check=True)
+    return X.tocsr()
+
+
+def _checked_arrays(X: MatrixLike, dtype: type) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    starts = np.require(X.indptr, np.int64, ["C", "A"])
+    if (
+        starts.shape != (X.shape[X.format == "csc"] + 1,)
+        or starts[0] != 0
+        or starts[-1] > min(len(X.indices), len(X.data))
+        or (starts[1:] < starts[:-1]).any()
+    ):
+        raise ValueError(
+            "X is a broken sparse matrix: indptr must have one more entry than there are lines, "
+            "start at 0, never decrease, and end within the stored entries."
+        )
+    narrow = X.indices.dtype == np.int32 and starts[-1] < 2**31
+    indices = np.require(X.indices[: starts[-1]], np.int32 if narrow else np.int64, ["C", "A"])
+    return np.require(X.data[: starts[-1]], dtype, ["C", "A"]), indices, starts
+
+
+def lines_of(X: MatrixLike) -> tuple[Lines, bool]:
+    """Return the contiguous lines of a canonical array, and whether they are its rows."""
+    if sp.issparse(X):
+        by_rows = X.format == "csr"
+        return Lines.compressed(X.data, X.indices, X.indptr, X.shape[by_rows]), by_rows
+    by_rows = X.flags.c_contiguous
+    return Lines.dense(X if by_rows else X.T), by_rows
+
+
+def with_sorted_indices(X: MatrixLike) -> MatrixLike:
+    return X.sorted_indices() if sp.issparse(X) and not X.has_sorted_indices else X

@@ -1,0 +1,1 @@
+"""Block-separable penalties, as the solvers see them."""

@@ -1,0 +1,58 @@
+"""What solvers may ask of a penalty."""
+
+from typing import Protocol
+
+from .._typing import Floats, Indices
+
+
+class Penalty(Protocol):
+    """A convex sum over blocks of consecutive coordinates. It also subclasses ``Prox``."""
+
+    @property
+    def n_blocks(self) -> int: ...
+
+    @property
+    def starts(self) -> Indices:
+        """The first coordinate of each block, then the number of coordinates."""
+
+    def restrict(self, blocks: Indices) -> tuple[Indices, "Penalty"]:
+        """Return the coordinates of some blocks, and the penalty on those alone."""
+
+    def block_sums(self, values: Floats) -> Floats:
+        """Add up one value per coordinate within each block."""
+
+    def project(self, x: Floats) -> Floats:
+        """Return the nearest point where the penalty is finite."""
+
+    def value(self, x: Floats) -> float: ...
+
+    def change(self, old: Floats, new: Floats) -> float:
+        """Return ``value(new) - value(old)``, without cancellation between the two sums."""
+
+    def is_zero(self) -> bool:
+        """Return whether there is at most a constraint."""
+
+    def unpenalised(self) -> Indices:
+        """Return the coordinates whose dual constraint no rescaling can meet."""
+
+    def dual_scales(self, gradient: Floats) -> set[float]:
+        """Return factors in (0, 1] at which the conjugate is finite and worth trying."""
+
+    def conjugate(self, gradient: Floats, scale: float) -> float:
+        """Return the conjugate at ``-scale * gradient``, for a scale from :meth:`dual_scales`."""
+
+    def violations(self, x: Floats, gradient: Floats) -> Floats:
+        """Return each block's steepest rate of descent, or minus its margin where it is held."""
+
+    def free_blocks(self, x: Floats) -> Indices:
+        """Return the blocks that are not held at a kink or a bound."""
+
+    def face(self, x: Floats) -> Floats:
+        """Describe the piece of the penalty on which it is smooth around x.
+
+        The four rows are its lower and upper limits, equal where a coordinate is held at a kink
+        or a bound, then its gradient and the diagonal part of its Hessian.
+        """
+
+    def coupling(self, x: Floats) -> tuple[Floats, Indices] | None:
+        """Return the rest of that Hessian, if any: minus u u' on each block, as u and its blocks."""

@@ -1,0 +1,1 @@
+"""Solvers: the plan, working sets, certificates and progress. They know no storage format."""

@@ -1,0 +1,79 @@
+"""When to stop working on a subproblem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._penalties.protocol import Penalty
+from .._typing import Floats
+from .certificate import Certificate, estimate_gap, predicted_decrease
+from .monitor import Monitor
+from .problem import Point, Problem
+from .working_set import WorkingSet
+
+
+@dataclass
+class Goal:
+    """Stop at the ``final`` error, or at the ``interim`` one once ``patience`` has been spent.
+
+    Accuracy on a working set is wasted if the set turns out to be wrong, but so are frequent
+    passes over all the data to find that out. Patience keeps the two costs in proportion.
+    """
+
+    final: float
+    interim: float
+    patience: float
+    has_gap: bool
+    loss: float
+    squares: Floats
+    inverse_norms: Floats
+    pass_cost: float
+    monitor: Monitor
+    spent: float = 0.0
+
+    @classmethod
+    def for_round(
+        cls,
+        problem: Problem,
+        point: Point,
+        certificate: Certificate,
+        wanted: float,
+        working_set: WorkingSet,
+        monitor: Monitor,
+    ) -> "Goal":
+        pass_cost = problem.design.matrix.pass_cost
+        share, passes = (0.03, 4) if working_set.complete else (0.3, 1)
+        return cls(
+            final=0.7 * wanted,
+            interim=share * certificate.error,
+            patience=passes * (pass_cost + 1e5),
+            has_gap=not np.isnan(certificate.bound),
+            loss=point.loss,
+            squares=problem.design.squares[working_set.ids],
+            inverse_norms=problem.inverse_norms[working_set.blocks],
+            pass_cost=pass_cost,
+            monitor=monitor,
+        )
+
+    def tighten(self, idle_rounds: int) -> None:
+        """Ask for more after rounds that met their estimated goal to no avail."""
+        self.final *= 0.1**idle_rounds
+        self.interim *= 0.1**idle_rounds
+
+    def spend(self, cost: float, overhead: float = 0.0) -> None:
+        self.spent += cost + overhead
+        self.monitor.passes += min(cost / (2 * self.pass_cost), 1.0)
+
+    def passes_left(self) -> float:
+        return self.monitor.max_passes - self.monitor.passes
+
+    def error(self, penalty: Penalty, x: Floats, gradient: Floats) -> float:
+        if self.has_gap:
+            return estimate_gap(penalty, x, gradient, self.squares, self.loss)
+        return predicted_decrease(penalty, x, gradient, self.squares)
+
+    def is_met(self, error: float) -> bool:
+        if error <= self.final or self.monitor.limit_reached():
+            return True
+        # However slow the progress, come up for a check now and then.
+        return self.spent >= self.patience * (1 if error <= self.interim else 50)

@@ -1,0 +1,47 @@
+"""The clock, the count of passes, the history and the progress bar of one solve."""
+
+import math
+import time
+from collections.abc import Callable
+
+from .settings import Settings
+
+HISTORY_KEYS = ("passes", "seconds", "objective", "gap", "working_set")
+
+
+class Monitor:
+    """``on_check`` hears, at each check, what share of the way to ``tol`` has been covered."""
+
+    def __init__(
+        self, settings: Settings, started: float, on_check: Callable[[float, float], None] | None
+    ) -> None:
+        self.passes = 0.0
+        self.max_passes = settings.max_iter
+        self.history: dict[str, list[float]] = {key: [] for key in HISTORY_KEYS}
+        self._settings = settings
+        self._started = started
+        self._on_check = on_check
+        self._first_excess: float | None = None
+
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def limit_reached(self) -> str | None:
+        """Return the name of the limit that has been reached, if any."""
+        if self.passes >= self.max_passes:
+            return "max_iter"
+        if self._settings.max_time is not None and self.seconds() >= self._settings.max_time:
+            return "max_time"
+        return None
+
+    def record(self, objective: float, gap: float, working_set: int, excess: float) -> None:
+        """Note a check. ``excess`` is the error as a multiple of what would be accepted."""
+        row = (self.passes, self.seconds(), objective, gap, working_set)
+        for key, value in zip(HISTORY_KEYS, row, strict=True):
+            self.history[key].append(value)
+        if self._on_check is not None:
+            # Convergence is roughly linear, so the logarithm of the error falls steadily.
+            distance = math.log(min(max(excess, 1), 1e300))
+            self._first_excess = self._first_excess or distance
+            share = 1 - distance / self._first_excess if distance else 1.0
+            self._on_check(max(share, 0), gap / objective if objective else 0.0)

@@ -1,0 +1,107 @@
+"""The outer loop: check the whole problem, choose a working set, improve on it, repeat."""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from .._typing import Floats
+from .certificate import Certificate
+from .goal import Goal
+from .monitor import Monitor
+from .problem import Point, Problem
+from .settings import Plan, Settings
+from .solution import Solution
+from .working_set import WorkingSet, choose_working_set
+
+#: Up to this cost per pass, a problem is solved to rounding level: it takes no longer.
+SMALL_PROBLEM = 4000
+#: Rounds in a row without a better objective or error, after which nothing more is expected.
+PATIENCE = 6
+
+
+class Method(Protocol):
+    @property
+    def plan(self) -> Plan: ...
+
+    def improve(
+        self, problem: Problem, point: Point, working_set: WorkingSet, goal: Goal
+    ) -> tuple[Floats, float]:
+        """Return better coefficients, and an intercept, by changing only the working set."""
+
+
+def solve(
+    problem: Problem, method: Method, point: Point, settings: Settings, monitor: Monitor
+) -> tuple[Solution, Point]:
+    """Improve a point until its certificate meets ``tol`` or a limit is reached."""
+    polish = settings.automatic and problem.design.matrix.pass_cost <= SMALL_PROBLEM
+    record = _Record()
+    size = 0
+    while True:
+        latest = problem.certify(point, settings.tol)
+        best = record.update(point, latest)
+        gap = _gap(best) * problem.unit
+        excess = best.error / best.tolerated if best.error else 0.0
+        monitor.record(best.objective * problem.unit, gap, size, excess)
+        wanted = best.floor if polish else best.tolerated
+        stopped_by = monitor.limit_reached() or ("stalled" if record.stalled else None)
+        if best.error <= wanted or stopped_by or (excess <= 1 and record.idle_rounds):
+            break
+        if not np.isfinite(latest.objective):
+            point, latest = record.point, best
+        working_set = choose_working_set(problem, point, size, settings.working_set)
+        size = len(working_set.blocks)
+        goal = Goal.for_round(problem, point, latest, wanted, working_set, monitor)
+        goal.tighten(record.idle_rounds)
+        point = problem.evaluate(*method.improve(problem, point, working_set, goal))
+        monitor.passes += 1
+    solution = Solution(
+        coef=record.point.coef,
+        intercept=problem.design.original_intercept(record.point.coef, record.point.intercept),
+        objective=best.objective * problem.unit,
+        gap=gap,
+        error=best.error * problem.unit,
+        tolerated=best.tolerated * problem.unit,
+        stopped_by=None if excess <= 1 else stopped_by,
+        passes=monitor.passes,
+        history=monitor.history,
+        plan=replace(method.plan),
+    )
+    return solution, record.point
+
+
+def _gap(certificate: Certificate) -> float:
+    # The objective and the bound are both rounded, so a little is added to stay a bound.
+    return np.nan if np.isnan(certificate.bound) else certificate.error + certificate.floor / 8
+
+
+class _Record:
+    """The best point and the best lower bound so far, which need not come from one round."""
+
+    def __init__(self) -> None:
+        self.point: Point
+        self.idle_rounds = 0
+        self._best: Certificate | None = None
+
+    @property
+    def stalled(self) -> bool:
+        return self.idle_rounds >= PATIENCE
+
+    def update(self, point: Point, latest: Certificate) -> Certificate:
+        before = self._best
+        if before is None:
+            if not np.isfinite(latest.objective):
+                raise ValueError("The objective overflows at the starting point. Rescale the data.")
+            self.point, self._best = point, latest
+            return latest
+        noise = 4e-15 * abs(before.objective)
+        best = before
+        if latest.objective <= before.objective + noise:
+            self.point, best = point, latest
+        if not np.isnan(best.bound):
+            bound = max(before.bound, latest.bound)
+            best = replace(best, bound=bound, error=max(best.objective - bound, 0))
+        progressed = best.objective < before.objective - noise or best.error < 0.99 * before.error
+        self.idle_rounds = 0 if progressed else self.idle_rounds + 1
+        self._best = best
+        return best

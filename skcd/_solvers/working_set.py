@@ -1,0 +1,64 @@
+"""Choose the blocks to work on: those that are free to move, and those most likely to join."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._penalties.protocol import Penalty
+from .._typing import Floats, Indices
+from .problem import Point, Problem
+
+#: Up to this many coordinates, choosing among them costs more than it saves.
+_FEW_COORDINATES = 130
+
+
+@dataclass
+class WorkingSet:
+    blocks: Indices
+    #: The coordinates of those blocks, and the penalty on them.
+    ids: Indices
+    penalty: Penalty
+    #: Whether it holds every block that would move now.
+    complete: bool
+
+
+def choose_working_set(
+    problem: Problem, point: Point, previous_size: int, enabled: bool
+) -> WorkingSet:
+    penalty, matrix = problem.penalty, problem.design.matrix
+    if not enabled or matrix.shape[1] <= _FEW_COORDINATES:
+        blocks = np.arange(penalty.n_blocks)
+        return WorkingSet(blocks, *penalty.restrict(blocks), complete=True)
+
+    # Divided by the norm, a violation is the root of the gain from one step on that block.
+    scores = penalty.violations(point.coef, point.gradient)
+    scores *= problem.inverse_norms
+    free = penalty.free_blocks(point.coef)
+    scores[free] = -np.inf
+    n_violating = int(np.count_nonzero(scores > 0))
+    room = max(_first_size(problem), int(_growth(problem) * len(free)))
+    # Some blocks that are nearly violating come too, as the step to come may free them.
+    n_joining = min(room, int(1.3 * n_violating) + len(free) // 10 + 10)
+    ranked = _highest(scores, n_joining + len(free) // 2)
+    blocks = np.sort(np.concatenate([free, ranked[:n_joining]]))
+    matrix.expect(penalty.restrict(ranked[n_joining:])[0])
+    return WorkingSet(blocks, *penalty.restrict(blocks), complete=n_violating <= n_joining)
+
+
+def _first_size(problem: Problem) -> int:
+    """Return the number of blocks that cost about as much to solve as one pass over the data."""
+    return max(50, int(min(problem.penalty.n_blocks / 30, problem.design.matrix.shape[0] / 8)))
+
+
+def _growth(problem: Problem) -> float:
+    return 1.0
+
+
+def _highest(scores: Floats, count: int) -> Indices:
+    """Return the places of the highest scores above minus infinity, best first."""
+    # A sample gives a threshold that leaves few candidates, which saves most of a partition.
+    stride = len(scores) // 4000 + 1
+    sample = np.sort(scores[::stride])[::-1]
+    threshold = sample[min(int(1.2 * count / stride) + 20, len(sample) - 1)]
+    candidates = np.flatnonzero(scores >= threshold if threshold > -np.inf else scores > threshold)
+    return candidates[np.argsort(-scores[candidates])[:count]]
