@@ -10,6 +10,7 @@ from ._typing import Indices
 
 class Sampling(ABC):
     name: str
+    is_random = True
 
     def __init__(self, tau: int = 1) -> None:
         self.tau = tau
@@ -47,6 +48,7 @@ class Cyclic(Sampling):
     """Each pass takes the blocks in order, τ at a time."""
 
     name = "cyclic"
+    is_random = False
 
     def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
         return np.arange(n_blocks), _runs(n_blocks, self.tau)

@@ -21,7 +21,7 @@ from libc.string cimport memcpy
 
 from .residuals cimport Residual
 from .steps cimport SCRATCH_PER_COORDINATE, Step
-from .team cimport cut, meet, team_for, team_size
+from .team cimport close_team_for, cut, meet, team_size
 
 cdef enum:
     LOOKAHEAD = 3  # blocks between a prefetch and its use
@@ -118,7 +118,7 @@ cdef class Descent:
         self.next_set = 0
         while self.next_set < n_sets:
             self.barrier[:] = [0, 0, 0]
-            team = team_for(n_threads)
+            team = close_team_for(n_threads)
             with nogil, parallel(num_threads=team):
                 self._work(threadid(), team_size())
 

@@ -6,9 +6,9 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t, intptr_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, intptr_t, uint8_t, uint16_t
 
-from .lines cimport Lines, Segment, position_at, segment_of, value_at
+from .lines cimport Lines, Segment, position_at, segment_of, skcd_prefetch, value_at
 from .team cimport team_for
 
 ctypedef fused real:
@@ -63,9 +63,8 @@ def transpose(Lines rows, chosen, bounds, int n_threads):
         _copy_dense(rows, chosen, copy, n_threads)
         return split(Lines.dense(copy), np.arange(len(chosen), dtype=np.int64), bounds, 1)
 
-    slot_of = np.full(rows.length, -1, dtype=np.int32)
-    slot_of[chosen] = np.arange(len(chosen))
-    sizes = _count(rows, slot_of, len(chosen), bounds, n_threads)
+    marks, slot_of = mark(chosen, rows.length)
+    sizes = _count(rows, marks, slot_of, len(chosen), bounds, n_threads)
     starts = np.cumsum(sizes).reshape(sizes.shape) - sizes
     values = np.empty(sizes.sum() + 1, dtype=dtype)
     indices = np.empty(len(values), np.uint16 if np.diff(bounds).max() <= 1 << 16 else np.int32)
@@ -74,7 +73,7 @@ def transpose(Lines rows, chosen, bounds, int n_threads):
     table[:, :, 1] = indices.ctypes.data + starts.T * indices.itemsize
     table[:, :, 2] = sizes.T
     table[:, :, 3] = bounds[:len(sizes)]
-    _copy_sparse(rows, slot_of, bounds, starts, values, indices, n_threads)
+    _copy_sparse(rows, marks, slot_of, bounds, starts, values, indices, n_threads)
     return Lines.listed(table, rows.count, values.itemsize, indices.itemsize, (values, indices))
 
 
@@ -90,40 +89,49 @@ def _copy_dense(Lines rows, const int64_t[::1] chosen, real[:, ::1] out, int n_t
                 out[k, row] = source[row * rows.length + chosen[k]]
 
 
+def mark(chosen, Py_ssize_t length):
+    """Return a mask of some positions, small enough for the cache, and their places in `chosen`."""
+    marks = np.zeros(length, dtype=np.uint8)
+    marks[chosen] = 1
+    slot_of = np.empty(length, dtype=np.int32)
+    slot_of[chosen] = np.arange(len(chosen))
+    return marks, slot_of
+
+
 def _count(
-    Lines rows, const int32_t[::1] slot_of, Py_ssize_t n_slots, const int64_t[::1] bounds,
-    int n_threads,
+    Lines rows, const uint8_t[::1] marks, const int32_t[::1] slot_of, Py_ssize_t n_slots,
+    const int64_t[::1] bounds, int n_threads,
 ):
-    cdef Py_ssize_t n_slabs = bounds.shape[0] - 1, slab, row, k, found
+    cdef Py_ssize_t n_slabs = bounds.shape[0] - 1, slab, row, k
     cdef Segment segment
     result = np.zeros((n_slabs, n_slots), dtype=np.int64)
     cdef int64_t[:, ::1] sizes = result
     cdef int64_t[:, ::1] entries = np.empty((n_slabs, n_slots + 16), dtype=np.int64)
-    cdef int32_t[:, ::1] slots = np.empty((n_slabs, n_slots + 16), dtype=np.int32)
     for slab in prange(n_slabs, nogil=True, num_threads=team_for(n_threads)):
         for row in range(bounds[slab], bounds[slab + 1]):
             segment = segment_of(rows, row, 0)
-            found = rows.ops.select(&segment, &slot_of[0], &entries[slab, 0], &slots[slab, 0])
-            for k in range(found):
-                sizes[slab, slots[slab, k]] += 1
+            for k in range(rows.ops.select(&segment, &marks[0], &entries[slab, 0])):
+                sizes[slab, slot_of[position_at(rows, &segment, entries[slab, k])]] += 1
     return result
 
 
 def _copy_sparse(
-    Lines rows, const int32_t[::1] slot_of, const int64_t[::1] bounds, int64_t[:, ::1] cursors,
-    real[::1] values, row_index[::1] indices, int n_threads,
+    Lines rows, const uint8_t[::1] marks, const int32_t[::1] slot_of, const int64_t[::1] bounds,
+    int64_t[:, ::1] cursors, real[::1] values, row_index[::1] indices, int n_threads,
 ):
-    cdef Py_ssize_t n_slabs = cursors.shape[0], slab, row, k, found
+    cdef Py_ssize_t n_slabs = cursors.shape[0], slab, row, k, slot
     cdef int64_t place
     cdef Segment segment
     cdef int64_t[:, ::1] entries = np.empty((n_slabs, cursors.shape[1] + 16), dtype=np.int64)
-    cdef int32_t[:, ::1] slots = np.empty((n_slabs, cursors.shape[1] + 16), dtype=np.int32)
     for slab in prange(n_slabs, nogil=True, num_threads=team_for(n_threads)):
         for row in range(bounds[slab], bounds[slab + 1]):
             segment = segment_of(rows, row, 0)
-            found = rows.ops.select(&segment, &slot_of[0], &entries[slab, 0], &slots[slab, 0])
-            for k in range(found):
-                place = cursors[slab, slots[slab, k]]
-                cursors[slab, slots[slab, k]] = place + 1
+            for k in range(rows.ops.select(&segment, &marks[0], &entries[slab, 0])):
+                slot = slot_of[position_at(rows, &segment, entries[slab, k])]
+                place = cursors[slab, slot]
+                cursors[slab, slot] = place + 1
+                # Thousands of columns fill at once, too many for the hardware to follow.
+                skcd_prefetch(<intptr_t>&values[place] + 64)
+                skcd_prefetch(<intptr_t>&indices[place] + 16)
                 values[place] = <real>value_at(rows, &segment, entries[slab, k])
                 indices[place] = <row_index>(row - bounds[slab])

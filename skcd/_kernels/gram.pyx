@@ -7,12 +7,19 @@ entries on or below the diagonal are meaningful. Each thread sums its own share 
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
-from .lines cimport Lines, Segment, segment_of, value_at
+from .lines cimport Lines, Segment, position_at, request, segment_of, value_at
 from .team cimport cut, team_for
+
+from .gather import mark
+
+
+cdef extern from "narrow_gram.h" nogil:
+    const int SKCD_NARROW, SKCD_OVERRUN
+    void skcd_narrow_gram(const double* tile, int height, int width, double* out)
 
 
 def tiled_gram(
@@ -26,10 +33,11 @@ def tiled_gram(
     """
     cdef bint by_column = chosen is None
     cdef Py_ssize_t width = lines.count if by_column else chosen.shape[0]
-    cdef Py_ssize_t part, tile, first, last, count, height = 256
+    cdef bint narrow = width <= SKCD_NARROW and not known and not by_column
+    cdef Py_ssize_t part, tile, first, last, count, height = 128 if narrow else 256
     sums = np.zeros((n_parts, width - known, width))
     cdef double[:, :, ::1] out = sums
-    cdef double[:, ::1] tiles = np.empty((n_parts, min(height, rows.shape[0]) * width))
+    cdef double[:, ::1] tiles = np.zeros((n_parts, min(height, len(rows)) * width + SKCD_OVERRUN))
     for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
         last = cut(rows.shape[0], part + 1, n_parts)
         first = cut(rows.shape[0], part, n_parts)
@@ -41,7 +49,10 @@ def tiled_gram(
                 _pack_rows(
                     lines, &chosen[0], width, &rows[first], &roots[first], count, &tiles[part, 0]
                 )
-            _multiply(&tiles[part, 0], by_column, count, width, known, &out[part, 0, 0])
+            if narrow:
+                skcd_narrow_gram(&tiles[part, 0], count, width, &out[part, 0, 0])
+            else:
+                _multiply(&tiles[part, 0], by_column, count, width, known, &out[part, 0, 0])
             first = first + count
     return _total(sums)
 
@@ -58,6 +69,7 @@ cdef void _pack_rows(
     if whole:
         memset(tile, 0, count * width * sizeof(double))
     for i in range(count):
+        request(lines, rows[min(i + 6, count - 1)], 0)
         row = segment_of(lines, rows[i], 0)
         if whole:
             lines.ops.axpy(&row, roots[i], NULL, tile + i * width)
@@ -73,8 +85,14 @@ cdef void _pack_columns(
     cdef Segment column
     for k in range(lines.count):
         column = segment_of(lines, k, 0)  # the slabs of a dense column are adjacent
-        for i in range(count):
-            tile[k * count + i] = roots[i] * value_at(lines, &column, rows[i])
+        if rows[count - 1] - rows[0] == count - 1:
+            column.values += rows[0] * lines.value_size
+            column.size = count
+            memset(tile + k * count, 0, count * sizeof(double))
+            lines.ops.axpy(&column, 1, roots, tile + k * count)
+        else:
+            for i in range(count):
+                tile[k * count + i] = roots[i] * value_at(lines, &column, rows[i])
 
 
 cdef void _multiply(
@@ -96,11 +114,14 @@ cdef void _multiply(
 
 
 def sparse_gram(
-    Lines lines, const int32_t[::1] slot_of, Py_ssize_t width, const int64_t[::1] rows,
-    const double[::1] roots, Py_ssize_t known, int n_parts,
+    Lines lines, chosen, const int64_t[::1] rows, const double[::1] roots, Py_ssize_t known,
+    int n_parts,
 ):
-    """Add up the outer products of sparse rows; `slot_of` numbers the wanted columns."""
-    cdef Py_ssize_t part, i
+    """Add up the outer products of sparse rows, in their `chosen` columns."""
+    cdef Py_ssize_t part, i, width = len(chosen)
+    cdef const uint8_t[::1] marks
+    cdef const int32_t[::1] slot_of
+    marks, slot_of = mark(chosen, lines.length)
     sums = np.zeros((n_parts, width - known, width))
     cdef double[:, :, ::1] out = sums
     cdef int64_t[:, ::1] entries = np.empty((n_parts, width + 16), dtype=np.int64)
@@ -109,8 +130,8 @@ def sparse_gram(
     for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
         for i in range(cut(rows.shape[0], part, n_parts), cut(rows.shape[0], part + 1, n_parts)):
             _add_outer_product(
-                lines, rows[i], roots[i], &slot_of[0], width, known, &entries[part, 0],
-                &slots[part, 0], &values[part, 0], &out[part, 0, 0],
+                lines, rows[i], roots[i], &marks[0], &slot_of[0], width, known,
+                &entries[part, 0], &slots[part, 0], &values[part, 0], &out[part, 0, 0],
             )
     result = _total(sums)
     # A pair of new columns was added on one side of the diagonal or the other.
@@ -119,14 +140,16 @@ def sparse_gram(
 
 
 cdef void _add_outer_product(
-    Lines lines, Py_ssize_t row, double root, const int32_t* slot_of, Py_ssize_t width,
-    Py_ssize_t known, int64_t* entries, int32_t* slots, double* values, double* out,
+    Lines lines, Py_ssize_t row, double root, const uint8_t* marks, const int32_t* slot_of,
+    Py_ssize_t width, Py_ssize_t known, int64_t* entries, int32_t* slots, double* values,
+    double* out,
 ) noexcept nogil:
     cdef Segment segment = segment_of(lines, row, 0)
-    cdef Py_ssize_t a, b, n_old = 0, found = lines.ops.select(&segment, slot_of, entries, slots)
+    cdef Py_ssize_t a, b, n_old = 0, found = lines.ops.select(&segment, marks, entries)
     cdef double* target
     cdef double value
     for a in range(found):
+        slots[a] = slot_of[position_at(lines, &segment, entries[a])]
         values[a] = root * value_at(lines, &segment, entries[a])
         if slots[a] < known:
             slots[a], slots[n_old] = slots[n_old], slots[a]

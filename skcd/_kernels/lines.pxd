@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t, intptr_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, intptr_t, uint8_t, uint16_t
 
 
 cdef extern from "segment.h" nogil:
@@ -13,7 +13,7 @@ cdef extern from "segment.h" nogil:
         void (*pair_axpy)(const Segment*, double, double, const double*, double*) noexcept nogil
         void (*dot_moments)(const Segment*, const double*, double*) noexcept nogil
         void (*axpy_moments)(const Segment*, double, double*) noexcept nogil
-        int64_t (*select)(const Segment*, const int32_t*, int64_t*, int32_t*) noexcept nogil
+        int64_t (*select)(const Segment*, const uint8_t*, int64_t*) noexcept nogil
 
     void skcd_prefetch(int64_t address)
 
@@ -33,8 +33,9 @@ cdef class Lines:
     ) noexcept nogil
     cdef void add_lines(
         self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t slab, const double* factors,
-        bint moments, double* out,
+        const double* weights, bint moments, double* out,
     ) noexcept nogil
+    cdef Py_ssize_t entries_in_use(self, const double[::1] factors) noexcept nogil
 
 
 cdef inline Segment segment_of(Lines lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
@@ -68,3 +69,13 @@ cdef inline int64_t position_at(Lines lines, const Segment* segment, int64_t k) 
     if lines.index_size == 4:
         return segment.offset + (<const int32_t*><intptr_t>segment.indices)[k]
     return segment.offset + (<const int64_t*><intptr_t>segment.indices)[k]
+
+
+cdef inline void request(Lines lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
+    """Start loading a segment; the processor streams the rest of a long one by itself."""
+    cdef Segment segment = segment_of(lines, line, slab)
+    cdef Py_ssize_t k, size = min(segment.size, 96)
+    for k in range((size * lines.value_size + 63) // 64):
+        skcd_prefetch(segment.values + 64 * k)
+    for k in range((size * lines.index_size + 63) // 64):
+        skcd_prefetch(segment.indices + 64 * k)

@@ -13,7 +13,7 @@ cdef extern from "segment_formats.h":
     const SegmentOps* skcd_ops_for(int value_size, int index_size)
 
 # Below this many entries a thread costs more to wake than it saves.
-cdef Py_ssize_t ENTRIES_PER_PART = 50_000
+cdef Py_ssize_t ENTRIES_PER_PART = 300_000
 
 
 cdef class Lines:
@@ -89,6 +89,7 @@ cdef class Lines:
         cdef Segment segment
         for slab in range(self.n_slabs):
             for line in range(first, last):
+                request(self, min(line + 3, last - 1), slab)
                 segment = segment_of(self, line, slab)
                 if moments:
                     self.ops.dot_moments(&segment, vector, out + 2 * line)
@@ -97,17 +98,19 @@ cdef class Lines:
 
     cdef void add_lines(
         self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t slab, const double* factors,
-        bint moments, double* out,
+        const double* weights, bint moments, double* out,
     ) noexcept nogil:
         cdef Py_ssize_t line
         cdef Segment segment
         for line in range(first, last):
+            if line + 3 < last and factors[line + 3] != 0:
+                request(self, line + 3, slab)
             segment = segment_of(self, line, slab)
             # Moments visit lines of weight zero too, so that a NaN anywhere shows in them.
             if moments:
                 self.ops.axpy_moments(&segment, factors[line], out)
             elif factors[line] != 0:
-                self.ops.axpy(&segment, factors[line], NULL, out)
+                self.ops.axpy(&segment, factors[line], weights, out)
 
     def dots(self, const double[::1] vector, int n_threads, bint moments=False):
         """Return each line's product with `vector`; with `moments`, its square's beside it."""
@@ -125,36 +128,57 @@ cdef class Lines:
             )
         return result.reshape(-1, 2) if moments else result
 
+    cdef Py_ssize_t entries_in_use(self, const double[::1] factors) noexcept nogil:
+        cdef Py_ssize_t line, total = 0
+        if self.count > 200_000:  # counting would take as long as waking a thread
+            return self.n_entries
+        for line in range(self.count):
+            if factors[line] != 0:
+                total += segment_of(self, line, 0).size
+        return total * self.n_slabs
+
     def combine(self, const double[::1] factors, int n_threads, bint moments=False):
         """Return the sum of the lines times `factors`; with `moments`, of their squares too."""
+        result = np.zeros(self.length * (1 + moments))
+        self.add_to(result, factors, None, n_threads, moments)
+        return result.reshape(-1, 2) if moments else result
+
+    def add_to(
+        self, double[::1] total, const double[::1] factors, const double[::1] weights,
+        int n_threads, bint moments=False,
+    ):
+        """Add the sum of the lines times `factors`, entry by entry times `weights` if given."""
         _check_size(factors.shape[0], self.count)
-        cdef Py_ssize_t width = self.length * (1 + moments), part, i, copy
-        cdef int n_parts = parts_for(self.n_entries, n_threads)
+        _check_size(total.shape[0], self.length * (1 + moments))
+        if self.count == 0:
+            return
+        cdef Py_ssize_t width = total.shape[0], part, i, copy, n_copies = 1
+        cdef Py_ssize_t n_entries = self.n_entries if moments else self.entries_in_use(factors)
+        cdef int n_parts = parts_for(n_entries, n_threads)
+        cdef const double* weight = NULL
+        if weights is not None:
+            weight = &weights[0]
         # Slabs write to separate places. Without them each part needs a sum of its own, and
         # those sums should stay small beside the matrix.
-        cdef Py_ssize_t n_copies = 1
         if self.n_slabs == 1:
-            n_copies = max(1, min(n_parts, self.n_entries // max(1, 2 * width)))
-        result = np.zeros(width)
-        spare = np.zeros((n_copies - 1, width + 8))
-        cdef double* out = <double*>cnp.PyArray_DATA(result)
-        cdef double* others = <double*>cnp.PyArray_DATA(spare)
-        if self.count and n_copies == 1:
+            n_copies = max(1, min(n_parts, n_entries // width))
+        if n_copies == 1:
             for part in prange(
                 self.n_slabs, nogil=True, num_threads=team_for(min(n_parts, self.n_slabs))
             ):
-                self.add_lines(0, self.count, part, &factors[0], moments, out)
-        elif self.count:
-            for part in prange(n_copies, nogil=True, num_threads=team_for(n_copies)):
-                self.add_lines(
-                    self.first_line(part, n_copies), self.first_line(part + 1, n_copies), 0,
-                    &factors[0], moments, others + (part - 1) * (width + 8) + 8 if part else out,
-                )
-            for part in prange(n_copies, nogil=True, num_threads=team_for(n_copies)):
-                for copy in range(n_copies - 1):
-                    for i in range(cut(width, part, n_copies), cut(width, part + 1, n_copies)):
-                        out[i] += others[copy * (width + 8) + 8 + i]
-        return result.reshape(-1, 2) if moments else result
+                self.add_lines(0, self.count, part, &factors[0], weight, moments, &total[0])
+            return
+        cdef double[:, ::1] spare = np.zeros((n_copies - 1, width + 16))
+        for part in prange(n_copies, nogil=True, num_threads=team_for(n_copies)):
+            self.add_lines(
+                self.first_line(part, n_copies), self.first_line(part + 1, n_copies), 0,
+                &factors[0], weight, moments, &spare[part - 1, 8] if part else &total[0],
+            )
+        n_parts = parts_for(width * n_copies, n_threads)
+        for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
+            for copy in range(n_copies - 1):
+                for i in range(cut(width, part, n_parts), cut(width, part + 1, n_parts)):
+                    total[i] += spare[copy, 8 + i]
 
 
 cpdef int parts_for(Py_ssize_t n_entries, int n_threads):

@@ -13,7 +13,7 @@ cdef enum Quantity:
     CURVATURE
     CONJUGATE
 
-cdef Py_ssize_t SAMPLES_PER_PART = 10_000
+cdef Py_ssize_t SAMPLES_PER_PART = 50_000
 
 
 cdef class Loss:

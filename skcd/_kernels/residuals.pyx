@@ -6,7 +6,7 @@ state holds. A `paired` state interleaves two of them, for the two sequences of 
 
 from libc.stdint cimport int64_t
 
-from .lines cimport Segment, position_at, segment_of, skcd_prefetch, value_at
+from .lines cimport Segment, position_at, request, segment_of, value_at
 from .loss cimport Loss
 
 
@@ -39,13 +39,7 @@ cdef class Residual:
             self.columns.ops.axpy(&segment, step, self.weights, self.state)
 
     cdef void prefetch(self, Py_ssize_t column, Py_ssize_t slab) noexcept nogil:
-        """Start loading a segment; the processor streams the rest of a long one by itself."""
-        cdef Segment segment = segment_of(self.columns, column, slab)
-        cdef Py_ssize_t line, size = min(segment.size, 96)
-        for line in range((size * self.columns.value_size + 63) // 64):
-            skcd_prefetch(segment.values + 64 * line)
-        for line in range((size * self.columns.index_size + 63) // 64):
-            skcd_prefetch(segment.indices + 64 * line)
+        request(self.columns, column, slab)
 
 
 cdef class GramResidual(Residual):

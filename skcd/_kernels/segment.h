@@ -28,9 +28,9 @@ typedef struct {
     void (*dot_moments)(const Segment *x, const double *h, double *sums);
     /* sums += a * x and squares += a * x^2, interleaved */
     void (*axpy_moments)(const Segment *x, double a, double *pairs);
-    /* Lists the entries whose position has a slot >= 0, with those slots; returns how many.
-     * Both outputs need room for one more than that. */
-    int64_t (*select)(const Segment *x, const int32_t *slot_of, int64_t *entries, int32_t *slots);
+    /* Lists the entries whose position is marked with a 1, and returns how many there are.
+     * The list needs room for one more. */
+    int64_t (*select)(const Segment *x, const uint8_t *marks, int64_t *entries);
 } SegmentOps;
 
 /* Dispatch at load time needs ifunc support, which glibc on x86-64 provides. */

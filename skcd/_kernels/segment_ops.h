@@ -4,108 +4,130 @@
 #ifdef INDEX
 #define TARGET
 #define LANES 4
-#define AT(k) ((const INDEX *)(intptr_t)x->indices)[k]
+#define AT(k) ((const INDEX *)(intptr_t)x.indices)[k]
 #else
 #define TARGET SKCD_CLONED
 #define LANES 8
 #define AT(k) (k)
 #endif
-#define X(k) ((double)((const VALUE *)(intptr_t)x->values)[k])
+#define X(k) ((double)((const VALUE *)(intptr_t)x.values)[k])
+
+/* Wide indices may point anywhere in a vector far larger than the cache, so the entry of
+ * `vector` that will be needed AHEAD steps later is requested now. */
+#define AHEAD 24
+#ifdef INDEX
+#define REQUEST(vector, stride, k) \
+    if (sizeof(INDEX) > 2 && (k) < x.size) skcd_prefetch(vector + stride * (int64_t)AT(k))
+#else
+#define REQUEST(vector, stride, k)
+#endif
+#define BEGIN(vector, stride)    \
+    const Segment x = *segment;  \
+    vector += stride * x.offset; \
+    for (int first = 0; first < AHEAD; first++) { REQUEST(vector, stride, first); }
+
+#define EACH(vector, stride, k) \
+    for (int64_t k = 0; k < x.size; k++) { REQUEST(vector, stride, k + AHEAD);
+#define END }
 
 /* Independent lanes let the compiler vectorise a sum without licence to reorder it. */
-#define SUM(total, TERM)                                                        \
-    do {                                                                        \
-        double lanes[LANES] = {0};                                              \
-        int64_t k = 0;                                                          \
-        for (; k + LANES <= x->size; k += LANES)                                \
-            for (int lane = 0; lane < LANES; lane++) lanes[lane] += TERM(k + lane); \
-        for (; k < x->size; k++) total += TERM(k);                              \
+#define SUM(total, vector, stride, TERM)                                                     \
+    do {                                                                                     \
+        double lanes[LANES] = {0};                                                           \
+        int64_t k = 0;                                                                       \
+        for (; k + LANES <= x.size; k += LANES)                                              \
+            for (int lane = 0; lane < LANES; lane++) {                                       \
+                REQUEST(vector, stride, k + lane + AHEAD);                                   \
+                lanes[lane] += TERM(k + lane);                                               \
+            }                                                                                \
+        for (; k < x.size; k++) total += TERM(k);                                            \
         for (int lane = 0; lane < LANES / 2; lane++) lanes[lane] += lanes[lane + LANES / 2]; \
-        for (int lane = 0; lane < LANES / 2; lane++) total += lanes[lane];      \
+        for (int lane = 0; lane < LANES / 2; lane++) total += lanes[lane];                   \
     } while (0)
 
-TARGET static double NAME(dot)(const Segment *x, const double *v) {
+TARGET static double NAME(dot)(const Segment *segment, const double *v) {
+    BEGIN(v, 1)
     double total = 0;
-    v += x->offset;
 #define TERM(k) X(k) * v[AT(k)]
-    SUM(total, TERM);
+    SUM(total, v, 1, TERM);
 #undef TERM
     return total;
 }
 
-TARGET static double NAME(weighted_dot)(const Segment *x, const double *h, const double *v) {
+TARGET static double NAME(weighted_dot)(const Segment *segment, const double *h, const double *v) {
+    BEGIN(v, 1)
     double total = 0;
-    h += x->offset;
-    v += x->offset;
+    h += x.offset;
 #define TERM(k) X(k) * h[AT(k)] * v[AT(k)]
-    SUM(total, TERM);
+    SUM(total, v, 1, TERM);
 #undef TERM
     return total;
 }
 
-TARGET static double NAME(pair_dot)(const Segment *x, double mix, const double *pairs) {
+TARGET static double NAME(pair_dot)(const Segment *segment, double mix, const double *pairs) {
+    BEGIN(pairs, 2)
     double total = 0;
-    pairs += 2 * x->offset;
 #define TERM(k) X(k) * (pairs[2 * (int64_t)AT(k)] + mix * pairs[2 * (int64_t)AT(k) + 1])
-    SUM(total, TERM);
+    SUM(total, pairs, 2, TERM);
 #undef TERM
     return total;
 }
 
-TARGET static void NAME(axpy)(const Segment *x, double a, const double *h, double *__restrict v) {
-    v += x->offset;
+TARGET static void NAME(axpy)(const Segment *segment, double a, const double *h,
+                              double *__restrict v) {
+    BEGIN(v, 1)
     if (h) {
-        h += x->offset;
-        for (int64_t k = 0; k < x->size; k++) v[AT(k)] += a * X(k) * h[AT(k)];
+        h += x.offset;
+        EACH(v, 1, k) v[AT(k)] += a * X(k) * h[AT(k)]; END
     } else {
-        for (int64_t k = 0; k < x->size; k++) v[AT(k)] += a * X(k);
+        EACH(v, 1, k) v[AT(k)] += a * X(k); END
     }
 }
 
-TARGET static void NAME(pair_axpy)(const Segment *x, double a, double b, const double *h,
+TARGET static void NAME(pair_axpy)(const Segment *segment, double a, double b, const double *h,
                                    double *__restrict pairs) {
-    pairs += 2 * x->offset;
-    for (int64_t k = 0; k < x->size; k++) {
+    const Segment x = *segment;
+    pairs += 2 * x.offset;
+    for (int64_t k = 0; k < x.size; k++) {
         int64_t i = AT(k);
-        double value = h ? X(k) * h[x->offset + i] : X(k);
+        double value = h ? X(k) * h[x.offset + i] : X(k);
         pairs[2 * i] += a * value;
         pairs[2 * i + 1] += b * value;
     }
 }
 
-TARGET static void NAME(dot_moments)(const Segment *x, const double *h, double *sums) {
+TARGET static void NAME(dot_moments)(const Segment *segment, const double *h, double *sums) {
+    BEGIN(h, 1)
     double sum = 0, square = 0;
-    h += x->offset;
 #define TERM(k) X(k) * h[AT(k)]
-    SUM(sum, TERM);
+    SUM(sum, h, 1, TERM);
 #undef TERM
 #define TERM(k) X(k) * X(k) * h[AT(k)]
-    SUM(square, TERM);
+    SUM(square, h, 1, TERM);
 #undef TERM
     sums[0] += sum;
     sums[1] += square;
 }
 
-TARGET static void NAME(axpy_moments)(const Segment *x, double a, double *__restrict pairs) {
-    pairs += 2 * x->offset;
-    for (int64_t k = 0; k < x->size; k++) {
+TARGET static void NAME(axpy_moments)(const Segment *segment, double a, double *__restrict pairs) {
+    BEGIN(pairs, 2)
+    EACH(pairs, 2, k)
         int64_t i = AT(k);
         double value = X(k);
         pairs[2 * i] += a * value;
         pairs[2 * i + 1] += a * value * value;
-    }
+    END
 }
 
-static int64_t NAME(select)(const Segment *x, const int32_t *slot_of, int64_t *__restrict entries,
-                            int32_t *__restrict slots) {
+static int64_t NAME(select)(const Segment *segment, const uint8_t *marks,
+                            int64_t *__restrict entries) {
+    const Segment x = *segment;
     int64_t found = 0;
-    slot_of += x->offset;
+    marks += x.offset;
     /* Always write, then advance on a hit: a branch here would be mispredicted half the time. */
-    for (int64_t k = 0; k < x->size; k++) {
-        int32_t slot = slot_of[AT(k)];
+    for (int64_t k = 0; k < x.size; k++) {
         entries[found] = k;
-        slots[found] = slot;
-        found += slot >= 0;
+        found += marks[AT(k)];
     }
     return found;
 }
@@ -116,6 +138,7 @@ static const SegmentOps NAME(ops) = {
 };
 
 #undef SUM
+#undef REQUEST
 #undef X
 #undef AT
 #undef LANES

@@ -1,4 +1,5 @@
 cdef int team_for(Py_ssize_t n_parts) noexcept nogil
+cdef int close_team_for(Py_ssize_t n_parts) noexcept nogil
 cdef int team_size() noexcept nogil
 cdef bint meet(int* barrier, int team) noexcept nogil
 

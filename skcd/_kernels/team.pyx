@@ -31,9 +31,14 @@ def openmp_threads():
 
 
 cdef int team_for(Py_ssize_t n_parts) noexcept nogil:
-    if n_parts <= 1 or forked or skcd_crowded():
+    if n_parts <= 1 or forked:
         return 1
     return <int>min(n_parts, omp_get_num_procs())
+
+
+cdef int close_team_for(Py_ssize_t n_parts) noexcept nogil:
+    """The size of a team that will meet often, which only pays while each has a core."""
+    return 1 if skcd_crowded() else team_for(n_parts)
 
 
 cdef int team_size() noexcept nogil:

@@ -1,6 +1,7 @@
 """What solvers may ask of a matrix."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -52,8 +53,8 @@ class Matrix(ABC):
         """Return whether products with these columns are best done on the whole matrix."""
         return len(ids) == self.shape[1]
 
-    def expect(self, ids: Indices) -> None:  # noqa: B027
-        """Note columns that may be wanted soon, for when fetching more costs little more."""
+    def prefetch(self, ids: Indices, likely: Callable[[int], Indices]) -> None:  # noqa: B027
+        """Prepare to serve some columns. ``likely(count)`` names others that may follow."""
 
 
 class Submatrix:

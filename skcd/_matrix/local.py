@@ -1,5 +1,6 @@
 """A matrix in this process's memory, used in the layout that it came in."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from .base import Matrix, reading_cost
 from .storage import lines_of, with_sorted_indices
 
 #: The cost of one multiply-add within a BLAS matrix product.
-BLAS_COST = 0.04
+BLAS_COST = 0.03
 #: Gram matrices are built in pieces of about this cost, so that Ctrl-C is heard in between.
 _PIECE_COST = 2e8
 
@@ -33,7 +34,6 @@ class LocalMatrix(Matrix):
         self.pass_cost = reading_cost(self.lines)
         self.n_bytes = self.lines.n_entries * (self.lines.value_size + self.lines.index_size)
         self._store: _ColumnStore | None = None
-        self._expected = np.empty(0, dtype=np.int64)
 
     def matvec(self, coef: Floats) -> Floats:
         if not self.by_rows:
@@ -57,8 +57,12 @@ class LocalMatrix(Matrix):
     def serves_in_place(self, ids: Indices) -> bool:
         return self.by_rows and 2 * len(ids) > self.shape[1] and self._store is None
 
-    def expect(self, ids: Indices) -> None:
-        self._expected = ids
+    def prefetch(self, ids: Indices, likely: Callable[[int], Indices]) -> None:
+        # Any gather from CSR scans every index, so the more often that happens, the more it takes.
+        if self.is_sparse and self._store is not None and not self._store.holds(ids):
+            count = len(ids) * 2 ** min(self._store.n_gathers, 20) // 2
+            wanted = np.sort(np.concatenate([ids, likely(count)]))
+            self.columns(wanted[np.diff(wanted, prepend=-1) > 0])
 
     def columns(self, ids: Indices) -> Lines:
         if not self.by_rows:
@@ -67,7 +71,6 @@ class LocalMatrix(Matrix):
             self._store = _ColumnStore(self.shape[1])
         missing = self._store.missing(ids)
         if len(missing):
-            missing = np.union1d(missing, self._store.missing(self._expected))
             fresh = gather.transpose(self.lines, missing, self._slab_bounds, self.n_threads)
             self._store.add(missing, fresh)
         return self._store.take(ids)
@@ -98,7 +101,7 @@ class LocalMatrix(Matrix):
         n_entries = self.lines.n_entries if self.serves_in_place(ids) else self.columns(ids).n_entries
         density = n_entries / (self.shape[0] * len(ids))
         scan = self.pass_cost if self.by_rows else 10 * n_entries
-        return float(n_rows * (scan / self.shape[0] + 3 * density**2 * n_pairs) + 4 * n_pairs)
+        return float(n_rows * (scan / self.shape[0] + 6 * density**2 * n_pairs) + 4 * n_pairs)
 
     def gram(self, ids: Indices, weights: Weights, known: int = 0) -> Floats:
         rows = np.arange(self.shape[0]) if weights is None else np.flatnonzero(weights != 0)
@@ -122,13 +125,10 @@ class LocalMatrix(Matrix):
             total += kernel(*source, rows[piece], roots[piece], known, n_parts)
         return total
 
-    def _sparse_rows(self, ids: Indices) -> tuple[Lines, np.ndarray, int]:
-        if not self.by_rows:
-            rows = sp.csr_array(self.array[:, ids])
-            return lines_of(rows)[0], np.arange(len(ids), dtype=np.int32), len(ids)
-        slot_of = np.full(self.shape[1], -1, dtype=np.int32)
-        slot_of[ids] = np.arange(len(ids))
-        return self.lines, slot_of, len(ids)
+    def _sparse_rows(self, ids: Indices) -> tuple[Lines, Indices]:
+        if self.by_rows:
+            return self.lines, ids
+        return lines_of(sp.csr_array(self.array[:, ids]))[0], np.arange(len(ids))
 
 
 class _ColumnStore:
@@ -137,6 +137,7 @@ class _ColumnStore:
     def __init__(self, n_columns: int) -> None:
         self._slot_of = np.full(n_columns, -1, dtype=np.int32)
         self._lines: Lines | None = None
+        self.n_gathers = 0
 
     def missing(self, ids: Indices) -> Indices:
         return ids[self._slot_of[ids] < 0]
@@ -146,6 +147,7 @@ class _ColumnStore:
 
     def add(self, ids: Indices, lines: Lines) -> None:
         self._lines = lines if self._lines is None else self._lines.joined(lines)
+        self.n_gathers += 1
         self._slot_of[ids] = np.arange(self._lines.count - len(ids), self._lines.count)
 
     def take(self, ids: Indices) -> Lines:

@@ -5,6 +5,16 @@ from typing import Protocol
 from .._typing import Floats, Indices
 
 
+class Coupling(Protocol):
+    """A block-diagonal matrix C."""
+
+    def inner(self, vectors: Floats) -> Floats:
+        """Return V C V' for vectors V in rows."""
+
+    def add_to(self, matrix: Floats, coordinates: Indices) -> None:
+        """Add the principal submatrix of C on some coordinates."""
+
+
 class Penalty(Protocol):
     """A convex sum over blocks of consecutive coordinates. It also subclasses ``Prox``."""
 
@@ -54,5 +64,5 @@ class Penalty(Protocol):
         or a bound, then its gradient and the diagonal part of its Hessian.
         """
 
-    def coupling(self, x: Floats) -> tuple[Floats, Indices] | None:
-        """Return the rest of that Hessian, if any: minus u u' on each block, as u and its blocks."""
+    def coupling(self, x: Floats) -> Coupling | None:
+        """Return the rest of that Hessian, if there is any."""

@@ -38,10 +38,11 @@ class InnerSolver:
             iterate = Iterate(hessian, penalty, x, gradient)
             spent_before = goal.spent
             finished = self.descend(iterate, goal, budget)
-            self._spent_on_columns += goal.spent - spent_before
+            self._spent_on_columns = 0.7 * self._spent_on_columns + goal.spent - spent_before
             if finished:
                 return iterate.x
             x, gradient = iterate.x, iterate.gradient()
+        self._spent_on_columns = 0.0
         iterate = Iterate(grams.serve(hessian), penalty, x, gradient)
         self.descend(iterate, goal, np.inf)
         return iterate.x
@@ -117,7 +118,7 @@ class _Run:
             if self.has_gram and self._newton_is_due():
                 newton_step(self.iterate)
                 self.spent_at_newton = self.goal.spent
-                self.extrapolation = Extrapolation(self.iterate)
+                self.extrapolation.restart()
             else:
                 self.extrapolation.step()
 

@@ -23,15 +23,16 @@ class Hessian(ABC):
     n_threads: int
 
     @abstractmethod
-    def state(self, displacement: Floats) -> Floats: ...
+    def add_state(self, displacement: Floats, state: Floats) -> None:
+        """Add the state of a displacement to ``state``."""
 
     @abstractmethod
     def product(self, state: Floats) -> Floats:
         """Return Hessian times the displacement that has this state."""
 
     @abstractmethod
-    def dual_state(self, displacement: Floats, state: Floats) -> Floats:
-        """Return the vector whose product with the state of any e is e' Hessian displacement."""
+    def inner(self, displacements: Floats, states: Floats) -> Floats:
+        """Return D Hessian D' for one displacement D, or for one in each row."""
 
     @abstractmethod
     def column_costs(self) -> Floats:
@@ -47,12 +48,17 @@ class Hessian(ABC):
         """Return the top eigenvalue of each diagonal block."""
         return self.diagonal
 
+    def state(self, displacement: Floats) -> Floats:
+        state = np.zeros(self.state_size)
+        self.add_state(displacement, state)
+        return state
+
     def dot(self, displacement: Floats) -> Floats:
         return self.product(self.state(displacement))
 
     def energy(self, displacement: Floats, state: Floats) -> float:
         """Return the model's value less its linear term."""
-        return float(self.dual_state(displacement, state) @ state) / 2
+        return float(self.inner(displacement, state)) / 2
 
 
 class ColumnHessian(Hessian):
@@ -86,11 +92,11 @@ class ColumnHessian(Hessian):
         factors = sums / np.sqrt(total)
         return cls(columns, weights, np.maximum(squares - factors**2, 1e-14 * squares), factors)
 
-    def state(self, displacement: Floats) -> Floats:
-        state = self.columns.matvec(displacement)
-        if self.weights is not None:
-            state *= self.weights
-        return state if self.factors is None else np.append(state, self.factors @ displacement)
+    def add_state(self, displacement: Floats, state: Floats) -> None:
+        lines = self.columns.columns
+        lines.add_to(state[: self.n_rows], displacement, self.weights, self.n_threads)
+        if self.factors is not None:
+            state[-1] += self.factors @ displacement
 
     def product(self, state: Floats) -> Floats:
         product = self.columns.rmatvec(state[: self.n_rows])
@@ -99,17 +105,16 @@ class ColumnHessian(Hessian):
         return product
 
     @cached_property
-    def _metric(self) -> Floats:
-        metric = np.full(self.state_size, self.sign)
-        metric[: self.n_rows] = 1.0
-        if self.weights is not None:
-            np.divide(1, self.weights, out=metric[: self.n_rows], where=self.weights > 1e-300)
-        return metric
+    def _inverse_weights(self) -> Floats:
+        assert self.weights is not None
+        return np.divide(1, self.weights, out=np.zeros(self.n_rows), where=self.weights > 1e-300)
 
-    def dual_state(self, displacement: Floats, state: Floats) -> Floats:
-        if self.weights is None and (self.factors is None or self.sign > 0):
-            return state
-        return state * self._metric
+    def inner(self, displacements: Floats, states: Floats) -> Floats:
+        rows = states[..., : self.n_rows]
+        products = (rows if self.weights is None else rows * self._inverse_weights) @ rows.T
+        if self.factors is not None:
+            products += self.sign * np.multiply.outer(states[..., -1], states[..., -1])
+        return products
 
     def column_costs(self) -> Floats:
         lines = self.columns.columns
@@ -173,16 +178,14 @@ class GramHessian(Hessian):
         table[:, 0, 2] = len(gram)
         self._lines = Lines.listed(table, len(gram), gram.itemsize, 0, gram)
 
-    def state(self, displacement: Floats) -> Floats:
-        return self._lines.combine(displacement, 1)
+    def add_state(self, displacement: Floats, state: Floats) -> None:
+        self._lines.add_to(state, displacement, None, 1)
 
     def product(self, state: Floats) -> Floats:
         return state[self._rows]
 
-    def dual_state(self, displacement: Floats, state: Floats) -> Floats:
-        padded = np.zeros(self.state_size)
-        padded[self._rows] = displacement
-        return padded
+    def inner(self, displacements: Floats, states: Floats) -> Floats:
+        return displacements @ states.take(self._rows, axis=-1).T
 
     def column_costs(self) -> Floats:
         return np.full(len(self._rows), 0.4 * self.state_size + 30.0)

@@ -4,10 +4,8 @@ Coordinate descent finds that face quickly and then crawls across it. Two remedi
 Newton step, given a Gram matrix, and the Newton step within the span of the last few passes.
 """
 
-from collections import deque
-
 import numpy as np
-import scipy.sparse as sp
+from scipy.linalg.lapack import dposv
 
 from .._kernels import active_set
 from .._matrix.local import BLAS_COST
@@ -40,8 +38,7 @@ def newton_step(iterate: Iterate) -> None:
         factor = hessian.submatrix(free)
         factor.flat[:: len(free) + 1] += curvature[free] + ridge * diagonal[free]
         if coupling is not None:
-            vector, blocks = coupling[0][free], coupling[1][free]
-            factor -= np.outer(vector, vector) * (blocks[:, None] == blocks)
+            coupling.add_to(factor, free)
         if active_set.factorise(factor):
             break
     else:
@@ -65,49 +62,57 @@ class Extrapolation:
 
     def __init__(self, iterate: Iterate) -> None:
         self._iterate = iterate
-        self._x = iterate.x.copy()
-        self._state = iterate.state.copy()
-        self._moves: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
+        # Row 0 holds the displacement from the origin, and the others a ring of moves.
+        self._moves = np.empty((_MEMORY + 1, len(iterate.x)))
+        self._states = np.empty((_MEMORY + 1, len(iterate.state)))
+        self.restart()
+
+    def restart(self) -> None:
+        self._count = 0
+        self._mark()
+
+    def _mark(self) -> None:
+        np.subtract(self._iterate.x, self._iterate.origin, out=self._moves[0])
+        self._states[0] = self._iterate.state
 
     def step(self) -> None:
         """Add the move since the last call to the span, and go to the best point in it."""
-        iterate = self._iterate
-        self._moves.append((iterate.x - self._x, iterate.state - self._state))
-        if len(self._moves) > 1:
-            self._minimise()
-        self._moves[-1] = (iterate.x - self._x, iterate.state - self._state)
-        self._x, self._state = iterate.x.copy(), iterate.state.copy()
+        iterate, newest = self._iterate, 1 + self._count % _MEMORY
+        self._count += 1
+        self._moves[newest] = iterate.x - iterate.origin - self._moves[0]
+        np.subtract(iterate.state, self._states[0], out=self._states[newest])
+        self._mark()
+        rows = 1 + min(self._count, _MEMORY)
+        if self._count > 1 and self._minimise(self._moves[:rows], self._states[:rows]):
+            self._moves[newest] += iterate.x - iterate.origin - self._moves[0]
+            self._states[newest] += iterate.state - self._states[0]
+            self._mark()
 
-    def _minimise(self) -> None:
+    def _minimise(self, moves: Floats, states: Floats) -> bool:
         iterate = self._iterate
         hessian, x = iterate.hessian, iterate.x
         lower, upper, slope, curvature = iterate.penalty.face(x)
-        held = lower == upper
-        for move, state in self._moves:
-            leaving = move * held
-            if leaving.any():
-                move -= leaving
-                state -= hessian.state(leaving)
-        moves = np.array([move for move, _ in self._moves])
-        states = np.array([state for _, state in self._moves])
-        duals = np.array([hessian.dual_state(*pair) for pair in self._moves])
-        reduced = duals @ states.T + (moves * curvature) @ moves.T
+        leaving = moves[1:] * (lower == upper)
+        for row in 1 + np.flatnonzero(leaving.any(axis=1)):
+            moves[row] -= leaving[row - 1]
+            hessian.add_state(-leaving[row - 1], states[row])
+        products = hessian.inner(moves, states)
+        moves, states = moves[1:], states[1:]
+        gradient = moves @ (iterate.linear + slope) + products[0, 1:]
+        reduced = products[1:, 1:] + (moves * curvature) @ moves.T
         coupling = iterate.penalty.coupling(x)
         if coupling is not None:
-            vector, blocks = coupling
-            along = sp.csr_array((vector, (blocks, np.arange(len(x))))) @ moves.T
-            reduced -= along.T @ along
-        gradient = moves @ (iterate.linear + slope) + duals @ iterate.state
+            reduced += coupling.inner(moves)
         units = np.sqrt(np.maximum(reduced.diagonal(), 1e-300))
         reduced = reduced / units / units[:, None] + 1e-10 * np.eye(len(units))
-        if not np.isfinite(reduced).all():
-            return
-        mix = -np.linalg.solve(reduced, gradient / units) / units
+        _, mix, failed = dposv(reduced, -gradient / units)
+        if failed:
+            return False
         for length in (1.0, 0.3):
-            raw = x + length * mix @ moves
+            raw = x + (length * mix / units) @ moves
             trial = np.minimum(np.maximum(raw, lower), upper)
-            state = iterate.state + length * mix @ states
-            if (trial != raw).any():
-                state += hessian.state(trial - raw)
+            state = iterate.state + (length * mix / units) @ states
+            hessian.add_state(trial - raw, state)
             if iterate.try_point(trial, state):
-                return
+                return True
+        return False

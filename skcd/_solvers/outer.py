@@ -49,7 +49,7 @@ def solve(
             break
         if not np.isfinite(latest.objective):
             point, latest = record.point, best
-        working_set = choose_working_set(problem, point, size, settings.working_set)
+        working_set = choose_working_set(problem, point, settings.working_set)
         size = len(working_set.blocks)
         goal = Goal.for_round(problem, point, latest, wanted, working_set, monitor)
         goal.tighten(record.idle_rounds)

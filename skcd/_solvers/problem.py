@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from .._losses.data_fit import DataFit
 from .._matrix.design import Design
@@ -44,7 +45,7 @@ class Problem:
         derivatives = self.data_fit.derivatives(predictions)
         gradient = self.design.matrix.rmatvec(derivatives)
         if self.design.means is not None:
-            gradient -= derivatives.sum() * self.design.means  # what rounding left of the sum
+            daxpy(self.design.means, gradient, a=-derivatives.sum())  # what rounding left of it
         loss = self.data_fit.value(predictions)
         return Point(coef, intercept, predictions, loss, derivatives, gradient)
 

@@ -37,9 +37,12 @@ class Sweeper:
     def _run(self, descent: Descent, blocks: Indices, max_passes: float) -> float:
         cost = float(self._costs[blocks].sum())
         n_passes = int(max(1, min(_BURST_COST / cost, _MAX_BURST, max_passes)))
+        sampling, order = self.schedule.sampling, None
         for _ in range(n_passes):
-            members, set_starts = self.schedule.sampling.draw(len(blocks), self._planner.rng)
-            descent.run(blocks[members], set_starts, self.schedule.n_threads)
+            if order is None or sampling.is_random:
+                members, set_starts = sampling.draw(len(blocks), self._planner.rng)
+                order = blocks[members]
+            descent.run(order, set_starts, self.schedule.n_threads)
         return n_passes * cost
 
     def _shorten_steps(self) -> None:

@@ -22,9 +22,7 @@ class WorkingSet:
     complete: bool
 
 
-def choose_working_set(
-    problem: Problem, point: Point, previous_size: int, enabled: bool
-) -> WorkingSet:
+def choose_working_set(problem: Problem, point: Point, enabled: bool) -> WorkingSet:
     penalty, matrix = problem.penalty, problem.design.matrix
     if not enabled or matrix.shape[1] <= _FEW_COORDINATES:
         blocks = np.arange(penalty.n_blocks)
@@ -36,29 +34,29 @@ def choose_working_set(
     free = penalty.free_blocks(point.coef)
     scores[free] = -np.inf
     n_violating = int(np.count_nonzero(scores > 0))
-    room = max(_first_size(problem), int(_growth(problem) * len(free)))
+    room = max(_first_size(problem), int(1.5 * len(free)))
     # Some blocks that are nearly violating come too, as the step to come may free them.
-    n_joining = min(room, int(1.3 * n_violating) + len(free) // 10 + 10)
-    ranked = _highest(scores, n_joining + len(free) // 2)
-    blocks = np.sort(np.concatenate([free, ranked[:n_joining]]))
-    matrix.expect(penalty.restrict(ranked[n_joining:])[0])
-    return WorkingSet(blocks, *penalty.restrict(blocks), complete=n_violating <= n_joining)
+    n_joining = min(room, int(1.3 * n_violating) + len(free) // 10 + 30)
+    blocks = np.sort(np.concatenate([free, _highest(scores, n_joining)]))
+    chosen = WorkingSet(blocks, *penalty.restrict(blocks), complete=n_violating <= n_joining)
+    matrix.prefetch(chosen.ids, lambda count: penalty.restrict(_highest(scores, count))[0])
+    return chosen
 
 
 def _first_size(problem: Problem) -> int:
     """Return the number of blocks that cost about as much to solve as one pass over the data."""
-    return max(50, int(min(problem.penalty.n_blocks / 30, problem.design.matrix.shape[0] / 8)))
-
-
-def _growth(problem: Problem) -> float:
-    return 1.0
+    n_rows, size = problem.design.matrix.shape
+    return int(max(150, min(size / 30, n_rows / 8)) * problem.penalty.n_blocks / size) + 10
 
 
 def _highest(scores: Floats, count: int) -> Indices:
-    """Return the places of the highest scores above minus infinity, best first."""
+    """Return the places of the highest scores, leaving out any of minus infinity."""
     # A sample gives a threshold that leaves few candidates, which saves most of a partition.
-    stride = len(scores) // 4000 + 1
+    stride = len(scores) // 500 + 1
     sample = np.sort(scores[::stride])[::-1]
-    threshold = sample[min(int(1.2 * count / stride) + 20, len(sample) - 1)]
-    candidates = np.flatnonzero(scores >= threshold if threshold > -np.inf else scores > threshold)
-    return candidates[np.argsort(-scores[candidates])[:count]]
+    rank = int(1.2 * count / stride) + 10
+    threshold = sample[rank] if rank < len(sample) else -np.inf
+    candidates = np.flatnonzero(scores >= max(threshold, np.finfo(float).min))
+    if len(candidates) <= count:
+        return candidates
+    return candidates[np.argpartition(-scores[candidates], count)[:count]]
