@@ -4,7 +4,6 @@ import inspect
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import cache
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -53,7 +52,7 @@ class Stored(BaseEstimator):
 
     def _store(self, arguments: dict[str, Any]) -> None:
         """Keep the arguments of ``__init__``, given as its ``locals()``."""
-        vars(self).update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
+        self.__dict__.update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
 
     def _publish(self, fitted: dict[str, Any]) -> None:
         """Replace the fitted attributes in one step, so that an interrupt cannot mix two fits."""
@@ -61,7 +60,6 @@ class Stored(BaseEstimator):
         self.__dict__ = kept | fitted
 
 
-@cache
 def _defaults(cls: type) -> dict[str, Any]:
     parameters = inspect.signature(cls).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}

@@ -8,10 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.utils.metadata_routing import UNUSED
 
-from .._matrix.design import build_design
+from .._matrix.local import LocalMatrix
 from .._solvers.least_squares import LeastSquares
 from .._solvers.settings import Settings
-from .._typing import Floats
 from .base import LinearRegressor, Self
 from .docs import documented
 from .parameters import check_parameters, check_penalty_weights, make_settings
@@ -135,7 +134,10 @@ class ParallelElasticNet(LinearRegressor, public=True):
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         n_samples, size = data.X.shape
-        if not isinstance(self.precompute, str) and np.shape(self.precompute) not in ((), (size, size)):
+        if not isinstance(self.precompute, str) and np.shape(self.precompute) not in (
+            (),
+            (size, size),
+        ):
             raise ValueError(
                 f"precompute has shape {np.shape(self.precompute)}, but the Gram matrix of X has "
                 f"shape {(size, size)}."
@@ -144,16 +146,14 @@ class ParallelElasticNet(LinearRegressor, public=True):
         if weights is not None:
             weights = check_penalty_weights(weights, size, "penalty_weights", "feature")
         regulariser = ElasticNetRegulariser(size, n_samples, self.l1_ratio, weights, self.positive)
-        design = build_design(data.X, data.weights, self.fit_intercept, settings.n_threads)
-        outputs = data.y.reshape(n_samples, -1).T
-        shared = LeastSquares(design, settings, n_fits * len(outputs))
+        matrix, outputs = LocalMatrix(data.X, settings.n_threads), data.y.reshape(n_samples, -1).T
+        shared = LeastSquares(matrix, data.weights, self.fit_intercept, outputs, settings, n_fits)
 
-        def make(targets: Floats) -> PenalisedTask:
-            penalty = regulariser.at(self.alpha)
-            series = shared.series(np.ascontiguousarray(targets), penalty, 1 / n_samples)
+        def make(output: int) -> PenalisedTask:
+            series = shared.series(output, regulariser.at(self.alpha), 1 / n_samples)
             return PenalisedTask(series, regulariser, data.X.dtype == np.float32)
 
-        return [partial(make, targets) for targets in outputs]
+        return [partial(make, output) for output in range(len(outputs))]
 
 
 @documented

@@ -78,14 +78,18 @@ def enet_path(
     """
     started = time.perf_counter()
     for name in sorted(params.keys() & {"alpha", "fit_intercept", "warm_start"}):
-        raise ValueError(f"A path has no parameter {name!r}: it takes alphas and fits no intercept.")
+        raise ValueError(
+            f"A path has no parameter {name!r}: it takes alphas and fits no intercept."
+        )
     model = ParallelElasticNet(l1_ratio=l1_ratio, fit_intercept=False, positive=positive)
     model.set_params(precompute=precompute, copy_X=copy_X, verbose=verbose, **params)
     check_parameters("the path", {"eps": eps}, GRID_RULES)
     settings = model._settings()
     data = check_data(model, X, y, sample_weight, settings.n_threads)
     for name, value in (("Xy", Xy), ("coef_init", coef_init)):
-        if value is not None and (np.shape(value) != data.X.shape[1:] or not np.isfinite(value).all()):
+        if value is not None and (
+            np.shape(value) != data.X.shape[1:] or not np.isfinite(value).all()
+        ):
             raise ValueError(f"{name} must be a finite array of shape {data.X.shape[1:]}.")
     if alphas is None:
         alphas = 100 if n_alphas is None else n_alphas

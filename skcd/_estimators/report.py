@@ -86,7 +86,8 @@ def warn_if_unconverged(owner: str, solutions: Sequence[Solution], settings: Set
     if not settings.automatic and worst.stopped_by != "float32":
         reason += ", or try solver='auto'"
     if np.isnan(worst.gap):
-        reached = f"the relative gradient norm is {settings.tol * math.sqrt(worst.error / max(worst.tolerated, 1e-300)):.2e}"
+        norm = settings.tol * math.sqrt(worst.error / max(worst.tolerated, 1e-300))
+        reached = f"the relative gradient norm is {norm:.2e}"
         asked = f"{settings.tol:.2e}"
     else:
         reached, asked = f"the duality gap is {worst.gap:.2e}", f"{worst.tolerated:.2e}"

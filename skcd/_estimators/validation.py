@@ -67,7 +67,9 @@ def _holds_text(column: Any) -> bool:
 def check_features(estimator: BaseEstimator, X: Any) -> MatrixLike:
     """Check the X of a prediction against the fitted estimator."""
     matrix = _as_matrix(estimator, X, 1)
-    validate_data(estimator, X if hasattr(X, "columns") else matrix, reset=False, skip_check_array=True)
+    validate_data(
+        estimator, X if hasattr(X, "columns") else matrix, reset=False, skip_check_array=True
+    )
     assert_all_finite(matrix, input_name="X")
     return matrix
 

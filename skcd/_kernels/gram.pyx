@@ -24,15 +24,18 @@ cdef extern from "narrow_gram.h" nogil:
 
 def tiled_gram(
     Lines lines, const int64_t[::1] chosen, const int64_t[::1] rows, const double[::1] roots,
-    Py_ssize_t known, int n_parts,
+    Py_ssize_t known, int n_parts, const double[:, ::1] border=None,
 ):
     """Pack tiles of rows, scaled by the `roots` of their weights, and multiply them with BLAS.
 
     `lines` holds the rows of a dense matrix, from which the `chosen` columns are read, or,
-    when `chosen` is None, the dense columns themselves.
+    when `chosen` is None, the dense columns themselves. In the first case each row of `border`
+    counts as one more column.
     """
     cdef bint by_column = chosen is None
     cdef Py_ssize_t width = lines.count if by_column else chosen.shape[0]
+    if border is not None:
+        width += border.shape[0]
     cdef bint narrow = width <= SKCD_NARROW and not known and not by_column
     cdef Py_ssize_t part, tile, first, last, count, height = 128 if narrow else 256
     sums = np.zeros((n_parts, width - known, width))
@@ -47,7 +50,8 @@ def tiled_gram(
                 _pack_columns(lines, &rows[first], &roots[first], count, &tiles[part, 0])
             else:
                 _pack_rows(
-                    lines, &chosen[0], width, &rows[first], &roots[first], count, &tiles[part, 0]
+                    lines, chosen, border, width, &rows[first], &roots[first], count,
+                    &tiles[part, 0],
                 )
             if narrow:
                 skcd_narrow_gram(&tiles[part, 0], count, width, &out[part, 0, 0])
@@ -58,13 +62,13 @@ def tiled_gram(
 
 
 cdef void _pack_rows(
-    Lines lines, const int64_t* chosen, Py_ssize_t width, const int64_t* rows,
-    const double* roots, Py_ssize_t count, double* tile,
+    Lines lines, const int64_t[::1] chosen, const double[:, ::1] border, Py_ssize_t width,
+    const int64_t* rows, const double* roots, Py_ssize_t count, double* tile,
 ) noexcept nogil:
-    cdef Py_ssize_t i, k
+    cdef Py_ssize_t i, k, n_chosen = chosen.shape[0]
     cdef Segment row
-    cdef bint whole = width == lines.length
-    for k in range(width):
+    cdef bint whole = n_chosen == lines.length
+    for k in range(n_chosen):
         whole = whole and chosen[k] == k
     if whole:
         memset(tile, 0, count * width * sizeof(double))
@@ -74,8 +78,10 @@ cdef void _pack_rows(
         if whole:
             lines.ops.axpy(&row, roots[i], NULL, tile + i * width)
         else:
-            for k in range(width):
+            for k in range(n_chosen):
                 tile[i * width + k] = roots[i] * value_at(lines, &row, chosen[k])
+        for k in range(n_chosen, width):
+            tile[i * width + k] = roots[i] * border[k - n_chosen, rows[i]]
 
 
 cdef void _pack_columns(

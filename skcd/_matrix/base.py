@@ -49,6 +49,23 @@ class Matrix(ABC):
     def gram_cost(self, ids: Indices, weights: Weights, known: int = 0) -> float:
         """Estimate the cost of :meth:`gram`."""
 
+    @abstractmethod
+    def row(self, index: int) -> Floats: ...
+
+    @abstractmethod
+    def shifted(self, shifts: Floats, weights: Weights) -> "Matrix":
+        """Return a copy with ``shifts`` subtracted from the rows of positive weight, at least."""
+
+    @abstractmethod
+    def count_bad_values(self) -> tuple[int, int]:
+        """Return the number of NaN entries and of infinite ones."""
+
+    def summarise(self, weights: Weights, vectors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return the two moments, the Gram matrix and the weighted products with some vectors."""
+        weighted = vectors if weights is None else weights * vectors
+        products = np.array([self.rmatvec(vector) for vector in weighted])
+        return *self.moments(weights), self.gram(np.arange(self.shape[1]), weights), products
+
     def serves_in_place(self, ids: Indices) -> bool:
         """Return whether products with these columns are best done on the whole matrix."""
         return len(ids) == self.shape[1]

@@ -9,30 +9,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
-from .._kernels.gram import store_symmetric
-from .._typing import Floats
+from .._typing import Floats, Weights
+from .base import Matrix
 from .design import Design
 from .local import LocalMatrix
 
 _EPS = float(np.finfo(np.float64).eps)
 
 
-def full_gram(design: Design) -> Floats:
-    """Return the weighted, centred Gram matrix of all columns."""
-    size = design.matrix.shape[1]
-    gram = np.empty((size, size))
-    rows = design.matrix.gram(np.arange(size), design.weights)
-    store_symmetric(gram, rows, design.means, -design.total_weight)
-    return gram
-
-
-def worth_compressing(design: Design, n_fits: int) -> bool:
+def worth_compressing(matrix: Matrix, weights: Weights, n_fits: int) -> bool:
     """Return whether the Gram matrix costs less than the passes that ``n_fits`` would make."""
-    matrix = design.matrix
     n_rows, size = matrix.shape
     if n_rows < 8 * size or matrix.pass_cost < 2e4 or 64 * size**2 > matrix.n_bytes:
         return False
-    cost = matrix.gram_cost(np.arange(size), design.weights) + size**3 / 30
+    cost = matrix.gram_cost(np.arange(size), weights) + size**3 / 30
     return cost < (10 + 4 * n_fits) * matrix.pass_cost
 
 
@@ -48,11 +38,11 @@ class Compressed:
         return 8 * _EPS * float(self.magnitudes[:-1] @ np.abs(coef) + self.magnitudes[-1]) ** 2
 
 
-def compress(design: Design, gram: Floats, targets: Floats) -> Compressed:
-    """Compress a design, given its Gram matrix and targets centred like its columns."""
+def compress(design: Design, targets: Floats, products: Floats) -> Compressed:
+    """Compress a design that has its Gram matrix, given targets and their products with it."""
+    assert design.gram is not None
     weighted = targets if design.weights is None else design.weights * targets
-    products = design.matrix.rmatvec(weighted)
-    joint = np.block([[gram, products[:, None]], [products, weighted @ targets]])
+    joint = np.block([[design.gram, products[:, None]], [products, weighted @ targets]])
     norms = np.sqrt(np.maximum(joint.diagonal(), 0))
     units = np.where(norms > 0, norms, 1)
     factor, pivots, rank, _ = dpstrf(joint / units / units[:, None], tol=_EPS)

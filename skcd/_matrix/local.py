@@ -1,7 +1,7 @@
 """A matrix in this process's memory, used in the layout that it came in."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,12 +10,12 @@ from .._kernels import gather, gram
 from .._kernels.lines import Lines, parts_for
 from .._typing import Floats, Indices, MatrixLike, Weights
 from .base import Matrix, reading_cost
-from .storage import lines_of, with_sorted_indices
+from .storage import lines_of, subtract, with_sorted_indices
 
 #: The cost of one multiply-add within a BLAS matrix product.
 BLAS_COST = 0.03
 #: Gram matrices are built in pieces of about this cost, so that Ctrl-C is heard in between.
-_PIECE_COST = 2e8
+_PIECE_COST = 5e7
 
 
 class LocalMatrix(Matrix):
@@ -85,7 +85,7 @@ class LocalMatrix(Matrix):
         shares = np.arange(1, self.n_slabs) / self.n_slabs
         n_rows, n_entries = self.shape[0], self.lines.n_entries
         if not self.is_sparse or n_entries == 0 or self.n_slabs == 1:
-            inner = shares * n_rows
+            inner = (shares * n_rows).astype(np.intp)
         elif self.by_rows:
             inner = np.searchsorted(self.array.indptr, shares * n_entries)
         else:
@@ -98,12 +98,35 @@ class LocalMatrix(Matrix):
         n_pairs = (len(ids) ** 2 - known**2) / 2
         if not self.is_sparse:
             return float(n_rows * (len(ids) + BLAS_COST * n_pairs) + 4 * n_pairs)
-        n_entries = self.lines.n_entries if self.serves_in_place(ids) else self.columns(ids).n_entries
+        n_entries = (
+            self.lines.n_entries if self.serves_in_place(ids) else self.columns(ids).n_entries
+        )
         density = n_entries / (self.shape[0] * len(ids))
         scan = self.pass_cost if self.by_rows else 10 * n_entries
         return float(n_rows * (scan / self.shape[0] + 6 * density**2 * n_pairs) + 4 * n_pairs)
 
     def gram(self, ids: Indices, weights: Weights, known: int = 0) -> Floats:
+        if self.is_sparse:
+            kernel = partial(gram.sparse_gram, *self._sparse_rows(ids))
+        elif self.serves_in_place(ids):
+            kernel = partial(gram.tiled_gram, self.lines, ids)
+        else:
+            kernel = partial(gram.tiled_gram, self.columns(ids), None)
+        return self._sum_over_rows(kernel, ids, weights, known)
+
+    def summarise(self, weights: Weights, vectors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        ids = np.arange(self.shape[1])
+        skips_rows = weights is not None and not weights.all()  # which could hide a NaN
+        if self.is_sparse or not self.by_rows or len(vectors) > 8 or skips_rows:
+            return super().summarise(weights, vectors)
+        border = np.vstack([vectors, np.ones(self.shape[0])])
+        kernel = partial(gram.tiled_gram, self.lines, ids, border=border)
+        joint = self._sum_over_rows(kernel, ids, weights, 0)[:, : len(ids)].copy()
+        return joint[-1], joint.diagonal(), joint[: len(ids)], joint[len(ids) : -1]
+
+    def _sum_over_rows(
+        self, kernel: Callable[..., Floats], ids: Indices, weights: Weights, known: int
+    ) -> Floats:
         rows = np.arange(self.shape[0]) if weights is None else np.flatnonzero(weights != 0)
         roots = np.ones(len(rows)) if weights is None else np.sqrt(weights[rows])
         if len(rows) == 0:
@@ -112,18 +135,22 @@ class LocalMatrix(Matrix):
         # Each part sums into a matrix of its own, so there are few parts when those are large.
         affordable = max(2, self.n_bytes // (16 * (len(ids) - known) * len(ids)))
         n_parts = min(parts_for(int(cost), self.n_threads), affordable, len(rows))
-        if self.is_sparse:
-            kernel, source = gram.sparse_gram, self._sparse_rows(ids)
-        elif self.serves_in_place(ids):
-            kernel, source = gram.tiled_gram, (self.lines, ids)
-        else:
-            kernel, source = gram.tiled_gram, (self.columns(ids), None)
         height = max(512, int(len(rows) * _PIECE_COST * n_parts / cost))
-        total = kernel(*source, rows[:height], roots[:height], known, n_parts)
+        total = kernel(rows[:height], roots[:height], known, n_parts)
         for first in range(height, len(rows), height):
             piece = slice(first, first + height)
-            total += kernel(*source, rows[piece], roots[piece], known, n_parts)
+            total += kernel(rows[piece], roots[piece], known, n_parts)
         return total
+
+    def row(self, index: int) -> Floats:
+        return self.array[[index]].toarray()[0] if self.is_sparse else self.array[index]
+
+    def shifted(self, shifts: Floats, weights: Weights) -> "LocalMatrix":
+        return LocalMatrix(subtract(self.array, shifts, weights), self.n_threads)
+
+    def count_bad_values(self) -> tuple[int, int]:
+        values = self.array.data if self.is_sparse else self.array
+        return int(np.isnan(values).sum()), int(np.isinf(values).sum())
 
     def _sparse_rows(self, ids: Indices) -> tuple[Lines, Indices]:
         if self.by_rows:

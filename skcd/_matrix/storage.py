@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from .._kernels import pattern
 from .._kernels.lines import Lines, parts_for
-from .._typing import MatrixLike
+from .._typing import Floats, MatrixLike, Weights
 
 
 def canonical(X: MatrixLike, n_threads: int) -> MatrixLike:
@@ -74,3 +74,13 @@ def lines_of(X: MatrixLike) -> tuple[Lines, bool]:
 
 def with_sorted_indices(X: MatrixLike) -> MatrixLike:
     return X.sorted_indices() if sp.issparse(X) and not X.has_sorted_indices else X
+
+
+def subtract(X: MatrixLike, shifts: Floats, weights: Weights) -> MatrixLike:
+    """Return X less a row vector. Sparse rows of weight zero are left as they are."""
+    row = shifts.astype(X.dtype)
+    if not sp.issparse(X):
+        return X - row
+    counted = np.ones(X.shape[0], dtype=bool) if weights is None else weights > 0
+    offsets = sp.csr_array(counted[:, None].astype(X.dtype)) @ sp.csr_array(row[None])
+    return canonical(X - offsets.asformat(X.format), 1)

@@ -29,6 +29,8 @@ class Goal:
     inverse_norms: Floats
     pass_cost: float
     monitor: Monitor
+    #: A direction that is worth trying first.
+    hint: Floats | None
     spent: float = 0.0
 
     @classmethod
@@ -53,6 +55,7 @@ class Goal:
             inverse_norms=problem.inverse_norms[working_set.blocks],
             pass_cost=pass_cost,
             monitor=monitor,
+            hint=None if point.trend is None else point.trend[working_set.ids],
         )
 
     def tighten(self, idle_rounds: int) -> None:

@@ -86,6 +86,9 @@ class _Run:
         self.idle_passes = 0
         self.spent_at_newton = goal.spent
         self.extrapolation = Extrapolation(iterate) if self.settings.automatic else None
+        if self.extrapolation is not None and goal.hint is not None:
+            self.extrapolation.follow(goal.hint)
+            goal.hint = None
 
     def _gradient(self) -> Floats:
         return self.iterate.gradient() if self.has_gram else self.sweeper.seen

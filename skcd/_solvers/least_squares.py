@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .._losses.data_fit import DataFit
 from .._losses.squared import Squared
-from .._matrix.compress import Compressed, compress, full_gram, worth_compressing
-from .._matrix.design import Design
+from .._matrix.base import Matrix
+from .._matrix.compress import Compressed, compress, worth_compressing
+from .._matrix.design import Design, build_design, centre_targets
 from .._penalties.protocol import Penalty
-from .._typing import Floats
+from .._typing import Floats, Weights
 from .monitor import Monitor
 from .problem import Problem
 from .quadratic import QuadraticMethod
@@ -17,23 +20,33 @@ from .solution import Solution
 
 
 class LeastSquares:
-    """Holds the work that ``n_fits`` solves on a design share, whatever their targets."""
+    """Holds the work that all solves on one matrix share. ``targets`` has one output per row."""
 
-    def __init__(self, design: Design, settings: Settings, n_fits: int) -> None:
-        self._design = design
+    def __init__(
+        self,
+        matrix: Matrix,
+        weights: Weights,
+        fit_intercept: bool,
+        targets: Floats,
+        settings: Settings,
+        n_fits: int,
+    ) -> None:
+        self._targets, self._offsets = np.ascontiguousarray(targets), np.zeros(len(targets))
+        if fit_intercept:
+            self._targets, self._offsets = centre_targets(targets, weights)
+        tall = settings.allows_gram and settings.automatic
+        tall = tall and worth_compressing(matrix, weights, n_fits * len(targets))
+        self.design = build_design(matrix, weights, fit_intercept, self._targets if tall else None)
         self._settings = settings
-        self._method = QuadraticMethod(design, settings)
-        self._gram = None
-        if settings.allows_gram and settings.automatic and worth_compressing(design, n_fits):
-            self._gram = full_gram(design)
+        self._method = QuadraticMethod(self.design, settings)
 
-    def series(self, targets: Floats, penalty: Penalty, unit: float) -> Series:
+    def series(self, output: int, penalty: Penalty, unit: float) -> Series:
         """Return the series for ``Σ weights * (targets - X w - b)² / 2 + penalty(w)``."""
-        design, targets = self._design.centre(targets)
+        design, targets = replace(self.design, offset=self._offsets[output]), self._targets[output]
         problem = _problem(design, targets, penalty, unit)
-        if self._gram is None:
+        if design.products is None:
             return Series(problem, self._method, self._settings)
-        small = compress(design, self._gram, targets)
+        small = compress(design, targets, design.products[output])
         return _CompressedSeries(problem, self._method, self._settings, small)
 
 

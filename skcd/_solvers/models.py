@@ -144,10 +144,7 @@ class ColumnHessian(Hessian):
         With c for the result, Hessian - c c' is still positive semidefinite.
         """
         image = sample.columns.matvec(vector)
-        if self.weights is None:
-            state = image
-        else:
-            state = image * self.weights
+        state = image if self.weights is None else image * self.weights
         if self.factors is not None and sample.factors is not None:
             total = self.n_rows if self.weights is None else self.weights.sum()
             along = sample.factors @ vector if self.sign > 0 else state.sum() / np.sqrt(total)

@@ -75,6 +75,13 @@ class Extrapolation:
         np.subtract(self._iterate.x, self._iterate.origin, out=self._moves[0])
         self._states[0] = self._iterate.state
 
+    def follow(self, direction: Floats) -> None:
+        """Begin the span with a direction, and go to the best point along it."""
+        self._count = 1
+        self._moves[1], self._states[1] = direction, self._iterate.hessian.state(direction)
+        self._minimise(self._moves[:2], self._states[:2])
+        self._mark()
+
     def step(self) -> None:
         """Add the move since the last call to the span, and go to the best point in it."""
         iterate, newest = self._iterate, 1 + self._count % _MEMORY

@@ -24,6 +24,8 @@ class Point:
     #: Of the loss with respect to the predictions.
     derivatives: Floats
     gradient: Floats
+    #: How the solution last moved along a path, which is likely how it will move next.
+    trend: Floats | None = None
 
 
 @dataclass

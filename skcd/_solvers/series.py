@@ -23,11 +23,11 @@ class Series:
     def solve(self, penalty: Penalty, coef: Floats | None, monitor: Monitor) -> Solution:
         """Solve from ``coef`` or, without it, from the last solution."""
         self.problem = replace(self.problem, penalty=penalty)
-        if coef is not None or self._last is None:
-            self._last = self.problem.start(coef)
-        solution, self._last = solve(
-            self.problem, self._method, self._last, self._settings, monitor
-        )
+        start = self._last if coef is None else None
+        point = start or self.problem.start(coef)
+        solution, self._last = solve(self.problem, self._method, point, self._settings, monitor)
+        if start is not None and self._last is not start:
+            self._last.trend = self._last.coef - start.coef
         return solution
 
     @property

@@ -1,0 +1,18 @@
+from .._typing import Floats, Weights
+
+class Loss:
+    max_curvature: float
+    quadratic: bool
+    convex: bool
+    def total(
+        self, predictions: Floats, targets: Floats, weights: Weights, n_threads: int
+    ) -> float: ...
+    def conjugate_total(
+        self, slopes: Floats, targets: Floats, weights: Weights, n_threads: int
+    ) -> float: ...
+    def derivatives(
+        self, predictions: Floats, targets: Floats, weights: Weights, n_threads: int
+    ) -> Floats: ...
+    def curvatures(
+        self, predictions: Floats, targets: Floats, weights: Weights, n_threads: int
+    ) -> Floats: ...

@@ -1,0 +1,3 @@
+from .._typing import Floats, Indices
+
+def uniform_subsets(n: int, set_starts: Indices, uniforms: Floats) -> Indices: ...
