@@ -1,0 +1,116 @@
+"""The descent kernel follows the published algorithms, iterate for iterate."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from problems import LAYOUTS, integer_weights, regression
+
+from skcd._kernels.steps import ProximalStep
+from skcd._matrix.base import Submatrix
+from skcd._matrix.local import LocalMatrix
+from skcd._matrix.storage import canonical
+from skcd._penalties.separable import Separable
+from skcd._solvers.models import ColumnHessian
+
+L1, L2 = 3.0, 0.5
+
+
+def run_kernel(problem, array, accelerated, batches, n_slabs, n_threads):
+    """Return the iterate after each batch of sets. This is the only use of skcd's internals."""
+    x, size = problem.start.copy(), len(problem.start)
+    columns = Submatrix(LocalMatrix(canonical(array, 1), n_threads, n_slabs), np.arange(size))
+    hessian = ColumnHessian(columns, problem.weights, factors=problem.factors)
+    state = np.zeros((hessian.state_size, 2) if accelerated else hessian.state_size)
+    step, lag = ProximalStep(Separable(size, L1, L2), problem.v), np.zeros(size)
+    descent = hessian.kernel(step, np.arange(size + 1), x, problem.gradient(x), lag.copy(), state)
+    if accelerated:
+        descent.accelerate(lag, len(batches[0][0]) / size)
+    iterates = []
+    for sets in batches:
+        descent.run(sets.ravel(), np.arange(len(sets) + 1) * sets.shape[1], n_threads)
+        iterates.append(x + descent.mix * lag)
+    return np.array(iterates)
+
+
+class Problem:
+    """Weighted least squares, centred explicitly, with an elastic net and τ-nice sets."""
+
+    def __init__(self, centred, weighted, tau, n_rows=70, n_sets=40):
+        rng = np.random.default_rng(0)
+        self.X, y = regression(n_rows, 12, 0.4)
+        self.weights = integer_weights(n_rows) / 1.5 if weighted else None
+        s = self.weights if weighted else np.ones(n_rows)
+        means = s @ self.X / s.sum()
+        self.factors = np.sqrt(s.sum()) * means if centred else None
+        self.A, self.b = np.sqrt(s)[:, None] * (self.X - centred * means), np.sqrt(s) * y
+        self.v = tau * (self.A**2).sum(axis=0)
+        self.start = rng.standard_normal(12)
+        self.sets = np.array([rng.choice(12, tau, replace=False) for _ in range(n_sets)])
+
+    def gradient(self, x):
+        return self.A.T @ (self.A @ x - self.b)
+
+
+def prox(point, gradient, v):
+    """Minimise ``gradient * t + v * (t - point)² / 2 + L1 * |t| + L2 * t² / 2``."""
+    pull = v * point - gradient
+    return np.sign(pull) * np.maximum(np.abs(pull) - L1, 0) / (v + L2)
+
+
+def pcdm(problem):
+    """Algorithm 1 of Tappenden, Takáč and Richtárik, on the complexity of PCDM."""
+    x = problem.start
+    for S in problem.sets:
+        h = np.zeros(len(x))
+        h[S] = prox(x[S], problem.gradient(x)[S], problem.v[S]) - x[S]
+        x = x + h
+        yield x
+
+
+def approx(problem):
+    """Algorithm 1 of Fercoq and Richtárik, with its full-dimensional vectors."""
+    x = z = problem.start
+    n, tau = len(x), problem.sets.shape[1]
+    theta = tau / n
+    for S in problem.sets:
+        y = (1 - theta) * x + theta * z
+        z_next = z.copy()
+        z_next[S] = prox(z[S], problem.gradient(y)[S], n * theta * problem.v[S] / tau)
+        x, z = y + n / tau * theta * (z_next - z), z_next
+        theta = (np.sqrt(theta**4 + 4 * theta**2) - theta**2) / 2
+        yield x
+
+
+@pytest.mark.parametrize("algorithm", [pcdm, approx])
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("n_slabs", [1, 2, 4, 16])
+@pytest.mark.parametrize("centred", [False, True], ids=["uncentred", "centred"])
+def test_iterates_are_the_published_ones(algorithm, layout, n_slabs, centred):
+    for weighted, tau in [(False, 1), (False, 4), (True, 5), (True, 12)]:
+        problem = Problem(centred, weighted, tau)
+        expected = np.array(list(algorithm(problem)))
+        setup = problem, LAYOUTS[layout](problem.X), algorithm is approx
+        one_by_one = run_kernel(*setup, problem.sets[:, None], n_slabs, 1)
+        assert_allclose(one_by_one, expected, rtol=0, atol=1e-11)
+        assert_array_equal(run_kernel(*setup, [problem.sets], n_slabs, 1)[0], one_by_one[-1])
+
+
+@pytest.mark.parametrize("algorithm", [pcdm, approx])
+@pytest.mark.parametrize("layout", ["F", "csc"])
+@pytest.mark.parametrize("n_slabs", [2, 4, 16])
+@pytest.mark.parametrize("centred", [False, True], ids=["uncentred", "centred"])
+def test_two_threads_give_the_bits_of_one(algorithm, layout, n_slabs, centred):
+    problem = Problem(centred, True, 4, n_rows=500, n_sets=60)
+    setup = problem, LAYOUTS[layout](problem.X), algorithm is approx, np.split(problem.sets, 3)
+    threaded = run_kernel(*setup, n_slabs, 2)
+    assert_array_equal(threaded, run_kernel(*setup, n_slabs, 1))
+    assert_allclose(threaded, list(algorithm(problem))[19::20], rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("algorithm", [pcdm, approx])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_more_slabs_than_rows(algorithm, layout):
+    problem = Problem(True, False, 3, n_rows=9)
+    array = LAYOUTS[layout](problem.X)
+    iterates = run_kernel(problem, array, algorithm is approx, problem.sets[:, None], 16, 1)
+    assert_allclose(iterates, list(algorithm(problem)), rtol=0, atol=1e-11)

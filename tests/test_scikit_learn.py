@@ -1,0 +1,50 @@
+"""Every estimator keeps scikit-learn's conventions and works inside its tools."""
+
+import numpy as np
+from catalogue import CATALOGUE, each
+from joblib.externals.loky import get_reusable_executor
+from numpy.testing import assert_allclose
+from problems import data_for
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import skcd
+
+
+@parametrize_with_checks(
+    [entry.factory() for entry in CATALOGUE]
+    + [entry.factory(**entry.params | entry.strength(0.01)) for entry in CATALOGUE]
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_every_public_estimator_is_in_the_catalogue():
+    public = [getattr(skcd, name) for name in skcd.__all__ if not name.endswith("CV")]
+    estimators = {cls for cls in public if isinstance(cls, type) and issubclass(cls, BaseEstimator)}
+    assert estimators == {type(entry.factory()) for entry in CATALOGUE}
+
+
+@each()
+def test_pipeline(entry):
+    X, y = data_for(entry)
+    pipeline = make_pipeline(StandardScaler(), entry.make()).fit(X, y)
+    scaled = (X - X.mean(axis=0)) / X.std(axis=0)
+    assert_allclose(pipeline.predict(X), entry.make().fit(scaled, y).predict(scaled), atol=1e-6)
+
+
+def test_grid_search_in_processes():
+    try:
+        for entry in CATALOGUE:
+            X, y = data_for(entry, 90)
+            grid = [entry.strength(factor) for factor in (0.1, 1, 30)]
+            listed = [{name: [value] for name, value in point.items()} for point in grid]
+            search = GridSearchCV(entry.make(), listed, cv=3, n_jobs=2, error_score="raise")
+            scores = [cross_val_score(entry.make(**point), X, y, cv=3).mean() for point in grid]
+            assert_allclose(search.fit(X, y).cv_results_["mean_test_score"], scores, atol=1e-9)
+            assert search.best_params_ == grid[np.argmax(scores)]
+    finally:
+        get_reusable_executor(reuse=True).shutdown()
