@@ -1,15 +1,29 @@
 """scikit-learn estimators for large linear models, by parallel coordinate descent."""
 
+from ._estimators.block_least_squares import BlockLeastSquares
+from ._estimators.boost import ExpLossBoost
+from ._estimators.group_lasso import GroupLassoBCD, GroupLassoClassifier
 from ._estimators.lasso import ParallelElasticNet, ParallelLasso
 from ._estimators.lasso_path import enet_path, lasso_path
+from ._estimators.logistic import SparseLogisticRegression
+from ._estimators.non_smooth import L1Regressor, LInfRegressor
 from ._estimators.report import Plan
+from ._estimators.svm import AcceleratedSVMDual
 from ._show_versions import show_versions
 from ._version import __version__
 
 __all__ = [
+    "AcceleratedSVMDual",
+    "BlockLeastSquares",
+    "ExpLossBoost",
+    "GroupLassoBCD",
+    "GroupLassoClassifier",
+    "L1Regressor",
+    "LInfRegressor",
     "ParallelElasticNet",
     "ParallelLasso",
     "Plan",
+    "SparseLogisticRegression",
     "__version__",
     "enet_path",
     "lasso_path",

@@ -10,7 +10,8 @@ from skcd._matrix.base import Submatrix
 from skcd._matrix.local import LocalMatrix
 from skcd._matrix.storage import canonical
 from skcd._penalties.separable import Separable
-from skcd._solvers.models import ColumnHessian
+from skcd._solvers.hessians import ColumnHessian
+from skcd._solvers.intercepts import Intercepts
 
 L1, L2 = 3.0, 0.5
 
@@ -19,7 +20,8 @@ def run_kernel(problem, array, accelerated, batches, n_slabs, n_threads):
     """Return the iterate after each batch of sets. This is the only use of skcd's internals."""
     x, size = problem.start.copy(), len(problem.start)
     columns = Submatrix(LocalMatrix(canonical(array, 1), n_threads, n_slabs), np.arange(size))
-    hessian = ColumnHessian(columns, problem.weights, factors=problem.factors)
+    intercepts = None if problem.factors is None else Intercepts.dense(problem.factors)
+    hessian = ColumnHessian(columns, problem.weights, problem.v, intercepts)
     state = np.zeros((hessian.state_size, 2) if accelerated else hessian.state_size)
     step, lag = ProximalStep(Separable(size, L1, L2), problem.v), np.zeros(size)
     descent = hessian.kernel(step, np.arange(size + 1), x, problem.gradient(x), lag.copy(), state)

@@ -4,6 +4,7 @@ import inspect
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -11,14 +12,15 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.monitor import Monitor
-from .._solvers.progress import Progress, progress_bar
+from .._solvers.problem import Start
+from .._solvers.progress import progress_bar
 from .._solvers.settings import Settings
 from .._solvers.solution import Solution
 from .._threads import serial_blas
 from .._typing import Floats
 from .parameters import RULES, Rule, check_parameters, make_settings
 from .report import diagnostics, warn_if_unconverged
+from .run import Run
 from .tasks import TaskFactory
 from .validation import Data, check_data, check_features, check_real_targets
 
@@ -65,22 +67,11 @@ def _defaults(cls: type) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
-class Run:
-    """The clock and the progress bar that the solves of one call share."""
-
-    def __init__(self, settings: Settings, started: float, progress: Progress) -> None:
-        self.settings = settings
-        self._started = started
-        self._progress = progress
-
-    def monitor(self, shown: bool = True) -> Monitor:
-        return Monitor(self.settings, self._started, self._progress.listener() if shown else None)
-
-
 class LinearEstimator(Stored):
     """A subclass names its tasks and shapes their solutions into ``coef_`` and ``intercept_``."""
 
     _rules: ClassVar[dict[str, Rule]] = RULES
+    _strength_name: ClassVar[str] = "alpha"
     coef_: Floats
     intercept_: Any
     alpha: float
@@ -98,20 +89,40 @@ class LinearEstimator(Stored):
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _strength(self) -> float:
-        return self.alpha
+    def _prepare(self, data: Data) -> Data:
+        return data
+
+    def _n_workers(self, data: Data, settings: Settings) -> int:
+        """Return how many tasks run at once."""
+        return 1
+
+    def _strength(self, value: Any) -> Any:
+        """Convert values of ``alpha`` or ``C`` to strengths of the penalty, or back."""
+        return 1 / value if self._strength_name == "C" else value
 
     def _settings(self) -> Settings:
         check_parameters(type(self).__name__, vars(self), self._rules)
         return make_settings(vars(self))
 
-    def _starts(self, data: Data, n_tasks: int) -> Sequence[Floats | None]:
-        """Return the stored coefficients of each task, if a warm start can use them."""
-        if self.warm_start and hasattr(self, "coef_"):
-            coef = np.array(self.coef_, dtype=np.float64, ndmin=2)
-            if coef.shape == (n_tasks, data.X.shape[1]) and np.isfinite(coef).all():
-                return list(coef)
-        return [None] * n_tasks
+    def _stored_coef(self, data: Data) -> Floats | None:
+        coef = np.array(self.coef_, dtype=np.float64, ndmin=2)
+        return coef if coef.shape[1] == data.X.shape[1] else None
+
+    def _n_rows(self, data: Data, n_tasks: int) -> int:
+        """Return the number of rows of ``coef_`` that a fit to this data will have."""
+        if data.classes is not None:
+            return len(data.classes) if len(data.classes) > 2 else 1
+        return max(n_tasks, data.y.size // len(data.y))
+
+    def _starts(self, data: Data, n_tasks: int) -> Sequence[Start | None]:
+        """Return the stored model of each task, if a warm start can use it."""
+        coef = self._stored_coef(data) if self.warm_start and hasattr(self, "coef_") else None
+        if coef is None or len(coef) != self._n_rows(data, n_tasks) or not np.isfinite(coef).all():
+            return [None] * n_tasks
+        intercept = np.zeros(len(coef)) + np.ravel(getattr(self, "intercept_", 0.0))
+        if len(coef) > n_tasks:
+            return [Start(coef, intercept)]
+        return [Start(*pair) for pair in zip(coef, intercept, strict=True)]
 
     @contextmanager
     def _session(self, data: Data) -> Iterator[None]:
@@ -144,17 +155,26 @@ class LinearEstimator(Stored):
             starts = self._starts(data, len(factories))
             with progress_bar(self.verbose, type(self).__name__, len(factories)) as progress:
                 run = Run(settings, started, progress)
-                solutions = [
-                    make().solve(self._strength(), start, run.monitor())
-                    for make, start in zip(factories, starts, strict=True)
-                ]
+                strength = self._strength(getattr(self, self._strength_name))
+
+                def solve(make: TaskFactory, start: Start | None) -> Solution:
+                    return make().solve(strength, start, run.monitor())
+
+                jobs = [partial(solve, *pair) for pair in zip(factories, starts, strict=True)]
+                solutions = run.each(jobs, self._n_workers(data, settings))
+        self._publish(self._fitted(data, solutions, settings))
+        warn_if_unconverged(type(self).__name__, solutions, settings)
+        return self
+
+    def _fitted(
+        self, data: Data, solutions: Sequence[Solution], settings: Settings
+    ) -> dict[str, Any]:
         fitted = self._model(data, solutions) | diagnostics(solutions, settings)
+        fitted["plan_"]["n_threads"] *= self._n_workers(data, settings)
         fitted["n_features_in_"] = data.X.shape[1]
         if data.feature_names is not None:
             fitted["feature_names_in_"] = data.feature_names
-        self._publish(fitted)
-        warn_if_unconverged(type(self).__name__, solutions, settings)
-        return self
+        return fitted
 
     def _scores(self, X: Any) -> Floats:
         check_is_fitted(self, "coef_")
@@ -166,6 +186,14 @@ class LinearEstimator(Stored):
         return tags
 
 
+def stack_solutions(solutions: Sequence[Solution], dtype: np.dtype) -> tuple[Floats, Floats]:
+    """Return the coefficients and the intercepts, with one row for each output or class."""
+    coef = np.vstack([solution.coef for solution in solutions], dtype=dtype)
+    intercept = np.zeros(len(coef), dtype=dtype)
+    intercept += np.hstack([solution.intercept for solution in solutions])
+    return coef, intercept
+
+
 class LinearRegressor(RegressorMixin, LinearEstimator):
     _multi_output: ClassVar[bool] = False
 
@@ -173,8 +201,7 @@ class LinearRegressor(RegressorMixin, LinearEstimator):
         return check_real_targets(y, self._multi_output)
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
-        coef = np.array([solution.coef for solution in solutions], dtype=data.X.dtype)
-        intercept = np.array([solution.intercept for solution in solutions], dtype=data.X.dtype)
+        coef, intercept = stack_solutions(solutions, data.X.dtype)
         return {
             "coef_": coef[0] if len(coef) == 1 else coef,
             "intercept_": intercept[0] if len(coef) == data.y.ndim == 1 else intercept,

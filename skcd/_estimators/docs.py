@@ -13,7 +13,36 @@ penalty_weights : array-like of shape (n_features,), default=None
     A factor on each feature's penalty. 0 leaves it unpenalised and ``inf`` excludes it.""",
     "positive": """\
 positive : bool, default=False
-    Whether to keep the coefficients non-negative.""",
+    Whether to keep the coefficients non-negative.
+bounds : tuple (lower, upper), default=None
+    Limits on ``coef_``. Each is None, a number, or one number per feature.""",
+    "standardize": """\
+standardize : bool, default=False
+    Whether the penalty applies to columns of unit variance. ``coef_`` stays in the
+    original units, and sparse X stays sparse.""",
+    "class_weight": """\
+class_weight : dict or "balanced", default=None
+    A factor on the weight of each class's samples. "balanced" gives all classes the
+    same total weight.""",
+    "groups": """\
+groups : int, array-like, dict or callable, default=1
+    A size, for groups of consecutive columns; one label per column; a list of lists of
+    column indices or names; a dict of such lists; or a function that takes a feature
+    name, or all of them, to labels. Every column must be in exactly one group.""",
+    "smoothing": """\
+smoothing : float, default=None
+    The μ of the smoothed loss, in the units of y. With "pcdm" and "approx" it limits
+    the accuracy, and None derives it from ``tol``. Otherwise the smoothing is re-centred
+    until the exact optimum is reached, and None lets it shrink on the way.""",
+    "block_parameters": """\
+metric : {"auto", "variable", "fixed", "lipschitz", "short"}, default="auto"
+    For ``solver="variable_metric"``: a block's current Hessian, a fixed bound on it,
+    or Algorithm 2 or 3 of Lee and Wright.
+inner_steps : int, default=None
+    For ``solver="variable_metric"``: SpaRSA steps on each block; None means 10.
+inner_tol : float or (float, float), default=None
+    For ``solver="icd"``: a block is solved until its error is at most the first number
+    times the decrease made, plus the second. None means 0.01.""",
     "scikit_learn_parameters": """\
 precompute : {"auto", True, False} or array-like, default="auto"
     Whether to update from the Gram matrix of the working set, while it fits in memory.
@@ -25,13 +54,16 @@ selection : {"cyclic", "random"}, default=None
     scikit-learn's names for ``sampling="cyclic"`` and ``sampling="nice"``.""",
     "solver_parameters": """\
 solver : str, default="auto"
-    "pcdm" or "approx" runs that method alone; "auto" is the fastest we know.
+    "pcdm", "approx", "variable_metric" or "icd" runs that method alone; "auto" is the
+    fastest we know.
 tau : int or "auto", default="auto"
     Blocks updated per iteration.
-sampling : str, default="auto"
-    How they are chosen: "nice", "shuffle" or "cyclic".
-eso : str, default="auto"
+sampling : str or Sampling, default="auto"
+    How they are chosen: "nice", "independent", "binomial", "nonoverlapping",
+    "distributed", "lipschitz", "shuffle", "cyclic", or an object from ``skcd.sampling``.
+eso : str or array-like, default="auto"
     The stepsize rule: "max_degree", "row_degree", "spectral", "row_norm" or "deflated".
+    "unsafe" (β = 1) and an array of one constant per block may diverge.
 working_set : bool, default=True
     False runs the method on all coordinates, as published.
 tol : float, default=1e-4

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.utils.metadata_routing import UNUSED
 
-from .._matrix.local import LocalMatrix
 from .._solvers.least_squares import LeastSquares
 from .._solvers.settings import Settings
 from .base import LinearRegressor, Self
+from .building import elastic_net
 from .docs import documented
-from .parameters import check_parameters, check_penalty_weights, make_settings
-from .tasks import ElasticNetRegulariser, PenalisedTask, TaskFactory
+from .parameters import check_parameters, make_settings
+from .tasks import PenalisedTask, TaskFactory
 from .validation import Data
 
 _SELECTIONS = {"cyclic": "cyclic", "random": "nice"}
@@ -36,6 +36,7 @@ class ParallelElasticNet(LinearRegressor, public=True):
         The share of L1 in the penalty: 1 is the Lasso and 0 is ridge regression.
     {positive}
     {penalty_weights}
+    {standardize}
     {fit_intercept}
     {scikit_learn_parameters}
     {solver_parameters}
@@ -61,6 +62,8 @@ class ParallelElasticNet(LinearRegressor, public=True):
     __metadata_request__fit = {"check_input": UNUSED}  # noqa: RUF012
     l1_ratio: float
     positive: bool
+    bounds: Any
+    standardize: bool
     penalty_weights: Any
     precompute: Any
     selection: str | None
@@ -72,7 +75,9 @@ class ParallelElasticNet(LinearRegressor, public=True):
         *,
         l1_ratio: float = 0.5,
         positive: bool = False,
+        bounds: Any = None,
         penalty_weights: Any = None,
+        standardize: bool = False,
         fit_intercept: bool = True,
         precompute: Any = "auto",
         copy_X: bool = True,
@@ -142,12 +147,9 @@ class ParallelElasticNet(LinearRegressor, public=True):
                 f"precompute has shape {np.shape(self.precompute)}, but the Gram matrix of X has "
                 f"shape {(size, size)}."
             )
-        weights = self.penalty_weights
-        if weights is not None:
-            weights = check_penalty_weights(weights, size, "penalty_weights", "feature")
-        regulariser = ElasticNetRegulariser(size, n_samples, self.l1_ratio, weights, self.positive)
-        matrix, outputs = LocalMatrix(data.X, settings.n_threads), data.y.reshape(n_samples, -1).T
+        matrix, outputs = data.matrix(settings.n_threads), data.y.reshape(n_samples, -1).T
         shared = LeastSquares(matrix, data.weights, self.fit_intercept, outputs, settings, n_fits)
+        regulariser = elastic_net(self, shared.design, n_samples, self.l1_ratio)
 
         def make(output: int) -> PenalisedTask:
             series = shared.series(output, regulariser.at(self.alpha), 1 / n_samples)
@@ -170,6 +172,7 @@ class ParallelLasso(ParallelElasticNet, public=True):
         The strength of the penalty; 0 gives least squares.
     {positive}
     {penalty_weights}
+    {standardize}
     {fit_intercept}
     {scikit_learn_parameters}
     {solver_parameters}
@@ -198,7 +201,9 @@ class ParallelLasso(ParallelElasticNet, public=True):
         alpha: float = 1.0,
         *,
         positive: bool = False,
+        bounds: Any = None,
         penalty_weights: Any = None,
+        standardize: bool = False,
         fit_intercept: bool = True,
         precompute: Any = "auto",
         copy_X: bool = True,

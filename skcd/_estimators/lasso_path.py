@@ -1,17 +1,48 @@
 """``lasso_path`` and ``enet_path``, with scikit-learn's signatures."""
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .._solvers.least_squares import LeastSquares
+from .._solvers.problem import Start
 from .._solvers.progress import progress_bar
-from .base import Run
+from .._solvers.settings import Settings
 from .lasso import ParallelElasticNet
 from .parameters import check_parameters
 from .path import GRID_RULES, count_strengths, make_grid, trace
+from .regularisers import SparseGroups
 from .report import count_iterations, warn_if_unconverged
-from .validation import check_data
+from .run import Run
+from .tasks import Layout, PenalisedTask, TaskFactory
+from .validation import Data, check_data
+
+
+class _MultiTaskElasticNet(ParallelElasticNet):
+    """The norm of each feature's coefficients across the outputs takes the place of its size."""
+
+    def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
+        if (
+            self.positive
+            or self.bounds is not None
+            or self.penalty_weights is not None
+            or self.standardize
+        ):
+            raise ValueError(
+                "With a 2-D y the path takes none of positive, bounds, penalty_weights and "
+                "standardize. Use regularization_path with GroupLassoBCD for those."
+            )
+        (n_samples, size), outputs = data.X.shape, data.y.T
+        starts, weights = len(outputs) * np.arange(size + 1), np.full(size, float(self.l1_ratio))
+        regulariser = SparseGroups(starts, n_samples, 0.0, weights, ridge=1 - self.l1_ratio)
+        shared = LeastSquares(
+            data.matrix(settings.n_threads), data.weights, False, outputs, settings, n_fits
+        )
+        series = shared.joint_series(regulariser.at(1.0), 1 / n_samples, None)
+        single, layout = data.X.dtype == np.float32, Layout(None, len(outputs))
+        return [lambda: PenalisedTask(series, regulariser, single, layout)]
 
 
 def enet_path(
@@ -39,8 +70,8 @@ def enet_path(
     ----------
     X : {array-like, sparse matrix} of shape (n_samples, n_features)
         Training data.
-    y : array-like of shape (n_samples,)
-        Targets.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        Targets. Several outputs share their features, as in ``MultiTaskElasticNet``.
     l1_ratio : float, default=0.5
         The share of L1 in the penalty.
     eps : float, default=1e-3
@@ -69,11 +100,11 @@ def enet_path(
     -------
     alphas : ndarray of shape (n_alphas,)
         The strengths, in decreasing order.
-    coefs : ndarray of shape (n_features, n_alphas)
+    coefs : ndarray of shape (n_features, n_alphas) or (n_outputs, n_features, n_alphas)
         The coefficients.
     dual_gaps : ndarray of shape (n_alphas,)
         For each alpha, a bound on the objective minus the optimum.
-    n_iters : list of int
+    n_iters : ndarray of shape (n_alphas,)
         Only with ``return_n_iter``.
     """
     started = time.perf_counter()
@@ -81,27 +112,30 @@ def enet_path(
         raise ValueError(
             f"A path has no parameter {name!r}: it takes alphas and fits no intercept."
         )
-    model = ParallelElasticNet(l1_ratio=l1_ratio, fit_intercept=False, positive=positive)
+    if n_alphas is not None and np.ndim(alphas) == 0 and alphas not in (None, n_alphas):
+        raise ValueError(f"n_alphas={n_alphas} contradicts alphas={alphas}. Give only alphas.")
+    model = (_MultiTaskElasticNet if np.ndim(y) == 2 else ParallelElasticNet)(l1_ratio=l1_ratio)
     model.set_params(precompute=precompute, copy_X=copy_X, verbose=verbose, **params)
+    model.set_params(fit_intercept=False, positive=positive)
     check_parameters("the path", {"eps": eps}, GRID_RULES)
     settings = model._settings()
     data = check_data(model, X, y, sample_weight, settings.n_threads)
-    for name, value in (("Xy", Xy), ("coef_init", coef_init)):
-        if value is not None and (
-            np.shape(value) != data.X.shape[1:] or not np.isfinite(value).all()
-        ):
-            raise ValueError(f"{name} must be a finite array of shape {data.X.shape[1:]}.")
+    shape = (*data.y.shape[1:], data.X.shape[1])
+    for name, value, wanted in (("Xy", Xy, shape[::-1]), ("coef_init", coef_init, shape)):
+        if value is not None and (np.shape(value) != wanted or not np.isfinite(value).all()):
+            raise ValueError(f"{name} must be a finite array of shape {wanted}.")
     if alphas is None:
         alphas = 100 if n_alphas is None else n_alphas
     count = count_strengths(alphas, "alphas")
-    start = None if coef_init is None else np.asarray(coef_init, dtype=np.float64)
+    start = None if coef_init is None else Start(np.asarray(coef_init, dtype=np.float64))
     with model._session(data), progress_bar(verbose, "path", count) as progress:
         run = Run(settings, started, progress)
         task = model._tasks(data, settings, count)[0]()
         grid = make_grid(alphas, eps, [task], run)
         solutions = trace(task, grid, start, run)
     warn_if_unconverged("The path", solutions, settings)
-    coefs = np.array([solution.coef for solution in solutions], dtype=data.X.dtype).T
+    coefs = np.array([solution.coef.reshape(shape) for solution in solutions], dtype=data.X.dtype)
+    coefs = np.moveaxis(coefs, 0, -1)
     result = (grid, coefs, np.array([solution.gap for solution in solutions]))
     if return_n_iter:
         return *result, np.array([count_iterations(s, settings) for s in solutions])

@@ -1,17 +1,17 @@
 """The values that each parameter may take. A name means the same on every estimator."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._eso import RULES as ESO_RULES
-from .._sampling import SAMPLINGS
-from .._solvers.settings import SOLVERS, Settings
+from .._solvers.settings import METRICS, SOLVERS, Settings
 from .._threads import count_threads
 from .._typing import Floats
+from ..sampling import _NAMED, Sampling
 
 
 class Rule(NamedTuple):
@@ -49,10 +49,52 @@ GENERATOR = Rule(
     lambda value: isinstance(value, np.random.RandomState | np.random.Generator),
     "a NumPy random generator",
 )
+SAMPLING = Rule(lambda value: isinstance(value, Sampling), "an object from skcd.sampling")
+FRACTION = number(lambda value: 0 < value < 1, "a number strictly between 0 and 1")
+
+
+def each(rule: Rule, description: str) -> Rule:
+    """Return the rule for a flat, non-empty list whose entries follow another."""
+    return Rule(
+        lambda value: (
+            isinstance(value, list | tuple | np.ndarray)
+            and np.size(value) > 0
+            and getattr(value, "ndim", 1) == 1
+            and all(map(rule.accepts, value))
+        ),
+        description,
+    )
+
+
+STEPSIZES = each(POSITIVE, "one positive stepsize constant per block")
+_TOLERANCES = each(NON_NEGATIVE, "")
+GROUPS = COUNT | Rule(
+    lambda value: callable(value) or (isinstance(value, Iterable) and not isinstance(value, str)),
+    "labels, lists of columns, a dict of those, or a function of the feature names",
+)
 
 RULES: dict[str, Rule] = {
     "alpha": NON_NEGATIVE,
     "l1_ratio": number(lambda value: 0 <= value <= 1, "a number in [0, 1]"),
+    "C": POSITIVE,
+    "quantile": FRACTION | each(FRACTION, "a list of those"),
+    "groups": GROUPS,
+    "blocks": GROUPS,
+    "class_weight": NONE
+    | one_of("balanced")
+    | Rule(lambda value: isinstance(value, Mapping), "a dict"),
+    "loss_scale": POSITIVE,
+    "weak_learner": one_of("linear", "stumps"),
+    "max_bins": integer(lambda value: value >= 2, "an integer >= 2"),
+    "block_solver": one_of("auto", "cholesky", "cg", "pcg"),
+    "smoothing": NONE | POSITIVE,
+    "metric": one_of(*METRICS),
+    "inner_steps": NONE | COUNT,
+    "inner_tol": NONE
+    | NON_NEGATIVE
+    | Rule(lambda value: _TOLERANCES.accepts(value) and len(value) == 2, "a pair of those"),
+    "standardize": FLAG,
+    "orthonormalize": FLAG,
     "positive": FLAG,
     "fit_intercept": FLAG,
     "warm_start": FLAG,
@@ -61,8 +103,8 @@ RULES: dict[str, Rule] = {
     "selection": NONE | one_of("cyclic", "random"),
     "solver": one_of(*SOLVERS),
     "tau": one_of("auto") | COUNT,
-    "sampling": one_of("auto", *SAMPLINGS),
-    "eso": one_of("auto", *ESO_RULES),
+    "sampling": one_of("auto", *_NAMED) | SAMPLING,
+    "eso": one_of("auto", *ESO_RULES) | STEPSIZES,
     "working_set": FLAG,
     "tol": NON_NEGATIVE,
     "max_iter": COUNT,
@@ -85,8 +127,9 @@ def check_parameters(owner: str, values: Mapping[str, Any], rules: Mapping[str, 
 def make_settings(values: Mapping[str, Any], **overrides: Any) -> Settings:
     """Translate checked solver parameters."""
     shared = ("solver", "tau", "sampling", "eso", "working_set", "tol", "max_iter", "max_time")
+    optional = ("smoothing", "metric", "inner_steps", "inner_tol", "monotone", "asynchronous")
     return Settings(
-        **{name: values[name] for name in shared} | overrides,
+        **{name: values[name] for name in shared + optional if name in values} | overrides,
         n_threads=count_threads(values["n_jobs"]),
         seed=_seed(values["random_state"]),
     )
@@ -104,7 +147,10 @@ def _seed(random_state: Any) -> int:
 
 def check_penalty_weights(weights: Any, size: int, name: str, per: str) -> Floats:
     """Return one weight for each of ``size`` features or groups."""
-    checked = np.array(weights, dtype=np.float64)
+    try:
+        checked = np.array(weights, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers, one per {per}. Got {weights!r}.") from error
     if checked.shape != (size,):
         raise ValueError(f"{name} needs one value per {per} ({size}), got shape {checked.shape}.")
     if not (checked >= 0).all():

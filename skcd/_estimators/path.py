@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._solvers.problem import Start
 from .._solvers.solution import Solution
 from .._typing import Floats
-from .base import Run
 from .parameters import COUNT, number
+from .run import Run
 from .tasks import Task
 
 GRID_RULES = {"eps": number(lambda value: 0 < value <= 1, "a number in (0, 1]")}
@@ -33,7 +34,7 @@ def make_grid(values: Any, eps: float, tasks: Sequence[Task], run: Run) -> Float
     return (top or np.finfo(float).resolution) * np.geomspace(1, eps, values)
 
 
-def trace(task: Task, strengths: Floats, start: Floats | None, run: Run) -> list[Solution]:
+def trace(task: Task, strengths: Floats, start: Start | None, run: Run) -> list[Solution]:
     return [
         task.solve(strength, None if step else start, run.monitor())
         for step, strength in enumerate(strengths)

@@ -12,6 +12,22 @@ from .._solvers.monitor import HISTORY_KEYS
 from .._solvers.settings import Settings
 from .._solvers.solution import Solution
 
+ADVICE = {
+    "max_iter": "It reached max_iter={0.max_iter}. Raise max_iter or tol",
+    "max_time": "It reached max_time={0.max_time} s. Raise max_time or tol",
+    "stalled": "Progress stopped at the limit of floating-point precision. Raise tol, or bring "
+    "the columns of X to similar scales",
+    "smoothing": "Progress stopped at the limit that smoothing={0.smoothing} sets. Lower it, or "
+    "raise tol",
+    "float32": "Progress stopped at the precision of float32 coefficients. Raise tol, or pass X "
+    "as float64",
+    "separable": "The classes are separable, so without a penalty no minimiser exists and the "
+    "coefficients would grow for ever. Add a penalty",
+    "diverged": "The iterates diverged, so the stepsizes are too long for this tau. Use a safe "
+    "eso, such as 'auto'",
+    "cancelled": "A callback stopped it",
+}
+
 
 class Plan(dict[str, Any]):
     """What a fit ran, readable by key or by attribute.
@@ -75,15 +91,11 @@ def warn_if_unconverged(owner: str, solutions: Sequence[Solution], settings: Set
         return
     worst = max(failed, key=lambda solution: solution.error / max(solution.tolerated, 1e-300))
     where = f" on {len(failed)} of {len(solutions)} problems" if len(solutions) > 1 else ""
-    reason = {
-        "max_iter": f"It reached max_iter={settings.max_iter}. Raise max_iter or tol",
-        "max_time": f"It reached max_time={settings.max_time} s. Raise max_time or tol",
-        "stalled": "Progress stopped at the limit of floating-point precision. Raise tol, or "
-        "bring the columns of X to similar scales",
-        "float32": "Progress stopped at the precision of float32 coefficients. Raise tol, or "
-        "pass X as float64",
-    }[str(worst.stopped_by)]
-    if not settings.automatic and worst.stopped_by != "float32":
+    cause = str(worst.stopped_by)
+    if cause == "stalled" and settings.smoothing and settings.method in ("pcdm", "approx"):
+        cause = "smoothing"
+    reason = ADVICE[cause].format(settings)
+    if not settings.automatic and cause in ("max_iter", "max_time", "stalled"):
         reason += ", or try solver='auto'"
     if np.isnan(worst.gap):
         norm = settings.tol * math.sqrt(worst.error / max(worst.tolerated, 1e-300))

@@ -1,73 +1,58 @@
 """A task is one optimisation problem of a fit, at any strength of its penalty."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
-from .._penalties.protocol import Penalty
-from .._penalties.separable import Separable
+from .._losses.data_fit import SeparableFit
+from .._losses.exponential import Exponential
+from .._losses.logistic import Logistic
+from .._losses.multinomial import MultinomialFit
 from .._solvers.monitor import Monitor
+from .._solvers.problem import Start
 from .._solvers.series import Series
 from .._solvers.solution import Solution
-from .._typing import Floats
+from .._typing import Floats, Indices
+from .regularisers import Regulariser
 
 
 class Task(Protocol):
-    def solve(self, strength: float, start: Floats | None, monitor: Monitor) -> Solution:
+    def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
         """Solve from ``start`` or, without it, from this task's last solution."""
 
     def critical_strength(self, monitor: Monitor) -> float:
         """Return the smallest strength at which every penalised coefficient is zero."""
 
 
-class Regulariser(Protocol):
-    """A penalty up to its strength, in the units of a summed loss."""
-
-    def at(self, strength: float) -> Penalty: ...
-
-    def at_infinity(self) -> Penalty:
-        """Return the limit, which holds every penalised coefficient at zero."""
-
-    def critical_strength(self, gradient: Floats) -> float:
-        """Return the strength that balances the loss's gradient at that limit."""
+#: Makes a task when its turn comes, so that a fit holds the vectors of few tasks at a time.
+TaskFactory = Callable[[], Task]
 
 
-@dataclass
-class ElasticNetRegulariser:
-    """``scale * strength * Σ weight * (l1_ratio |w| + (1 - l1_ratio) w² / 2)``."""
+@dataclass(frozen=True)
+class Layout:
+    """Converts between a problem's coordinates and coefficients with one row per output."""
 
-    size: int
-    scale: float
-    l1_ratio: float
-    weights: Floats | None = None
-    positive: bool = False
+    order: Indices | None = None
+    n_outputs: int = 1
+    #: Sparse matrices that take coordinates to coefficients and back, after a change of basis.
+    basis: Any = None
+    inverse: Any = None
 
-    def _limits(self, held: np.ndarray | bool) -> tuple[Floats, Floats]:
-        return np.where(held | self.positive, 0.0, -np.inf), np.where(held, 0.0, np.inf)
+    def to_user(self, coordinates: Floats) -> Floats:
+        coef = coordinates.reshape(-1, self.n_outputs)
+        if self.basis is not None:
+            coef = self.basis @ coef
+        elif self.order is not None:
+            coef = coef[np.argsort(self.order)]
+        return coef[:, 0] if self.n_outputs == 1 else np.ascontiguousarray(coef.T)
 
-    def at(self, strength: float) -> Penalty:
-        total: float | Floats = min(self.scale * strength, 1e300)
-        limits: tuple = (0.0 if self.positive else -np.inf, np.inf)
-        if self.weights is not None:
-            excluded = np.isinf(self.weights)
-            total, limits = total * np.where(excluded, 0, self.weights), self._limits(excluded)
-        return Separable(self.size, total * self.l1_ratio, total * (1 - self.l1_ratio), *limits)
-
-    def at_infinity(self) -> Penalty:
-        return Separable(self.size, 0, 0, *self._limits(self.weights is None or self.weights > 0))
-
-    def critical_strength(self, gradient: Floats) -> float:
-        if self.l1_ratio == 0:
-            raise ValueError(
-                "With l1_ratio=0 no strength sets the coefficients to zero, so a grid cannot be "
-                "chosen automatically. Pass the values to try."
-            )
-        pull = np.maximum(-gradient, 0) if self.positive else np.abs(gradient)
-        if self.weights is not None:
-            pull = np.divide(pull, self.weights, out=np.zeros_like(pull), where=self.weights > 0)
-        return float(pull.max()) / (self.scale * self.l1_ratio)
+    def to_coordinates(self, coef: Floats) -> Floats:
+        columns = coef.reshape(self.n_outputs, -1).T
+        if self.inverse is not None:
+            return np.ravel(self.inverse @ columns)
+        return np.ravel(columns if self.order is None else columns[self.order])
 
 
 @dataclass
@@ -75,17 +60,39 @@ class PenalisedTask:
     series: Series
     regulariser: Regulariser
     single_precision: bool
+    layout: Layout = Layout()
+    #: For a loss that is not convex, a convex task whose solution is a good first point.
+    guide: Task | None = None
 
-    def solve(self, strength: float, start: Floats | None, monitor: Monitor) -> Solution:
+    def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
+        if start is None and self.guide is not None:
+            guidance = monitor.nested(1.0)
+            guess = self.guide.solve(strength, None, guidance)
+            monitor.passes += guidance.passes
+            start = Start(guess.coef, guess.intercept)
+        if start is not None and start.coef is not None:
+            start = replace(start, coef=self.layout.to_coordinates(start.coef))
         solution = self.series.solve(self.regulariser.at(strength), start, monitor)
+        if np.isnan(solution.gap) and self._separates():
+            solution.stopped_by = "separable"
+        coef = self.layout.to_user(solution.coef)
         if self.single_precision:
-            solution.round_to_single(self.series.problem)
+            coef = coef.astype(np.float32).astype(np.float64)
+            solution.round_to_single(self.series.problem, self.layout.to_coordinates(coef))
+        solution.coef = coef
         return solution
 
+    def _separates(self) -> bool:
+        """Return whether a loss that never reaches zero has found a way to approach it."""
+        fit, predictions = self.series.problem.data_fit, self.series.last.predictions
+        if isinstance(fit, MultinomialFit):
+            right = predictions.reshape(fit.n_outputs, -1).argmax(axis=0) == fit.labels
+        elif isinstance(fit, SeparableFit) and isinstance(fit.loss, Logistic | Exponential):
+            right = predictions * fit.targets > 0
+        else:
+            return False
+        return bool((right if fit.weights is None else right[fit.weights > 0]).all())
+
     def critical_strength(self, monitor: Monitor) -> float:
-        self.series.solve(self.regulariser.at_infinity(), None, monitor)
+        self.series.solve(self.regulariser.at_infinity(), Start(), monitor)
         return self.regulariser.critical_strength(self.series.gradient)
-
-
-#: Makes a task when its turn comes, so that a fit holds the vectors of few tasks at a time.
-TaskFactory = Callable[[], Task]

@@ -9,7 +9,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import assert_all_finite, check_array, column_or_1d
 from sklearn.utils.validation import validate_data
 
+from .._matrix.base import DataMatrix
+from .._matrix.local import LocalMatrix
 from .._matrix.storage import canonical
+from .._matrix.stumps import Bins
 from .._typing import Floats, MatrixLike, Weights
 
 
@@ -21,6 +24,12 @@ class Data:
     weights: Weights
     weight_scale: float
     feature_names: np.ndarray | None
+    #: For a classifier, the labels, of which y then holds the places.
+    classes: Any = None
+    bins: Bins | None = None
+
+    def matrix(self, n_threads: int) -> DataMatrix:
+        return LocalMatrix(self.X, n_threads)
 
 
 def _is_plain(array: Any, ndim: int) -> bool:
@@ -90,7 +99,7 @@ def check_data(
             f"{matrix.shape[0]} and y has {len(y)}."
         )
     weights, scale = normalise(check_sample_weight(sample_weight, len(y)))
-    return Data(matrix, y, weights, scale, _feature_names(X))
+    return estimator._prepare(Data(matrix, y, weights, scale, _feature_names(X)))
 
 
 def _feature_names(X: Any) -> np.ndarray | None:

@@ -1,11 +1,13 @@
 """PCDM and APPROX: minimise smooth(x) + penalty(x) by updating sampled sets of blocks.
 
-    smooth(x) = residual's function + linear · x + sum over channels of sign * s² / 2,
-    s = the sum of factors[j] * (displacement of x[j]) over the channel's coordinates.
+    smooth(x) = the residual's function + linear · x + sign ‖s‖² / 2,
 
-The last term is an intercept: with sign -1 it centres the columns, with +1 it adds a constant
-row. APPROX is Algorithm 2 of Fercoq and Richtárik, with `point` for z and `lag` for u; its
-iterate is point + θ² lag. PCDM is the same loop with θ fixed, which leaves `lag` at zero.
+where s is linear in the displacement: coordinate j adds a multiple of factors[j] to the entries
+of s from channels[j] on. That term stands for intercepts. With sign -1 it centres the columns,
+and with +1 it adds a constant row.
+
+APPROX is Algorithm 2 of Fercoq and Richtárik, with `point` for z and `lag` for u; its iterate
+is point + θ² lag. PCDM is the same loop with θ fixed, which leaves `lag` at zero.
 
 Each thread owns slabs of the residual. It forms its share of the set's partial derivatives,
 meets the others once, then computes every step for itself and updates its own slabs. Shares are
@@ -15,7 +17,7 @@ added in slab order, so the result does not depend on the number of threads.
 import numpy as np
 
 from cython.parallel cimport parallel, threadid
-from libc.math cimport sqrt
+from libc.math cimport exp, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -25,6 +27,7 @@ from .team cimport close_team_for, cut, meet, team_size
 
 cdef enum:
     LOOKAHEAD = 3  # blocks between a prefetch and its use
+    HEADER = 2  # doubles before a slab's shares: its level and mass, see Residual.measure
     PADDING = 16  # doubles between the areas that different threads write
 
 
@@ -34,6 +37,7 @@ cdef struct Workspace:
     double* sums
     double* steps
     double* scratch
+    double* slab_weights
     double theta
     double mix
     bint leader
@@ -45,7 +49,8 @@ cdef class Descent:
     cdef Residual residual
     cdef Step step
     cdef const int64_t[::1] starts, channels, order, set_starts
-    cdef const double[::1] linear, factors, direction
+    cdef const double[::1] linear, direction
+    cdef const double[:, ::1] factors
     cdef double[::1] point, lag, sums, seen
     cdef double[:, :, ::1] shares
     cdef double[:, ::1] workspaces
@@ -74,10 +79,10 @@ cdef class Descent:
             self.block_width = max(self.block_width, starts[block + 1] - starts[block])
 
     def add_intercept(
-        self, const double[::1] factors, double sign, const int64_t[::1] channels,
+        self, const double[:, ::1] factors, double sign, const int64_t[::1] channels,
         double[::1] sums,
     ):
-        """Add the rank-one terms; `sums` holds each channel's s, paired like the residual."""
+        """Add the low-rank term; `sums` holds s, paired like the residual."""
         self.factors = factors
         self.sign = sign
         self.channels = channels
@@ -107,12 +112,12 @@ cdef class Descent:
         self.set_starts = set_starts
         n_threads = min(n_threads, n_slabs)
         largest = min(largest * self.block_width, self.point.shape[0])
-        if largest > self.set_width or not self.set_width or len(self.workspaces) < n_threads:
-            self.set_width = largest + PADDING
+        if HEADER + largest + PADDING > self.set_width or len(self.workspaces) < n_threads:
+            self.set_width = HEADER + largest + PADDING
             self.shares = np.empty((2, n_slabs, self.set_width))
             self.workspaces = np.empty((
                 n_threads,
-                self.point.shape[0] + self.sums.shape[0] + self.set_width
+                self.point.shape[0] + self.sums.shape[0] + self.set_width + n_slabs
                 + SCRATCH_PER_COORDINATE * self.block_width,
             ))
         self.next_set = 0
@@ -152,7 +157,8 @@ cdef class Descent:
         own.mix = self.mix
         own.point = &self.workspaces[thread, 0]
         own.sums = own.point + self.point.shape[0]
-        own.scratch = own.sums + self.sums.shape[0]
+        own.slab_weights = own.sums + self.sums.shape[0]
+        own.scratch = own.slab_weights + self.shares.shape[1]
         own.steps = own.scratch + SCRATCH_PER_COORDINATE * self.block_width
         # The leader works on the originals, which it leaves alone until the first meeting.
         if own.leader:
@@ -167,8 +173,10 @@ cdef class Descent:
 
     cdef void _form_shares(self, Py_ssize_t k, Py_ssize_t slab, double mix) noexcept nogil:
         # Two buffers take turns, so that a thread may run ahead of one that is still reading.
-        cdef double* share = &self.shares[k % 2, slab, 0]
+        cdef double* share = &self.shares[k % 2, slab, HEADER]
         cdef Py_ssize_t place, j
+        if self.residual.normalised:
+            self.residual.measure(slab, mix, share - HEADER)
         for place in range(self.set_starts[k], self.set_starts[k + 1]):
             if place + LOOKAHEAD < self.order.shape[0]:
                 self.residual.prefetch(self.starts[self.order[place + LOOKAHEAD]], slab)
@@ -181,19 +189,21 @@ cdef class Descent:
         cdef double scale = own.theta / self.share_of_blocks if paired else 1
         cdef double moved_along = 0, gradient, target
         cdef double* steps
-        cdef Py_ssize_t place, block, first, size, i, j, slab, filled = 0
+        cdef Py_ssize_t place, block, first, size, i, j, slab, shared, filled = 0
+        self._weigh_slabs(k, own.slab_weights)
         for place in range(self.set_starts[k], self.set_starts[k + 1]):
             block = self.order[place]
             first = self.starts[block]
             size = self.starts[block + 1] - first
             steps = own.steps + filled
+            shared = HEADER + filled
             for i in range(size):
                 j = first + i
                 gradient = self.linear[j]
                 for slab in range(self.shares.shape[1]):
-                    gradient += self.shares[k % 2, slab, filled + i]
+                    gradient += own.slab_weights[slab] * self.shares[k % 2, slab, shared + i]
                 if self.has_factors:
-                    gradient += self.sign * self.factors[j] * self._channel_sum(j, own)
+                    gradient += self._intercept_gradient(j, own)
                 if self.deflated:
                     gradient += scale * self.direction[j] * moved_along
                 if own.leader:
@@ -210,11 +220,33 @@ cdef class Descent:
         if self.has_factors or paired:
             self._record_steps(k, own)
 
-    cdef double _channel_sum(self, Py_ssize_t j, Workspace* own) noexcept nogil:
-        cdef Py_ssize_t channel = self.channels[j]
-        if self.residual.paired:
-            return own.sums[2 * channel] + own.mix * own.sums[2 * channel + 1]
-        return own.sums[channel]
+    cdef void _weigh_slabs(self, Py_ssize_t k, double* weights) noexcept nogil:
+        cdef Py_ssize_t slab, n_slabs = self.shares.shape[1]
+        cdef double top = self.shares[k % 2, 0, 0], total = 0
+        if not self.residual.normalised:
+            for slab in range(n_slabs):
+                weights[slab] = 1
+            return
+        for slab in range(n_slabs):
+            top = max(top, self.shares[k % 2, slab, 0])
+        for slab in range(n_slabs):
+            weights[slab] = exp(self.shares[k % 2, slab, 0] - top)
+            total += weights[slab] * self.shares[k % 2, slab, 1]
+        for slab in range(n_slabs):
+            weights[slab] /= total
+
+    cdef double _intercept_gradient(self, Py_ssize_t j, Workspace* own) noexcept nogil:
+        cdef Py_ssize_t r, entry
+        cdef double total = 0
+        for r in range(self.factors.shape[1]):
+            entry = self.channels[j] + r
+            if self.residual.paired:
+                total += self.factors[j, r] * (
+                    own.sums[2 * entry] + own.mix * own.sums[2 * entry + 1]
+                )
+            else:
+                total += self.factors[j, r] * own.sums[entry]
+        return self.sign * total
 
     cdef double _lag_per_step(self, Workspace* own) noexcept nogil:
         if self.residual.paired:
@@ -225,13 +257,14 @@ cdef class Descent:
         cdef bint paired = self.residual.paired
         cdef double lagged = self._lag_per_step(own)
         cdef const double* step = own.steps
-        cdef Py_ssize_t place, j
+        cdef Py_ssize_t place, j, r, entry
         for place in range(self.set_starts[k], self.set_starts[k + 1]):
             for j in range(self.starts[self.order[place]], self.starts[self.order[place] + 1]):
-                if self.has_factors:
-                    own.sums[(1 + paired) * self.channels[j]] += self.factors[j] * step[0]
+                for r in range(self.factors.shape[1] if self.has_factors else 0):
+                    entry = (1 + paired) * (self.channels[j] + r)
+                    own.sums[entry] += self.factors[j, r] * step[0]
                     if paired:
-                        own.sums[2 * self.channels[j] + 1] += self.factors[j] * lagged * step[0]
+                        own.sums[entry + 1] += self.factors[j, r] * lagged * step[0]
                 if paired and own.leader:
                     self.lag[j] += lagged * step[0]
                 step += 1

@@ -37,14 +37,14 @@ def tiled_gram(
     if border is not None:
         width += border.shape[0]
     cdef bint narrow = width <= SKCD_NARROW and not known and not by_column
-    cdef Py_ssize_t part, tile, first, last, count, height = 128 if narrow else 256
+    cdef Py_ssize_t part, _tile, first, last, count, height = 128 if narrow else 256
     sums = np.zeros((n_parts, width - known, width))
     cdef double[:, :, ::1] out = sums
     cdef double[:, ::1] tiles = np.zeros((n_parts, min(height, len(rows)) * width + SKCD_OVERRUN))
     for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
         last = cut(rows.shape[0], part + 1, n_parts)
         first = cut(rows.shape[0], part, n_parts)
-        for tile in range((last - first + height - 1) // height):
+        for _tile in range((last - first + height - 1) // height):
             count = min(height, last - first)
             if by_column:
                 _pack_columns(lines, &rows[first], &roots[first], count, &tiles[part, 0])

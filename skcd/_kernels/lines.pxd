@@ -7,7 +7,6 @@ cdef extern from "segment.h" nogil:
 
     ctypedef struct SegmentOps:
         double (*dot)(const Segment*, const double*) noexcept nogil
-        double (*weighted_dot)(const Segment*, const double*, const double*) noexcept nogil
         double (*pair_dot)(const Segment*, double, const double*) noexcept nogil
         void (*axpy)(const Segment*, double, const double*, double*) noexcept nogil
         void (*pair_axpy)(const Segment*, double, double, const double*, double*) noexcept nogil

@@ -59,9 +59,8 @@ cdef class Lines:
 
     def take(self, chosen):
         """View some of the lines of a table."""
-        return Lines.listed(
-            self.table.take(chosen, axis=0), self.length, self.value_size, self.index_size, self.owner
-        )
+        table = self.table.take(chosen, axis=0)
+        return Lines.listed(table, self.length, self.value_size, self.index_size, self.owner)
 
     def joined(self, Lines other):
         """View the lines of two tables of one format."""
@@ -106,10 +105,11 @@ cdef class Lines:
             if line + 3 < last and factors[line + 3] != 0:
                 request(self, line + 3, slab)
             segment = segment_of(self, line, slab)
-            # Moments visit lines of weight zero too, so that a NaN anywhere shows in them.
+            if factors[line] == 0:
+                continue
             if moments:
                 self.ops.axpy_moments(&segment, factors[line], out)
-            elif factors[line] != 0:
+            else:
                 self.ops.axpy(&segment, factors[line], weights, out)
 
     def dots(self, const double[::1] vector, int n_threads, bint moments=False):
@@ -153,7 +153,7 @@ cdef class Lines:
         if self.count == 0:
             return
         cdef Py_ssize_t width = total.shape[0], part, i, copy, n_copies = 1
-        cdef Py_ssize_t n_entries = self.n_entries if moments else self.entries_in_use(factors)
+        cdef Py_ssize_t n_entries = self.entries_in_use(factors)
         cdef int n_parts = parts_for(n_entries, n_threads)
         cdef const double* weight = NULL
         if weights is not None:

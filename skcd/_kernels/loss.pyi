@@ -4,6 +4,16 @@ class Loss:
     max_curvature: float
     quadratic: bool
     convex: bool
+    takes_labels: bool
+    def along(
+        self,
+        predictions: Floats,
+        direction: Floats | None,
+        length: float,
+        targets: Floats,
+        weights: Weights,
+        n_threads: int,
+    ) -> tuple[float, float, float]: ...
     def total(
         self, predictions: Floats, targets: Floats, weights: Weights, n_threads: int
     ) -> float: ...

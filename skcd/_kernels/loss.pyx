@@ -3,7 +3,7 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport NAN
+from libc.math cimport NAN, fabs
 
 from .team cimport cut, team_for
 
@@ -13,7 +13,7 @@ cdef enum Quantity:
     CURVATURE
     CONJUGATE
 
-cdef Py_ssize_t SAMPLES_PER_PART = 50_000
+cdef Py_ssize_t SAMPLES_PER_PART = 20_000
 
 
 cdef class Loss:
@@ -27,6 +27,17 @@ cdef class Loss:
     #: Whether the second derivative is constant.
     quadratic = False
     convex = True
+    #: Whether targets are labels of +1 or -1.
+    takes_labels = False
+
+    def _arguments(self):
+        return ()
+
+    def __reduce__(self):
+        return type(self), self._arguments()
+
+    def __repr__(self):
+        return f"{type(self).__name__}({', '.join(map(repr, self._arguments()))})"
 
     cdef double value(self, double prediction, double target) noexcept nogil:
         return NAN
@@ -36,6 +47,11 @@ cdef class Loss:
 
     cdef double curvature(self, double prediction, double target) noexcept nogil:
         return NAN
+
+    cdef double slope_and_bend(self, double prediction, double target, double* bend) noexcept nogil:
+        """Return the derivative and write the curvature. Worth overriding where they share work."""
+        bend[0] = self.curvature(prediction, target)
+        return self.derivative(prediction, target)
 
     cdef double conjugate(self, double slope, double target) noexcept nogil:
         """The supremum over predictions of slope * prediction - value."""
@@ -56,6 +72,34 @@ cdef class Loss:
         out = np.empty(len(predictions))
         _apply(self, CURVATURE, predictions, targets, weights, out, n_threads)
         return out
+
+    def along(
+        self, const double[::1] predictions, const double[::1] direction, double length,
+        const double[::1] targets, const double[::1] weights, int n_threads,
+    ):
+        """At predictions + length * direction (None means ones), differentiate along it.
+
+        Returns the first derivative, the second, and the sum of the first's terms' sizes.
+        """
+        cdef Py_ssize_t n = predictions.shape[0], part, i
+        cdef Py_ssize_t n_parts = max(1, min(64, n // SAMPLES_PER_PART))
+        cdef double[:, ::1] sums = np.zeros((n_parts, 16))
+        cdef bint is_shift = direction is None, is_weighted = weights is not None
+        cdef double rate, weight, slope, first, second, size
+        for part in prange(n_parts, nogil=True, num_threads=team_for(min(n_threads, n_parts))):
+            first = second = size = 0
+            for i in range(cut(n, part, n_parts), cut(n, part + 1, n_parts)):
+                rate = 1 if is_shift else direction[i]
+                weight = rate * weights[i] if is_weighted else rate
+                if weight != 0:
+                    slope = weight * self.slope_and_bend(
+                        predictions[i] + length * rate, targets[i], &sums[part, 3]
+                    )
+                    first = first + slope
+                    second = second + weight * rate * max(sums[part, 3], 0.0)
+                    size = size + fabs(slope)
+            sums[part, 0], sums[part, 1], sums[part, 2] = first, second, size
+        return tuple(np.sum(sums, axis=0)[:3].tolist())
 
 
 cdef double _apply(

@@ -61,25 +61,21 @@ def has_duplicates(Lines lines):
     return False
 
 
-def incidence_sums(
-    Lines columns, const int64_t[::1] block_starts, const double[::1] row_values
-):
-    """Return how many blocks touch each row, and each block's sum of the values of its rows."""
-    cdef Py_ssize_t n_blocks = block_starts.shape[0] - 1, block, column, slab
-    cdef int64_t k, row
+def unpack(Lines lines):
+    """Return the values, positions and line starts of a copy in compressed form."""
+    cdef Py_ssize_t line, slab
+    cdef int64_t k, filled = 0
     cdef Segment segment
-    cdef int64_t[::1] last_block = np.full(columns.length, -1, dtype=np.int64)
-    cdef double[::1] degrees = np.zeros(columns.length)
-    cdef double[::1] sums = np.zeros(n_blocks)
+    cdef double[::1] values = np.empty(lines.n_entries)
+    cdef int64_t[::1] positions = np.empty(lines.n_entries, dtype=np.int64)
+    cdef int64_t[::1] starts = np.zeros(lines.count + 1, dtype=np.int64)
     with nogil:
-        for block in range(n_blocks):
-            for column in range(block_starts[block], block_starts[block + 1]):
-                for slab in range(columns.n_slabs):
-                    segment = segment_of(columns, column, slab)
-                    for k in range(segment.size):
-                        row = position_at(columns, &segment, k)
-                        if last_block[row] != block and value_at(columns, &segment, k) != 0:
-                            last_block[row] = block
-                            degrees[row] += 1
-                            sums[block] += row_values[row]
-    return np.asarray(degrees), np.asarray(sums)
+        for line in range(lines.count):
+            for slab in range(lines.n_slabs):
+                segment = segment_of(lines, line, slab)
+                for k in range(segment.size):
+                    values[filled] = value_at(lines, &segment, k)
+                    positions[filled] = position_at(lines, &segment, k)
+                    filled += 1
+            starts[line + 1] = filled
+    return np.asarray(values), np.asarray(positions), np.asarray(starts)

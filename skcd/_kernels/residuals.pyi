@@ -19,3 +19,8 @@ class LossResidual(Residual):
         state: Floats,
         paired: bool,
     ) -> None: ...
+
+class SoftmaxResidual(Residual):
+    def __init__(
+        self, columns: Lines, weights: Floats, probabilities: Floats, state: Floats, paired: bool
+    ) -> None: ...

@@ -41,6 +41,12 @@ cdef class Residual:
     cdef void prefetch(self, Py_ssize_t column, Py_ssize_t slab) noexcept nogil:
         request(self.columns, column, slab)
 
+    cdef void measure(self, Py_ssize_t slab, double mix, double* out) noexcept nogil:
+        """If `normalised`, write a slab's level and mass.
+
+        Its shares then count exp(level) / (the sum over slabs of exp(level) * mass).
+        """
+
 
 cdef class GramResidual(Residual):
     """For the quadratic d' G d / 2, where `columns` are those of G. The state is G d.
@@ -55,10 +61,7 @@ cdef class GramResidual(Residual):
         self.rows = rows
 
     cdef double partial(self, Py_ssize_t column, Py_ssize_t slab, double mix) noexcept nogil:
-        cdef Py_ssize_t row = self.rows[column]
-        if self.paired:
-            return self.state[2 * row] + mix * self.state[2 * row + 1]
-        return self.state[row]
+        return state_at(self, self.rows[column], mix)
 
     cdef void prefetch(self, Py_ssize_t column, Py_ssize_t slab) noexcept nogil:
         pass
@@ -87,12 +90,54 @@ cdef class LossResidual(Residual):
         for k in range(segment.size):
             i = position_at(self.columns, &segment, k)
             if self.sample_weights[i] != 0:
-                if self.paired:
-                    shift = self.state[2 * i] + mix * self.state[2 * i + 1]
-                else:
-                    shift = self.state[i]
+                shift = state_at(self, i, mix)
                 total += (
                     value_at(self.columns, &segment, k) * self.sample_weights[i]
                     * self.loss.derivative(self.predictions[i] + shift, self.targets[i])
                 )
         return total
+
+
+cdef class SoftmaxResidual(Residual):
+    """For the multinomial loss's quadratic model, whose Hessian is w (diag(p) - p p') per sample.
+
+    Rows run over classes, then samples, and `weights` is w p. The state is weights * (A d),
+    followed by each sample's mean of A d under p.
+    """
+
+    cdef const double[::1] probabilities
+    cdef Py_ssize_t n_samples
+
+    def __init__(
+        self, Lines columns, const double[::1] weights, const double[::1] probabilities,
+        double[::1] state, bint paired,
+    ):
+        Residual.__init__(self, columns, weights, state, paired)
+        self.probabilities = probabilities
+        self.n_samples = state.shape[0] // (1 + paired) - columns.length
+
+    cdef Py_ssize_t to_means(self, const Segment* segment) noexcept nogil:
+        """The distance in the state from a segment's rows to their samples' means."""
+        return self.columns.length - segment.offset // self.n_samples * self.n_samples
+
+    cdef double partial(self, Py_ssize_t column, Py_ssize_t slab, double mix) noexcept nogil:
+        cdef Segment segment = segment_of(self.columns, column, slab)
+        cdef Py_ssize_t k, i, distance = self.to_means(&segment)
+        cdef double total = 0
+        for k in range(segment.size):
+            i = position_at(self.columns, &segment, k)
+            total += value_at(self.columns, &segment, k) * (
+                state_at(self, i, mix) - self.weights[i] * state_at(self, i + distance, mix)
+            )
+        return total
+
+    cdef void move(
+        self, Py_ssize_t column, Py_ssize_t slab, double step, double lagged_step
+    ) noexcept nogil:
+        cdef Segment segment = segment_of(self.columns, column, slab)
+        cdef double* means = self.state + (1 + self.paired) * self.to_means(&segment)
+        Residual.move(self, column, slab, step, lagged_step)
+        if self.paired:
+            self.columns.ops.pair_axpy(&segment, step, lagged_step, &self.probabilities[0], means)
+        else:
+            self.columns.ops.axpy(&segment, step, &self.probabilities[0], means)

@@ -16,8 +16,6 @@ typedef struct {
 typedef struct {
     /* x . v */
     double (*dot)(const Segment *x, const double *v);
-    /* x . (h * v) */
-    double (*weighted_dot)(const Segment *x, const double *h, const double *v);
     /* x . (first + mix * second) */
     double (*pair_dot)(const Segment *x, double mix, const double *pairs);
     /* v += a * h * x, where a null h means ones */

@@ -54,16 +54,6 @@ TARGET static double NAME(dot)(const Segment *segment, const double *v) {
     return total;
 }
 
-TARGET static double NAME(weighted_dot)(const Segment *segment, const double *h, const double *v) {
-    BEGIN(v, 1)
-    double total = 0;
-    h += x.offset;
-#define TERM(k) X(k) * h[AT(k)] * v[AT(k)]
-    SUM(total, v, 1, TERM);
-#undef TERM
-    return total;
-}
-
 TARGET static double NAME(pair_dot)(const Segment *segment, double mix, const double *pairs) {
     BEGIN(pairs, 2)
     double total = 0;
@@ -133,8 +123,8 @@ static int64_t NAME(select)(const Segment *segment, const uint8_t *marks,
 }
 
 static const SegmentOps NAME(ops) = {
-    NAME(dot),       NAME(weighted_dot), NAME(pair_dot),     NAME(axpy),
-    NAME(pair_axpy), NAME(dot_moments),  NAME(axpy_moments), NAME(select),
+    NAME(dot),         NAME(pair_dot),     NAME(axpy),   NAME(pair_axpy),
+    NAME(dot_moments), NAME(axpy_moments), NAME(select),
 };
 
 #undef SUM

@@ -2,6 +2,7 @@ cdef class Prox:
     cdef void minimise(
         self, Py_ssize_t block, double curvature, double* pull, double* scratch
     ) noexcept nogil
+    cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil
 
 
 cdef class Step:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._kernels.lines import Lines
-from .._typing import Floats, Indices, Weights
+from .._typing import Floats, Indices, MatrixLike, Weights
 
 
 class Matrix(ABC):
@@ -21,6 +21,8 @@ class Matrix(ABC):
     #: The cost of one product with the whole matrix.
     pass_cost: float
     n_bytes: int
+    #: The first row of each slab of :meth:`columns`, then the number of rows.
+    slab_bounds: Indices
 
     @abstractmethod
     def matvec(self, coef: Floats) -> Floats:
@@ -49,16 +51,9 @@ class Matrix(ABC):
     def gram_cost(self, ids: Indices, weights: Weights, known: int = 0) -> float:
         """Estimate the cost of :meth:`gram`."""
 
-    @abstractmethod
-    def row(self, index: int) -> Floats: ...
-
-    @abstractmethod
-    def shifted(self, shifts: Floats, weights: Weights) -> "Matrix":
-        """Return a copy with ``shifts`` subtracted from the rows of positive weight, at least."""
-
-    @abstractmethod
-    def count_bad_values(self) -> tuple[int, int]:
-        """Return the number of NaN entries and of infinite ones."""
+    def fresh(self) -> "Matrix":
+        """Return a matrix on the same data that shares no cache with this one."""
+        raise NotImplementedError
 
     def summarise(self, weights: Weights, vectors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the two moments, the Gram matrix and the weighted products with some vectors."""
@@ -74,13 +69,45 @@ class Matrix(ABC):
         """Prepare to serve some columns. ``likely(count)`` names others that may follow."""
 
 
+class DataMatrix(Matrix):
+    """A matrix that holds a user's X."""
+
+    @abstractmethod
+    def take_rows(self, rows: Indices) -> MatrixLike:
+        """Return some rows, in increasing order, as a local array."""
+
+    @abstractmethod
+    def row_squares(self, column_weights: Floats) -> Floats:
+        """Return each row's weighted sum of squares."""
+
+    @abstractmethod
+    def projected_squares(self, basis: Floats, offsets: Floats) -> Floats:
+        """Return the squared norm of each row of ``A @ basis - offsets``."""
+
+    @abstractmethod
+    def shifted(self, shifts: Floats, weights: Weights) -> "DataMatrix":
+        """Return a copy with ``shifts`` subtracted from the rows of positive weight, at least."""
+
+    @abstractmethod
+    def transposed(self) -> Matrix:
+        """Return the transpose, with contiguous columns."""
+
+    @abstractmethod
+    def with_constant(self, value: float) -> "DataMatrix":
+        """Return a copy with one more column, all of one value."""
+
+    @abstractmethod
+    def count_bad_values(self) -> tuple[int, int]:
+        """Return the number of NaN entries and of infinite ones."""
+
+
 class Submatrix:
     """Some columns of a matrix, which are only gathered when that pays or a kernel needs them."""
 
     def __init__(self, matrix: Matrix, ids: Indices) -> None:
         self.matrix = matrix
         self.ids = ids
-        self._in_place = matrix.serves_in_place(ids)
+        self._in_place = len(ids) > 0 and matrix.serves_in_place(ids)
 
     @cached_property
     def columns(self) -> Lines:
@@ -97,6 +124,13 @@ class Submatrix:
         padded = np.zeros(self.matrix.shape[1])
         padded[self.ids] = coef
         return self.matrix.matvec(padded)
+
+    def add_to(self, total: Floats, coef: Floats, weights: Weights) -> None:
+        """Add ``weights * matvec(coef)`` to ``total``."""
+        if self._in_place:
+            total += self.matvec(coef) * (1.0 if weights is None else weights)
+        else:
+            self.columns.add_to(total, coef, weights, self.matrix.n_threads)
 
     def rmatvec(self, vector: Floats) -> Floats:
         if self._in_place:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
-from .._typing import Floats, Weights
+from .._typing import Floats, Indices, Weights
 from .base import Matrix
 from .design import Design
 from .local import LocalMatrix
@@ -32,6 +32,12 @@ class Compressed:
     targets: Floats
     #: The norms of the columns of [X y] before centring, which set the size of rounding errors.
     magnitudes: Floats
+
+    def rearranged(self, order: Indices | None) -> "Compressed":
+        if order is None:
+            return self
+        magnitudes = self.magnitudes[np.append(order, -1)]
+        return Compressed(self.design.rearranged(order), self.targets, magnitudes)
 
     def rounding(self, coef: Floats) -> float:
         """Estimate how far forming the Gram matrix may have moved the loss near ``coef``."""

@@ -1,12 +1,17 @@
 """A design matrix: the data, its sample weights and its intercept, centred implicitly."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.linalg.blas import daxpy
 
 from .._kernels.gram import store_symmetric
-from .._typing import Floats, Weights
-from .base import Matrix
+from .._typing import Floats, Indices, Weights
+from .base import DataMatrix, Matrix
+from .stacked import StackedMatrix
 
 #: Implicit centring loses the digits of mean² / variance. Past this ratio a column is shifted.
 MAX_OFFSET_RATIO = 1e4
@@ -24,24 +29,69 @@ class Design:
     #: Weighted squared column norms, after centring.
     squares: Floats
     shifts: Floats | None = None
-    offset: float = 0.0
+    offset: Any = 0.0
     #: Where they were asked for: the centred Gram matrix, and the products with each target.
     gram: Floats | None = None
     products: Floats | None = None
 
-    @property
+    #: With several outputs, rows run over outputs and then samples, and there is an intercept
+    #: for each. ``outputs`` names the one that each coordinate belongs to.
+    n_outputs: int = 1
+    outputs: Indices | None = None
+
+    @cached_property
     def total_weight(self) -> float:
-        return float(self.matrix.shape[0] if self.weights is None else self.weights.sum())
+        total = self.matrix.shape[0] if self.weights is None else self.weights.sum()
+        return float(total) / self.n_outputs
 
-    def original_intercept(self, coef: Floats, intercept: float) -> float:
-        """Convert an intercept for ``matrix`` to one for X."""
-        return intercept + self.offset - (0.0 if self.shifts is None else float(self.shifts @ coef))
-
-    def mean_prediction(self, coef: Floats) -> float:
-        """Return the weighted mean of ``X @ coef`` if there is an intercept to absorb it, or 0."""
-        if self.means is None:
+    def _sum_by_output(self, factors: Floats | None, coef: Floats) -> Any:
+        if factors is None:
             return 0.0
-        return float(self.means @ coef + (0.0 if self.shifts is None else self.shifts @ coef))
+        if self.outputs is None:
+            return float(factors @ coef)
+        return np.bincount(self.outputs, factors * coef, self.n_outputs)
+
+    def original_intercept(self, coef: Floats, intercept: Any) -> Any:
+        """Convert an intercept for ``matrix`` to one for X."""
+        return intercept + self.offset - self._sum_by_output(self.shifts, coef)
+
+    def mean_prediction(self, coef: Floats) -> Any:
+        """Return the weighted mean of ``X @ coef`` if there is an intercept to absorb it, or 0."""
+        return self._sum_by_output(self.means, coef) + self._sum_by_output(self.shifts, coef)
+
+    def add_intercept(self, predictions: Floats, intercept: Any) -> None:
+        predictions += (
+            intercept
+            if np.ndim(intercept) == 0
+            else np.repeat(intercept, len(predictions) // self.n_outputs)
+        )
+
+    def gradient(self, slopes: Floats) -> Floats:
+        """Return the product of the centred columns with a vector."""
+        gradient = self.matrix.rmatvec(slopes)
+        if self.means is not None and self.outputs is None:
+            daxpy(self.means, gradient, a=-slopes.sum())
+        elif self.means is not None:
+            gradient -= self.means * slopes.reshape(self.n_outputs, -1).sum(axis=1)[self.outputs]
+        return gradient
+
+    def rearranged(self, order: Indices | None, n_outputs: int = 1) -> "Design":
+        """Put the columns in another order, and repeat each one for every output."""
+        if order is None and n_outputs == 1:
+            return self
+        matrix = StackedMatrix(self.matrix, order, n_outputs)
+        means, shifts = (v if v is None else v[matrix.column_of] for v in (self.means, self.shifts))
+        return Design(
+            matrix,
+            None if self.weights is None else np.tile(self.weights, n_outputs),
+            self.fit_intercept,
+            means,
+            self.squares[matrix.column_of],
+            shifts,
+            self.offset,
+            n_outputs=n_outputs,
+            outputs=matrix.output_of if n_outputs > 1 else None,
+        )
 
 
 def centre_targets(targets: Floats, weights: Weights) -> tuple[Floats, Floats]:
@@ -58,31 +108,38 @@ def centre_targets(targets: Floats, weights: Weights) -> tuple[Floats, Floats]:
 
 
 def build_design(
-    matrix: Matrix, weights: Weights, fit_intercept: bool, targets: Floats | None = None
+    matrix: DataMatrix,
+    weights: Weights,
+    fit_intercept: bool,
+    targets: Floats | None = None,
+    max_offset_ratio: float = MAX_OFFSET_RATIO,
 ) -> Design:
     """Measure a matrix and reject values that are not finite.
 
     Given centred ``targets``, one in each row, the same pass also gives the Gram matrix.
     """
-    design = _measure(matrix, weights, fit_intercept, targets)
-    if not design.squares.max() < 1e300:
-        raise ValueError(_explain_overflow(matrix))
+    design = measure(matrix, weights, fit_intercept, targets)
+    # Rows of weight zero are skipped, so they need a pass of their own.
+    skips_rows = weights is not None and not weights.all()
+    require_finite(matrix, matrix.moments(None)[1] if skips_rows else design.squares)
     if design.means is None:
         return design
-    offset = design.means**2 * (design.total_weight / MAX_OFFSET_RATIO) > design.squares
+    offset = design.means**2 * (design.total_weight / max_offset_ratio) > design.squares
     if not offset.any():
         return design
     # Shifting by one of its own entries is exact, and leaves nothing of a constant column.
     # A sparse column with such a mean is all but full already.
-    shifts = np.where(offset, matrix.row(0 if weights is None else int(weights.argmax())), 0)
-    design = _measure(matrix.shifted(shifts, weights), weights, True, targets)
+    row = matrix.take_rows(np.array([0 if weights is None else weights.argmax()]))
+    shifts = np.where(offset, (row.toarray() if sp.issparse(row) else row)[0], 0)
+    design = measure(matrix.shifted(shifts, weights), weights, True, targets)
     design.shifts = shifts.astype(np.float64)
     return design
 
 
-def _measure(
-    matrix: Matrix, weights: Weights, fit_intercept: bool, targets: Floats | None
+def measure(
+    matrix: Matrix, weights: Weights, fit_intercept: bool, targets: Floats | None = None
 ) -> Design:
+    """Make the design of a matrix that is known to be finite and needs no shift."""
     if targets is None:
         sums, squares = matrix.moments(weights)
     else:
@@ -98,7 +155,13 @@ def _measure(
     return design
 
 
-def _explain_overflow(matrix: Matrix) -> str:
+def require_finite(matrix: DataMatrix, squares: Floats) -> None:
+    """Check sums of squares of a matrix, in which any bad entry shows."""
+    if not squares.max() < 1e300:
+        raise ValueError(_explain_overflow(matrix))
+
+
+def _explain_overflow(matrix: DataMatrix) -> str:
     n_missing, n_infinite = matrix.count_bad_values()
     if n_missing:
         return f"Input X contains NaN ({n_missing} entries). Impute or drop missing values first."

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from .._kernels import gather, gram
 from .._kernels.lines import Lines, parts_for
 from .._typing import Floats, Indices, MatrixLike, Weights
-from .base import Matrix, reading_cost
-from .storage import lines_of, subtract, with_sorted_indices
+from .base import DataMatrix, reading_cost
+from .storage import append_constant, lines_of, subtract, transpose, with_sorted_indices
 
 #: The cost of one multiply-add within a BLAS matrix product.
 BLAS_COST = 0.03
@@ -18,7 +18,7 @@ BLAS_COST = 0.03
 _PIECE_COST = 5e7
 
 
-class LocalMatrix(Matrix):
+class LocalMatrix(DataMatrix):
     """Wraps an array from :func:`.storage.canonical`.
 
     Rows are cut into ``n_slabs`` slabs, by default one for each thread that the size is worth.
@@ -66,12 +66,14 @@ class LocalMatrix(Matrix):
 
     def columns(self, ids: Indices) -> Lines:
         if not self.by_rows:
-            return gather.split(self._sorted_lines, ids, self._slab_bounds, self.n_threads)
+            return gather.split(self._sorted_lines, ids, self.slab_bounds, self.n_threads)
+        if len(ids) == 0:
+            return Lines.listed(np.empty((0, 1, 4), dtype=np.int64), self.shape[0], 8, 0, None)
         if self._store is None:
             self._store = _ColumnStore(self.shape[1])
         missing = self._store.missing(ids)
         if len(missing):
-            fresh = gather.transpose(self.lines, missing, self._slab_bounds, self.n_threads)
+            fresh = gather.transpose(self.lines, missing, self.slab_bounds, self.n_threads)
             self._store.add(missing, fresh)
         return self._store.take(ids)
 
@@ -80,7 +82,7 @@ class LocalMatrix(Matrix):
         return lines_of(with_sorted_indices(self.array))[0]
 
     @cached_property
-    def _slab_bounds(self) -> Indices:
+    def slab_bounds(self) -> Indices:  # type: ignore[override]
         """The first row of each slab, chosen so that slabs hold similar numbers of entries."""
         shares = np.arange(1, self.n_slabs) / self.n_slabs
         n_rows, n_entries = self.shape[0], self.lines.n_entries
@@ -116,8 +118,7 @@ class LocalMatrix(Matrix):
 
     def summarise(self, weights: Weights, vectors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         ids = np.arange(self.shape[1])
-        skips_rows = weights is not None and not weights.all()  # which could hide a NaN
-        if self.is_sparse or not self.by_rows or len(vectors) > 8 or skips_rows:
+        if self.is_sparse or not self.by_rows or len(vectors) > 8:
             return super().summarise(weights, vectors)
         border = np.vstack([vectors, np.ones(self.shape[0])])
         kernel = partial(gram.tiled_gram, self.lines, ids, border=border)
@@ -142,11 +143,33 @@ class LocalMatrix(Matrix):
             total += kernel(rows[piece], roots[piece], known, n_parts)
         return total
 
-    def row(self, index: int) -> Floats:
-        return self.array[[index]].toarray()[0] if self.is_sparse else self.array[index]
+    def take_rows(self, rows: Indices) -> MatrixLike:
+        return self.array[rows] if self.is_sparse or not self.by_rows else self.array.take(rows, 0)
+
+    def row_squares(self, column_weights: Floats) -> Floats:
+        product = self.lines.dots if self.by_rows else self.lines.combine
+        return product(column_weights, self.n_threads, True)[:, 1]
+
+    def projected_squares(self, basis: Floats, offsets: Floats) -> Floats:
+        height = max(1, 20_000 // basis.shape[1]) if not self.is_sparse else 50_000
+        array = self.array.tocsr() if self.is_sparse else self.array
+        squares = np.empty(self.shape[0])
+        for first in range(0, self.shape[0], height):
+            images = array[first : first + height] @ basis - offsets
+            squares[first : first + height] = np.einsum("ik,ik->i", images, images)
+        return squares
 
     def shifted(self, shifts: Floats, weights: Weights) -> "LocalMatrix":
         return LocalMatrix(subtract(self.array, shifts, weights), self.n_threads)
+
+    def fresh(self) -> "LocalMatrix":
+        return LocalMatrix(self.array, self.n_threads, self.n_slabs)
+
+    def transposed(self) -> "LocalMatrix":
+        return LocalMatrix(transpose(self.array), self.n_threads)
+
+    def with_constant(self, value: float) -> "LocalMatrix":
+        return LocalMatrix(append_constant(self.array, value), self.n_threads)
 
     def count_bad_values(self) -> tuple[int, int]:
         values = self.array.data if self.is_sparse else self.array

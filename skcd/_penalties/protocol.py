@@ -31,6 +31,15 @@ class Penalty(Protocol):
     def block_sums(self, values: Floats) -> Floats:
         """Add up one value per coordinate within each block."""
 
+    def spread(self, values: Floats) -> Floats:
+        """Repeat one value per block for each of its coordinates."""
+
+    def damped(self, ridge: Floats) -> "Penalty":
+        """Return the penalty plus ``ridge[b] * ‖x_b‖² / 2`` on each block."""
+
+    def plain_norms(self) -> tuple[Floats, Floats] | None:
+        """Return (a, c) if the penalty is ``a[b] ‖x_b‖ + c[b] ‖x_b‖² / 2`` on groups."""
+
     def project(self, x: Floats) -> Floats:
         """Return the nearest point where the penalty is finite."""
 

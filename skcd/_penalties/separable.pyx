@@ -11,38 +11,8 @@ from libc.stdint cimport int64_t
 from .._kernels.steps cimport Prox
 
 
-cdef struct Term:
-    double l1, l2, lower, upper
-
-
-cdef inline double shrink(Term term, double curvature, double pull) noexcept nogil:
-    cdef double excess = fabs(pull) - term.l1, x = 0
-    if excess > 0:
-        x = (excess if pull > 0 else -excess) / (curvature + term.l2)
-    x = min(max(x, term.lower), term.upper)
-    return x if fabs(x) < INFINITY else 0  # a column so small that its square underflows
-
-
-cdef inline double cost(Term term, double x) noexcept nogil:
-    return fabs(x) * (term.l1 + term.l2 * fabs(x) / 2)
-
-
-cdef inline bint is_open(Term term, double pull) noexcept nogil:
-    """Whether only the L1 term resists a pull in this direction."""
-    return term.l2 == 0 and (term.upper == INFINITY if pull > 0 else term.lower == -INFINITY)
-
-
-cdef inline bint is_held(Term term, double x) noexcept nogil:
-    return (x == 0 and term.l1 > 0) or x == term.lower or x == term.upper
-
-
 cdef class Separable(Prox):
     """Each parameter is a number or one value per coordinate."""
-
-    cdef readonly Py_ssize_t n_blocks
-    cdef readonly object terms
-    cdef const Term* first
-    cdef Py_ssize_t stride
 
     def __init__(self, Py_ssize_t size, l1=0.0, l2=0.0, lower=-np.inf, upper=np.inf):
         parameters = (l1, l2, lower, upper)
@@ -58,13 +28,27 @@ cdef class Separable(Prox):
         self.stride = len(terms) > 1
         self.first = <const Term*>&view[0, 0] if len(terms) else NULL
 
-    cdef inline Term term(self, Py_ssize_t j) noexcept nogil:
-        return self.first[j * self.stride]
-
     cdef void minimise(
         self, Py_ssize_t block, double curvature, double* pull, double* scratch
     ) noexcept nogil:
-        pull[0] = shrink(self.term(block), curvature, pull[0])
+        pull[0] = shrink(term_of(self, block), curvature, pull[0])
+
+    cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil:
+        return cost(term_of(self, block), x[0])
+
+    def __reduce__(self):
+        columns = self.terms.T if self.stride else self.terms[0]
+        return Separable, (self.n_blocks, *columns)
+
+    def damped(self, ridge):
+        l1, l2, lower, upper = self.terms.T
+        return Separable(self.n_blocks, l1, l2 + ridge, lower, upper)
+
+    def spread(self, values):
+        return values
+
+    def plain_norms(self):
+        return None
 
     @property
     def starts(self):
@@ -86,15 +70,17 @@ cdef class Separable(Prox):
         cdef double total = 0
         for j in range(x.shape[0]):
             if x[j] != 0:
-                total += cost(self.term(j), x[j])
+                total += cost(term_of(self, j), x[j])
         return total
 
     def change(self, const double[::1] old, const double[::1] new):
         cdef Py_ssize_t j
+        cdef Term term
         cdef double total = 0, before, after
         for j in range(old.shape[0]):
             before, after = fabs(old[j]), fabs(new[j])
-            total += (after - before) * (self.term(j).l1 + self.term(j).l2 * (after + before) / 2)
+            term = term_of(self, j)
+            total += (after - before) * (term.l1 + term.l2 * (after + before) / 2)
         return total
 
     def unpenalised(self):
@@ -102,7 +88,7 @@ cdef class Separable(Prox):
         cdef Term term
         cdef unsigned char[::1] mask = np.zeros(len(self.terms), dtype=np.uint8)
         for j in range(mask.shape[0]):
-            term = self.term(j)
+            term = term_of(self, j)
             mask[j] = term.l1 == 0 and (is_open(term, 1) or is_open(term, -1))
         if self.stride:
             return np.flatnonzero(mask)
@@ -116,7 +102,7 @@ cdef class Separable(Prox):
         cdef Term term
         cdef double needed = 1, cautious = 1, pull
         for j in range(gradient.shape[0]):
-            term = self.term(j)
+            term = term_of(self, j)
             pull = -gradient[j]
             if fabs(pull) > term.l1 > 0 and (term.upper > 0 if pull > 0 else term.lower < 0):
                 cautious = min(cautious, term.l1 / fabs(pull))
@@ -129,7 +115,7 @@ cdef class Separable(Prox):
         cdef Term term
         cdef double total = 0, pull, x
         for j in range(gradient.shape[0]):
-            term = self.term(j)
+            term = term_of(self, j)
             pull = -scale * gradient[j]
             if fabs(pull) > term.l1 or term.lower > 0 or term.upper < 0:
                 if is_open(term, pull):
@@ -145,7 +131,7 @@ cdef class Separable(Prox):
         result = np.empty(x.shape[0])
         cdef double[::1] out = result
         for j in range(x.shape[0]):
-            term = self.term(j)
+            term = term_of(self, j)
             slope = gradient[j] + term.l2 * x[j]
             up = -slope - (term.l1 if x[j] >= 0 else -term.l1)
             down = slope - (term.l1 if x[j] <= 0 else -term.l1)
@@ -160,7 +146,7 @@ cdef class Separable(Prox):
         result = np.empty((4, x.shape[0]))
         cdef double[:, ::1] out = result
         for j in range(x.shape[0]):
-            term = self.term(j)
+            term = term_of(self, j)
             out[0, j] = term.lower
             out[1, j] = term.upper
             if is_held(term, x[j]):
@@ -177,7 +163,7 @@ cdef class Separable(Prox):
         cdef Py_ssize_t j, count = 0
         cdef int64_t[::1] free = np.empty(x.shape[0], dtype=np.int64)
         for j in range(x.shape[0]):
-            if not is_held(self.term(j), x[j]):
+            if not is_held(term_of(self, j), x[j]):
                 free[count] = j
                 count += 1
         return np.array(free[:count])

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._matrix.base import Submatrix
+from .._losses.data_fit import Curvature
 from .._penalties.protocol import Penalty
-from .._typing import Floats, Indices
+from .._typing import Floats
 from .projection import orthogonalise
 
 if TYPE_CHECKING:
@@ -38,21 +38,24 @@ class Certificate:
 
 
 def certify(problem: "Problem", point: "Point", tol: float) -> Certificate:
-    objective = point.loss + problem.penalty.value(point.coef)
-    if problem.penalty.is_zero() or not problem.data_fit.loss.convex:
+    objective = point.loss + problem.regulariser(point.coef)
+    if not problem.data_fit.convex or (
+        problem.penalty.is_zero() and len(problem.penalty.unpenalised())
+    ):
         # The decrease that one step in each block would bring, were they independent.
         error = predicted_decrease(
             problem.penalty, point.coef, point.gradient, problem.design.squares
         )
-        floor = ROUNDING**2 * problem.null_loss * len(point.coef)
-        tolerated = tol**2 * max(objective, tol * problem.null_loss)
+        scale = max(problem.null_loss, abs(objective))
+        floor = ROUNDING**2 * scale * len(point.coef)
+        tolerated = tol**2 * max(abs(objective), tol * scale)
         return Certificate(objective, np.nan, error, max(tolerated, floor), floor)
     bound = dual_bound(problem, point)
     return bounded(objective, bound, tol, problem.null_loss)
 
 
 def bounded(objective: float, bound: float, tol: float, scale: float) -> Certificate:
-    floor = ROUNDING * scale
+    floor = ROUNDING * max(scale, -objective)
     return Certificate(
         objective, bound, max(objective - bound, 0), max(tol * abs(objective), floor), floor
     )
@@ -66,48 +69,70 @@ def predicted_decrease(penalty: Penalty, x: Floats, gradient: Floats, squares: F
 
 
 def dual_bound(problem: "Problem", point: "Point") -> float:
+    if problem.linear is not None:
+        return _bound_with_linear_term(problem, point, problem.linear)
     slopes, gradient = point.derivatives, point.gradient
-    unpenalised = problem.penalty.unpenalised()
-    if len(unpenalised):
-        feasible = _free_of_unpenalised(problem, point, unpenalised)
+    if len(problem.penalty.unpenalised()):
+        feasible = free_of_unpenalised(
+            problem, point, problem.data_fit.curvature(point.predictions)
+        )
         if feasible is None:
-            return 0.0
+            return problem.data_fit.least
         slopes, gradient = feasible
     bounds = [
         -problem.data_fit.conjugate(scale * slopes) - problem.penalty.conjugate(gradient, scale)
         for scale in problem.penalty.dual_scales(gradient)
     ]
-    # No loss or penalty is negative. A NaN, from slopes outside their domain, loses to this too.
-    return max(0.0, *bounds)
+    # No penalty is negative. A NaN, from slopes outside their domain, loses to the first term.
+    return max(problem.data_fit.least, *bounds)
 
 
-def _free_of_unpenalised(
-    problem: "Problem", point: "Point", unpenalised: Indices
+def _bound_with_linear_term(problem: "Problem", point: "Point", linear: Floats) -> float:
+    """Scaling the slopes leaves the linear term as it is, so the scale is found by bisection."""
+    penalty, own = problem.penalty, point.gradient - linear
+    unpenalised = penalty.unpenalised()
+
+    def is_feasible(scale: float) -> bool:
+        gradient = scale * own + linear
+        pulled = len(unpenalised) and _is_pulled(penalty, point.coef, gradient)[unpenalised].any()
+        return not pulled and max(penalty.dual_scales(gradient)) >= 1 - 1e-15
+
+    low, high = (1.0, 1.0) if is_feasible(1.0) else (0.0, 1.0)
+    if not is_feasible(low):
+        return -np.inf
+    while high - low > 1e-15:
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_feasible(middle) else (low, middle)
+    slopes = low * point.derivatives
+    return -problem.data_fit.conjugate(slopes) - penalty.conjugate(low * own + linear, 1.0)
+
+
+def _is_pulled(penalty: Penalty, coef: Floats, gradient: Floats) -> np.ndarray:
+    """Return whether the gradient pulls each coordinate a way that no bound closes."""
+    return np.isinf(penalty.project(np.where(gradient == 0, coef, np.copysign(np.inf, -gradient))))
+
+
+def free_of_unpenalised(
+    problem: "Problem", point: "Point", curvature: Curvature
 ) -> tuple[Floats, Floats] | None:
     """Return slopes, and their gradient, that pull on no unpenalised coordinate that can move."""
-    design = problem.design
-    lower, upper = problem.penalty.face(point.coef)[:2, unpenalised]
-    coef = point.coef
-    slopes, gradient = point.derivatives, point.gradient
-    curvatures = problem.data_fit.curvatures(point.predictions)
-    chosen = lower < upper
+    design, penalty = problem.design, problem.penalty
+    unpenalised = penalty.unpenalised()
+    unpenalised = unpenalised[design.squares[unpenalised] > 0]
+    lower, upper = penalty.face(point.coef)[:2, unpenalised]
+    # A coordinate at its bound only needs a gradient that holds it there.
+    chosen = (lower < upper) | _is_pulled(penalty, point.coef, point.gradient)[unpenalised]
     for _ in range(10):
-        # A coordinate at its bound only needs a gradient that holds it there.
-        reach = problem.penalty.project(coef - np.sign(gradient) * (1 + np.abs(coef)))
-        pulled = ~chosen & (reach != coef)[unpenalised]
-        if slopes is not point.derivatives and not pulled.any():
+        ids = unpenalised[chosen]
+        slopes = orthogonalise(design, ids, point.derivatives, curvature)
+        if slopes is None:
+            return None
+        gradient = np.zeros(len(ids)) if len(ids) == len(point.coef) else design.gradient(slopes)
+        gradient[ids] = 0
+        pulled = _is_pulled(penalty, point.coef, gradient)[unpenalised]
+        if not pulled.any():
             return slopes, gradient
         chosen |= pulled
-        ids = unpenalised[chosen & (design.squares[unpenalised] > 0)]
-        if len(ids) == 0:
-            return slopes, gradient
-        projected = orthogonalise(
-            Submatrix(design.matrix, ids), design.fit_intercept, point.derivatives, curvatures
-        )
-        if projected is None:
-            return None
-        slopes, gradient = projected, design.matrix.rmatvec(projected)
-        gradient[ids] = 0
     return None
 
 

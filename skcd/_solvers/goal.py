@@ -1,11 +1,11 @@
 """When to stop working on a subproblem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._penalties.protocol import Penalty
-from .._typing import Floats
+from .._typing import Floats, Indices
 from .certificate import Certificate, estimate_gap, predicted_decrease
 from .monitor import Monitor
 from .problem import Point, Problem
@@ -24,7 +24,11 @@ class Goal:
     interim: float
     patience: float
     has_gap: bool
+    objective: float
+    unit: float
     loss: float
+    #: The blocks of the working set, and the size of their columns.
+    blocks: Indices
     squares: Floats
     inverse_norms: Floats
     pass_cost: float
@@ -50,12 +54,23 @@ class Goal:
             interim=share * certificate.error,
             patience=passes * (pass_cost + 1e5),
             has_gap=not np.isnan(certificate.bound),
-            loss=point.loss,
+            objective=certificate.objective,
+            unit=problem.unit,
+            loss=abs(point.loss),
+            blocks=working_set.blocks,
             squares=problem.design.squares[working_set.ids],
             inverse_norms=problem.inverse_norms[working_set.blocks],
             pass_cost=pass_cost,
             monitor=monitor,
             hint=None if point.trend is None else point.trend[working_set.ids],
+        )
+
+    def for_step(self, error: float, setup_cost: float) -> "Goal":
+        """Return the goal for one quadratic model, which is worth about what it cost to set up."""
+        hint, self.hint = self.hint, None
+        final = min(self.final, 0.1 * error)
+        return replace(
+            self, final=final, interim=0.15 * error, patience=setup_cost, hint=hint, spent=0.0
         )
 
     def tighten(self, idle_rounds: int) -> None:
@@ -74,6 +89,11 @@ class Goal:
         if self.has_gap:
             return estimate_gap(penalty, x, gradient, self.squares, self.loss)
         return predicted_decrease(penalty, x, gradient, self.squares)
+
+    def is_met_after(self, error: float, decrease: float) -> bool:
+        """Like :meth:`is_met`, for a round so long that the objective has fallen by much."""
+        share = max(1 - decrease / abs(self.objective), 1e-4) if self.objective else 1.0
+        return self.is_met(error / share)
 
     def is_met(self, error: float) -> bool:
         if error <= self.final or self.monitor.limit_reached():

@@ -1,14 +1,16 @@
 """Solve a penalised quadratic on a working set, by the method that suits it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._penalties.protocol import Penalty
 from .._typing import Floats, Indices
+from .face import Extrapolation, newton_cost, newton_step
 from .goal import Goal
-from .gram_cache import GramCache
+from .gram_cache import Grams
+from .hessians import ColumnHessian, GramHessian, Hessian
 from .iterate import Iterate
-from .models import ColumnHessian, GramHessian
-from .newton import Extrapolation, newton_cost, newton_step
 from .planner import Planner
 from .settings import Settings
 from .sweeps import Sweeper
@@ -29,9 +31,14 @@ class InnerSolver:
         self._spent_on_columns = 0.0
 
     def minimise(
-        self, hessian: ColumnHessian, grams: GramCache, penalty: Penalty, x: Floats,
-        gradient: Floats, goal: Goal,
-    ) -> Floats:  # fmt: skip
+        self,
+        hessian: ColumnHessian,
+        grams: Grams,
+        penalty: Penalty,
+        x: Floats,
+        gradient: Floats,
+        goal: Goal,
+    ) -> Floats:
         """Minimise ``gradient · d + d' hessian d / 2 + penalty(x + d)``; return x + d."""
         budget = self._column_budget(hessian, grams)
         if budget > 0:
@@ -44,10 +51,25 @@ class InnerSolver:
             x, gradient = iterate.x, iterate.gradient()
         self._spent_on_columns = 0.0
         iterate = Iterate(grams.serve(hessian), penalty, x, gradient)
-        self.descend(iterate, goal, np.inf)
+        if not self._settles_at_once(iterate, goal):
+            self.descend(iterate, goal, np.inf)
         return iterate.x
 
-    def _column_budget(self, hessian: ColumnHessian, grams: GramCache) -> float:
+    def _settles_at_once(self, iterate: Iterate, goal: Goal) -> bool:
+        """Try a Newton step first where it is cheap, and return whether it met the goal."""
+        penalty = iterate.penalty
+        if not self.settings.is_default or newton_cost(len(iterate.x)) > 5 * _OVERHEAD:
+            return False
+        if len(penalty.free_blocks(iterate.x)) < 0.5 * penalty.n_blocks:
+            return False
+        newton_step(iterate)
+        goal.spend(len(iterate.x) ** 2, _OVERHEAD)
+        self.planner.plan = replace(self.planner.plan, sampling="cyclic", gram=True)
+        return goal.error(penalty, iterate.x, iterate.gradient()) <= max(
+            goal.final, 1e-3 * goal.interim
+        )
+
+    def _column_budget(self, hessian: ColumnHessian, grams: Grams) -> float:
         """Return how much work on the columns should come before a Gram matrix is built."""
         size = len(hessian.diagonal)
         if not self.settings.allows_gram or size > grams.capacity:
@@ -76,16 +98,17 @@ class _Run:
         self.iterate = iterate
         self.goal = goal
         self.settings = planner.settings
-        self.sweeper = Sweeper(iterate, planner)
-        self.has_gram = isinstance(iterate.hessian, GramHessian)
-        self.solver = "approx" if self.settings.solver == "approx" else "pcdm"
+        self.sweeper = Sweeper(iterate, planner, goal)
+        self.has_gram = isinstance(iterate.model, GramHessian)
+        self.solver = "pcdm" if self.settings.automatic else self.settings.method
         self.everything = np.arange(iterate.penalty.n_blocks)
         self.visited = self.everything
         self.error = np.inf
         self.n_passes = 0
         self.idle_passes = 0
         self.spent_at_newton = goal.spent
-        self.extrapolation = Extrapolation(iterate) if self.settings.automatic else None
+        extrapolates = self.settings.solver == "auto" and isinstance(iterate.model, Hessian)
+        self.extrapolation = Extrapolation(iterate) if extrapolates else None
         if self.extrapolation is not None and goal.hint is not None:
             self.extrapolation.follow(goal.hint)
             goal.hint = None
@@ -98,7 +121,7 @@ class _Run:
         return self.goal.is_met(self.error)
 
     def _sweep(self, blocks: Indices) -> None:
-        self.goal.spend(self.sweeper.sweep(blocks, self.goal.passes_left()), _OVERHEAD)
+        self.goal.spend(self.sweeper.sweep(blocks), _OVERHEAD)
 
     def plain_pass(self) -> bool:
         """Make a pass of PCDM, and return whether there is no point in going on."""
@@ -128,7 +151,8 @@ class _Run:
     def _shrink(self) -> None:
         """Leave out the blocks whose margin is wider than the worst violation."""
         self.visited = self.everything
-        if self.settings.working_set and not self.has_gram and self.n_passes % _FULL_PASS_PERIOD:
+        fixed = self.has_gram or self.sweeper.schedule.is_proven or not self.settings.working_set
+        if not fixed and self.n_passes % _FULL_PASS_PERIOD:
             scores = self.iterate.penalty.violations(self.iterate.x, self.sweeper.seen)
             scores *= self.goal.inverse_norms
             if scores.max() > 0:

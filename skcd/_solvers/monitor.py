@@ -1,6 +1,7 @@
 """The clock, the count of passes, the history and the progress bar of one solve."""
 
 import math
+import threading
 import time
 from collections.abc import Callable
 
@@ -13,21 +14,41 @@ class Monitor:
     """``on_check`` hears, at each check, what share of the way to ``tol`` has been covered."""
 
     def __init__(
-        self, settings: Settings, started: float, on_check: Callable[[float, float], None] | None
+        self,
+        settings: Settings,
+        started: float,
+        on_check: Callable[[float, float], None] | None,
+        cancelled: threading.Event,
     ) -> None:
         self.passes = 0.0
-        self.max_passes = settings.max_iter
+        self.max_passes: float = settings.max_iter
+        self.give_up_below = -math.inf
         self.history: dict[str, list[float]] = {key: [] for key in HISTORY_KEYS}
         self._settings = settings
         self._started = started
         self._on_check = on_check
+        self._cancelled = cancelled
         self._first_excess: float | None = None
+        self._aborted: str | None = None
 
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
+    def abort(self, reason: str) -> None:
+        self._aborted = reason
+
+    def nested(self, share: float) -> "Monitor":
+        """Return a silent monitor for a solve within this one, on a share of the data."""
+        inner = Monitor(self._settings, self._started, None, self._cancelled)
+        inner.max_passes = (self.max_passes - self.passes) / share
+        return inner
+
     def limit_reached(self) -> str | None:
         """Return the name of the limit that has been reached, if any."""
+        if self._aborted:
+            return self._aborted
+        if self._cancelled.is_set():
+            return "cancelled"
         if self.passes >= self.max_passes:
             return "max_iter"
         if self._settings.max_time is not None and self.seconds() >= self._settings.max_time:
@@ -39,6 +60,8 @@ class Monitor:
         row = (self.passes, self.seconds(), objective, gap, working_set)
         for key, value in zip(HISTORY_KEYS, row, strict=True):
             self.history[key].append(value)
+        if objective < self.give_up_below:
+            self.abort("stalled")
         if self._on_check is not None:
             # Convergence is roughly linear, so the logarithm of the error falls steadily.
             distance = math.log(min(max(excess, 1), 1e300))

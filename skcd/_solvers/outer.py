@@ -1,7 +1,7 @@
 """The outer loop: check the whole problem, choose a working set, improve on it, repeat."""
 
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,8 +14,6 @@ from .settings import Plan, Settings
 from .solution import Solution
 from .working_set import WorkingSet, choose_working_set
 
-#: Up to this cost per pass, a problem is solved to rounding level: it takes no longer.
-SMALL_PROBLEM = 4000
 #: Rounds in a row without a better objective or error, after which nothing more is expected.
 PATIENCE = 6
 
@@ -26,7 +24,7 @@ class Method(Protocol):
 
     def improve(
         self, problem: Problem, point: Point, working_set: WorkingSet, goal: Goal
-    ) -> tuple[Floats, float]:
+    ) -> tuple[Floats, Any]:
         """Return better coefficients, and an intercept, by changing only the working set."""
 
 
@@ -34,7 +32,8 @@ def solve(
     problem: Problem, method: Method, point: Point, settings: Settings, monitor: Monitor
 ) -> tuple[Solution, Point]:
     """Improve a point until its certificate meets ``tol`` or a limit is reached."""
-    polish = settings.automatic and problem.design.matrix.pass_cost <= SMALL_PROBLEM
+    settings.check_size(problem.penalty.n_blocks)
+    polish = settings.polish and settings.automatic and problem.is_cheap()
     record = _Record()
     size = 0
     while True:
@@ -66,6 +65,7 @@ def solve(
         passes=monitor.passes,
         history=monitor.history,
         plan=replace(method.plan),
+        slopes=record.point.derivatives,
     )
     return solution, record.point
 

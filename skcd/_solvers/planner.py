@@ -1,14 +1,18 @@
 """Choose τ, the sampling and the stepsizes, from a cost model and never from a timer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .. import _eso
-from .._sampling import SAMPLINGS, Sampling
 from .._typing import Floats, Indices
-from .models import ColumnHessian, Hessian
+from ..sampling import Cyclic, Sampling, _named
+from .coupling import Coupling, measure_coupling
+from .hessians import ColumnHessian, Hessian
+from .loss_model import LossModel
+from .model import Model
 from .rows import HessianRows
 from .settings import Plan, Settings
 
@@ -30,19 +34,20 @@ class Schedule:
     direction: Floats | None = None
 
     @property
-    def beta(self) -> float:
-        """The mean factor by which steps are shorter than serial ones."""
-        counted = self.lipschitz > 0
-        if self.stepsizes is self.lipschitz or not counted.any():
-            return 1.0
-        return float(np.mean(self.stepsizes[counted] / self.lipschitz[counted]))
+    def factors(self) -> Floats:
+        """The factor by which each block's steps are shorter than serial ones."""
+        ones = np.ones(len(self.lipschitz))
+        return np.divide(self.stepsizes, self.lipschitz, out=ones, where=self.lipschitz > 0)
 
     @property
-    def is_estimate(self) -> bool:
-        """Whether the stepsizes lack a proof, so that a rising objective means they are wrong."""
-        return self.sampling.tau > 1 and (
-            self.eso not in _eso.COUNTING_RULES or self.sampling.name != "nice"
-        )
+    def is_unchecked(self) -> bool:
+        """Whether the user took responsibility for the stepsizes."""
+        return self.eso in ("unsafe", "custom")
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether the stepsizes hold for these very blocks and this sampling."""
+        return self.eso in _eso.COUNTING_RULES and self.sampling.name != "shuffle"
 
     def shorten_steps(self) -> bool:
         """Move towards β = τ, which is safe for any set. Return whether there was room to."""
@@ -54,38 +59,22 @@ class Schedule:
         return True
 
 
-@dataclass
-class _Coupling:
-    """(σ - 1) / (n - 1) before and after deflation, which gives β = 1 + (τ - 1) * that."""
-
-    plain: float
-    deflated: float
-    n_blocks: int
-    sample: ColumnHessian
-    vector: Floats
-
-
 class Planner:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.plan = Plan()
-        self._coupling: _Coupling | None = None
+        self.plan = Plan.before_any_work(settings)
+        self._coupling: Coupling | None = None
 
     @cached_property
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.settings.seed)
 
-    def schedule(self, hessian: Hessian, starts: Indices) -> Schedule:
-        lipschitz = hessian.lipschitz(starts)
-        if isinstance(hessian, ColumnHessian):
-            return self._for_columns(hessian, starts, lipschitz)
-        return Schedule(self._sampling(1, "cyclic"), 1, "spectral", lipschitz, lipschitz)
-
     def report(self, schedule: Schedule, solver: str, gram: bool) -> None:
+        sampling, plain = schedule.sampling, schedule.stepsizes is schedule.lipschitz
+        beta = 1.0 if plain else float(schedule.factors.mean())
         self.plan = Plan(
-            solver, schedule.sampling.tau, schedule.sampling.name, schedule.eso, schedule.beta,
-            schedule.n_threads, gram,
-        )  # fmt: skip
+            solver, sampling.tau, sampling.name, schedule.eso, beta, schedule.n_threads, gram
+        )
 
     def distrust(self) -> None:
         """Learn from a schedule whose steps proved too long."""
@@ -93,51 +82,91 @@ class Planner:
             self._coupling.plain *= 1.5
             self._coupling.deflated *= 1.5
 
-    def _sampling(self, tau: int, default: str) -> Sampling:
-        name = self.settings.sampling
-        if name == "auto":
-            name = "shuffle" if self.settings.solver == "approx" else default
-        return SAMPLINGS[name](tau)
+    def _sampling(self, tau: int, default: str = "shuffle") -> Sampling:
+        choice = self.settings.sampling
+        if isinstance(choice, Sampling):
+            return choice
+        return _named(default if choice == "auto" else choice, tau)
 
-    def _for_columns(self, hessian: ColumnHessian, starts: Indices, lipschitz: Floats) -> Schedule:
-        n_blocks = len(lipschitz)
-        work = float(hessian.column_costs().sum()) / n_blocks
-        n_threads = hessian.n_threads if work * n_blocks > 1e5 else 1
-        rule = self.settings.eso
-        if not isinstance(self.settings.tau, str):
-            tau = min(self.settings.tau, n_blocks)
-        elif n_threads == 1 or work / n_threads > 10 * _MEETING_COST:
-            tau = 1
-        else:
-            tau, n_threads = self._best_tau(hessian, starts, lipschitz, work, n_threads)
-        schedule = Schedule(self._sampling(tau, "shuffle"), n_threads, rule, lipschitz, lipschitz)
-        if rule in _eso.COUNTING_RULES:
-            overlap = (tau - 1) / max(1, n_blocks - 1)
-            schedule.stepsizes = _eso.COUNTING_RULES[rule](HessianRows(hessian, starts), overlap)
-        elif tau > 1:
+    def schedule(self, model: Model, starts: Indices, blocks: Indices, unit: float) -> Schedule:
+        """Plan for a model on some ``blocks`` of a problem whose objective has this ``unit``."""
+        hessian = model.bound if isinstance(model, LossModel) else model
+        assert isinstance(hessian, Hessian)
+        if self.settings.block_solver is not None:  # it solves blocks without stepsizes
+            traces = np.add.reduceat(hessian.diagonal, starts[:-1])
+            return Schedule(self._sampling(1), model.n_threads, "spectral", traces, traces)
+        if not isinstance(hessian, ColumnHessian):
+            lipschitz = hessian.lipschitz(starts)
+            sampling = Cyclic() if self.settings.is_default else self._sampling(1)
+            return Schedule(sampling, 1, "spectral", lipschitz, lipschitz)
+        work = float(model.column_costs().sum()) / len(blocks)
+        if isinstance(model, LossModel) and model.max_norm_curvature is not None:
+            return self._for_max_norm(hessian, starts, work, model.max_norm_curvature)
+        return self._for_columns(hessian, starts, blocks, work, unit)
+
+    def _choose_tau(
+        self, n_blocks: int, work: float, team: int, betas: Callable[[Indices], Floats]
+    ) -> tuple[int, int]:
+        """Minimise the time of a visit times β, the factor by which more visits are needed."""
+        team = team if work * n_blocks > 1e5 else 1
+        if self.settings.fixed_tau is not None:
+            return min(self.settings.fixed_tau, n_blocks), team
+        if team == 1 or work / team > 10 * _MEETING_COST:
+            return 1, team
+        taus = _CANDIDATES[n_blocks >= _CANDIDATES]
+        times = betas(taus) * (work / team + _STEP_COST + _MEETING_COST / taus)
+        return (int(taus[times.argmin()]), team) if times.min() < work + _STEP_COST else (1, 1)
+
+    def _for_max_norm(
+        self, hessian: ColumnHessian, starts: Indices, work: float, curvature: float
+    ) -> Schedule:
+        squares = HessianRows(hessian, starts).squares
+        omega = int(_eso.degrees(squares).max())
+        shape = (2 * hessian.n_rows, squares.shape[1])
+
+        def beta(tau: int) -> float:
+            return _eso.max_norm_beta(self._sampling(tau, "nice"), omega, *shape)
+
+        tau, team = self._choose_tau(shape[1], work, hessian.n_threads, np.vectorize(beta))
+        lipschitz = curvature * squares.max(axis=0).toarray().ravel()
+        rule = "unsafe" if self.settings.rule == "unsafe" else "max_degree"
+        stepsizes = lipschitz if rule == "unsafe" else beta(tau) * lipschitz
+        return Schedule(self._sampling(tau, "nice"), team, rule, lipschitz, stepsizes)
+
+    def _for_columns(
+        self, hessian: ColumnHessian, starts: Indices, blocks: Indices, work: float, unit: float
+    ) -> Schedule:
+        lipschitz, rule = hessian.lipschitz(starts), self.settings.rule
+        rows = HessianRows(hessian, starts) if rule in _eso.COUNTING_RULES else None
+
+        def counted(tau: int) -> Floats:
+            assert rows is not None
+            return _eso.COUNTING_RULES[rule](rows, self._sampling(tau)._on(blocks, lipschitz))
+
+        def betas(taus: Indices) -> Floats:
+            if rows is not None:
+                growth = counted(int(taus[-1])).sum() / max(lipschitz.sum(), 1e-300) - 1
+                return 1 + growth * (taus - 1) / max(taus[-1] - 1, 1)
+            coupling = self._measure(hessian, starts, lipschitz)
+            return 1 + (taus - 1) * (
+                coupling.deflated if self._deflates(coupling) else coupling.plain
+            )
+
+        tau, team = self._choose_tau(len(blocks), work, hessian.n_threads, betas)
+        schedule = Schedule(self._sampling(tau), team, rule, lipschitz, lipschitz)
+        if rows is not None:
+            schedule.stepsizes = counted(tau)
+        elif rule == "custom":
+            schedule.stepsizes = np.asarray(self.settings.eso, dtype=np.float64)[blocks] / unit
+        elif tau > 1 and rule != "unsafe":
             self._set_spectral_steps(schedule, hessian, starts)
         elif rule == "auto":
             schedule.eso = "spectral"
         return schedule
 
-    def _best_tau(
-        self, hessian: ColumnHessian, starts: Indices, lipschitz: Floats, work: float, team: int
-    ) -> tuple[int, int]:
-        """Minimise the time of a visit times β, the factor by which more visits are needed."""
-        rule, n_blocks = self.settings.eso, len(lipschitz)
-        if rule in _eso.COUNTING_RULES:
-            full = _eso.COUNTING_RULES[rule](HessianRows(hessian, starts), 1.0)
-            slope = (full.sum() / max(lipschitz.sum(), 1e-300) - 1) / max(1, n_blocks - 1)
-        else:
-            coupling = self._measure(hessian, starts, lipschitz)
-            slope = coupling.deflated if self._deflates(coupling) else coupling.plain
-        taus = _CANDIDATES[n_blocks >= _CANDIDATES]
-        times = (1 + (taus - 1) * slope) * (work / team + _STEP_COST + _MEETING_COST / taus)
-        return (int(taus[times.argmin()]), team) if times.min() < work + _STEP_COST else (1, 1)
-
-    def _deflates(self, coupling: _Coupling) -> bool:
-        if self.settings.eso != "auto":
-            return bool(self.settings.eso == "deflated")
+    def _deflates(self, coupling: Coupling) -> bool:
+        if self.settings.rule != "auto":
+            return self.settings.rule == "deflated"
         # Deflation costs part of a pass, so it must save more than that at a typical τ.
         return 16 * (coupling.plain - coupling.deflated) > 0.3
 
@@ -145,41 +174,19 @@ class Planner:
         self, schedule: Schedule, hessian: ColumnHessian, starts: Indices
     ) -> None:
         coupling = self._measure(hessian, starts, schedule.lipschitz)
-        others = schedule.sampling.tau - 1
+        overlap = schedule.sampling.overlap(len(starts) - 1)
+        others = overlap * (len(starts) - 2)
         if not self._deflates(coupling):
             schedule.eso = "spectral"
             schedule.stepsizes = (1 + others * coupling.plain) * schedule.lipschitz
             return
         schedule.eso = "deflated"
-        schedule.direction = hessian.deflation(coupling.sample, coupling.vector)
-        overlap = others / max(1, len(starts) - 2)
+        schedule.direction = coupling.direction(hessian)
         along = np.add.reduceat(schedule.direction**2, starts[:-1])
         schedule.stepsizes = (1 + others * coupling.deflated) * schedule.lipschitz + overlap * along
 
-    def _measure(self, hessian: ColumnHessian, starts: Indices, lipschitz: Floats) -> _Coupling:
-        """Estimate the coupling, from a sample of the blocks unless a rule was named.
-
-        A sample overstates it on average, because the top eigenvalue is convex in the matrix.
-        """
-        n_blocks, known = len(lipschitz), self._coupling
-        exact = self.settings.eso != "auto"
-        if known is not None and (
-            known.sample is hessian if exact else 0.3 < n_blocks / known.n_blocks < 3
-        ):
-            return known
-        sizes = np.diff(starts)
-        norms = np.sqrt(np.repeat(lipschitz, sizes))
-        sample, n_sampled = hessian, n_blocks
-        if not exact and n_blocks > 1000:
-            n_sampled = max(n_blocks // 16, 500)
-            drawn = np.zeros(n_blocks, dtype=bool)
-            drawn[self.rng.choice(n_blocks, n_sampled, replace=False)] = True
-            chosen = np.flatnonzero(np.repeat(drawn, sizes))
-            sample, norms = hessian.restrict(chosen), norms[chosen]
-        spectrum = _eso.estimate_spectrum(sample.dot, norms, 20 if exact else 5, self.rng)
-        others = max(1, n_sampled - 1)
-        self._coupling = _Coupling(
-            (spectrum.largest - 1) / others, (spectrum.second - 1) / others, n_blocks, sample,
-            spectrum.vector,
-        )  # fmt: skip
+    def _measure(self, hessian: ColumnHessian, starts: Indices, lipschitz: Floats) -> Coupling:
+        exact = self.settings.rule != "auto"
+        if self._coupling is None or not self._coupling.serves(hessian, exact):
+            self._coupling = measure_coupling(hessian, starts, lipschitz, exact, self.rng)
         return self._coupling

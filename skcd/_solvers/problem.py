@@ -1,10 +1,10 @@
-"""The problem: minimise data_fit(X w + b) + penalty(w)."""
+"""The problem: minimise data_fit(X w + b) + linear · w + penalty(w)."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
 from .._losses.data_fit import DataFit
 from .._matrix.design import Design
@@ -14,15 +14,27 @@ from .certificate import Certificate, certify
 
 
 @dataclass
+class Start:
+    """A point to start from: coefficients and, for a non-smooth loss, its slopes there."""
+
+    coef: Floats | None = None
+    intercept: Any = 0.0
+    slopes: Floats | None = None
+
+
+@dataclass
 class Point:
     """Coefficients, with all that one pass over the data says about them."""
 
     coef: Floats
-    intercept: float
+    intercept: Any
     predictions: Floats
+    #: The function that the rest refers to, which for a smoothed loss changes between rounds.
+    data_fit: DataFit | None
     loss: float
     #: Of the loss with respect to the predictions.
     derivatives: Floats
+    #: Of the loss and the linear term with respect to the coefficients.
     gradient: Floats
     #: How the solution last moved along a path, which is likely how it will move next.
     trend: Floats | None = None
@@ -35,35 +47,63 @@ class Problem:
     penalty: Penalty
     #: Losses are summed here. This factor turns objectives into the units that the user sees.
     unit: float = 1.0
+    linear: Floats | None = None
 
-    def evaluate(self, coef: Floats, intercept: float = 0.0) -> Point:
-        """Make one pass over the data, at the best intercept, searched for from the given one."""
+    chooses_columns = True
+    #: Whether a working set should take every block that would move, and not only the best few.
+    takes_all_violators = False
+
+    def is_cheap(self) -> bool:
+        """Return whether solving to rounding level takes hardly longer than solving at all."""
+        return self.design.matrix.pass_cost <= 4000 * self.design.n_outputs
+
+    def predict(self, coef: Floats, intercept: Any) -> tuple[Floats, Any]:
+        """Return the predictions at the best intercept, which is sought from the given one."""
         predictions = self.design.matrix.matvec(coef)
         if self.design.fit_intercept:
-            predictions += intercept
+            self.design.add_intercept(predictions, intercept)
             shift = self.data_fit.best_shift(predictions)
-            predictions += shift
-            intercept += shift
+            self.design.add_intercept(predictions, shift)
+            return predictions, intercept + shift
+        return predictions, 0.0
+
+    def evaluate(self, coef: Floats, intercept: Any = 0.0) -> Point:
+        """Make one pass over the data."""
+        predictions, intercept = self.predict(coef, intercept)
         derivatives = self.data_fit.derivatives(predictions)
-        gradient = self.design.matrix.rmatvec(derivatives)
-        if self.design.means is not None:
-            daxpy(self.design.means, gradient, a=-derivatives.sum())  # what rounding left of it
+        gradient = self.design.gradient(derivatives)
+        if self.linear is not None:
+            gradient += self.linear
         loss = self.data_fit.value(predictions)
-        return Point(coef, intercept, predictions, loss, derivatives, gradient)
+        return Point(coef, intercept, predictions, self.data_fit, loss, derivatives, gradient)
 
-    def start(self, coef: Floats | None) -> Point:
-        """Evaluate a starting point, by default zero. Empty and constant columns get zero."""
+    def feasible(self, coef: Floats | None) -> Floats:
+        """Return coefficients to start from, by default zero. Empty columns get zero too."""
         if coef is None:
-            coef = np.zeros(self.design.matrix.shape[1])
-        else:
-            coef = np.where(self.design.squares > 0, coef, 0.0)
-        return self.evaluate(self.penalty.project(coef))
+            return self.penalty.project(np.zeros(self.design.matrix.shape[1]))
+        return self.penalty.project(np.where(self.design.squares > 0, coef, 0.0))
 
-    def objective(self, coef: Floats, intercept: float) -> float:
+    def start(self, start: Start) -> Point:
+        coef = self.feasible(start.coef)
+        if start.coef is None or not self.design.fit_intercept:
+            return self.evaluate(coef)
+        return self.evaluate(coef, start.intercept - self.design.original_intercept(coef, 0.0))
+
+    def loss_of(self, predictions: Floats) -> float:
+        return self.data_fit.value(predictions)
+
+    def objective(self, coef: Floats, intercept: Any) -> float:
         """Return the objective that the user sees, at an intercept for the original X."""
-        shift = intercept - self.design.original_intercept(coef, 0.0)
-        loss = self.data_fit.value(self.design.matrix.matvec(coef) + shift)
-        return self.unit * (loss + self.penalty.value(coef))
+        predictions = self.design.matrix.matvec(coef)
+        self.design.add_intercept(
+            predictions, intercept - self.design.original_intercept(coef, 0.0)
+        )
+        return self.unit * (self.loss_of(predictions) + self.regulariser(coef))
+
+    def regulariser(self, coef: Floats) -> float:
+        return self.penalty.value(coef) + (
+            0.0 if self.linear is None else float(self.linear @ coef)
+        )
 
     def certify(self, point: Point, tol: float) -> Certificate:
         return certify(self, point, tol)
@@ -72,9 +112,11 @@ class Problem:
     def null_loss(self) -> float:
         """The loss with no features, which sets the scale of rounding errors."""
         predictions = np.zeros(self.design.matrix.shape[0])
+        if self.data_fit.quadratic:  # its targets are centred already
+            return self.loss_of(predictions)
         if self.design.fit_intercept:
-            predictions += self.data_fit.best_shift(predictions)
-        return self.data_fit.value(predictions)
+            self.design.add_intercept(predictions, self.data_fit.best_shift(predictions))
+        return abs(self.loss_of(predictions)) + (self.data_fit.least < 0)
 
     @cached_property
     def inverse_norms(self) -> Floats:

@@ -3,45 +3,55 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import pinvh
 from scipy.sparse.linalg import LinearOperator, cg
 
+from .._losses.data_fit import Curvature
 from .._matrix.base import Submatrix
-from .._typing import Floats
-from .models import ColumnHessian
+from .._matrix.design import Design
+from .._typing import Floats, Indices
+from .hessians import ColumnHessian
+from .local_model import LocalModel
 
 _MAX_DIRECT = 1000
 
 
 def orthogonalise(
-    columns: Submatrix, with_ones: bool, slopes: Floats, weights: Floats
+    design: Design, ids: Indices, slopes: Floats, curvature: Curvature
 ) -> Floats | None:
-    """Return ``slopes - weights * (columns @ step + constant)``, orthogonal to the columns.
+    """Return slopes that are orthogonal to some columns and to the intercepts.
 
-    With the loss's curvatures for weights this is a Newton step on the columns, so the slopes
-    stay in their domain near the optimum. Returns None if rounding level cannot be reached.
+    They change as they would under a Newton step on those columns, so near the optimum they stay
+    in their domain. Returns None if rounding level cannot be reached.
     """
-    total = weights.sum()
-    if not total > 0:
-        return None
-    hessian = ColumnHessian.centred(columns, weights, with_ones)
-    solve = _solver(hessian)
-    noise = 1e-13 * np.sqrt(columns.moments(None)[1]) * np.linalg.norm(slopes)
-    for _ in range(4):  # each repeat removes most of the last one's rounding error
-        if with_ones:
-            slopes = slopes - weights * (slopes.sum() / total)
+    columns = Submatrix(design.matrix, ids)
+    model = LocalModel(columns, curvature, design.n_outputs * design.fit_intercept)
+    solve, original = None, slopes
+    squares = design.squares[ids]
+    if design.means is not None:
+        squares = squares + design.total_weight * design.means[ids] ** 2
+    scaled = slopes if design.weights is None else slopes / np.sqrt(design.weights + 1e-300)
+    noise = 1e-14 * np.linalg.norm(scaled)
+    for _ in range(5):  # each repeat removes most of the last one's rounding error
+        slopes = model.centred(slopes, original)
         pull = columns.rmatvec(slopes)
-        if (np.abs(pull) <= noise).all():
+        imbalance = abs(slopes.sum()) * design.fit_intercept / np.sqrt(design.total_weight)
+        if (np.abs(pull) <= noise * np.sqrt(squares)).all() and imbalance <= noise:
             return slopes
-        slopes = slopes - weights * columns.matvec(solve(pull))
+        solve = solve or _solver(model.hessian)
+        slopes = slopes - model.apply(columns.matvec(solve(pull)))
     return None
 
 
 def _solver(hessian: ColumnHessian) -> Callable[[Floats], Floats]:
     size = len(hessian.diagonal)
     units = np.sqrt(np.where(hessian.diagonal > 0, hessian.diagonal, 1))
-    if size <= _MAX_DIRECT:
-        inverse = pinvh(hessian.dense() / units / units[:, None], rtol=1e-14)
-        return lambda pull: inverse @ (pull / units) / units
-    operator = LinearOperator((size, size), lambda v: hessian.dot(v / units) / units, dtype=float)
-    return lambda pull: cg(operator, pull / units, rtol=1e-7, maxiter=500)[0] / units
+    if size > _MAX_DIRECT:
+        operator = LinearOperator(
+            (size, size), lambda v: hessian.dot(v / units) / units, dtype=float
+        )
+        return lambda pull: cg(operator, pull / units, rtol=1e-7, maxiter=500)[0] / units
+    scaled = np.nan_to_num(hessian.dense() / units / units[:, None]) if size else np.empty((0, 0))
+    values, vectors = np.linalg.eigh(scaled)
+    counted = values > 1e-14 * values.max(initial=0)
+    root = vectors[:, counted] / np.sqrt(values[counted]) / units[:, None]
+    return lambda pull: root @ (pull @ root)

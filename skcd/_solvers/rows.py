@@ -1,37 +1,44 @@
 """The rows of a Hessian, as the stepsize rules that count entries see them."""
 
-import numpy as np
+from functools import cached_property
+from typing import Any
 
-from .._kernels.pattern import incidence_sums
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels.pattern import unpack
 from .._typing import Floats, Indices
-from .models import ColumnHessian
+from .hessians import ColumnHessian
+from .intercepts import Intercepts
 
 
 class HessianRows:
     """Centring only lowers a Hessian, so it is left out. An added intercept is a last row."""
 
     def __init__(self, hessian: ColumnHessian, starts: Indices) -> None:
-        self._hessian = hessian
+        self._columns = hessian.columns
         self._starts = starts
-        self._lines = hessian.columns.columns
-        self._weights = np.ones(hessian.n_rows) if hessian.weights is None else hessian.weights
-        added = hessian.factors is not None and hessian.sign > 0
-        self._last_row = hessian.factors if added else None
+        term = hessian.intercepts
+        added = term is not None and term.sign > 0
+        self._last_row = term.factors[:, 0] if term and added else np.zeros(starts[-1])
+        weights = np.ones(hessian.n_rows) if hessian.weights is None else hessian.weights
+        self.weights = np.append(weights, 1.0)
 
-    def degrees(self) -> Floats:
-        degrees = incidence_sums(self._lines, self._starts, self._weights)[0] * (self._weights > 0)
-        return np.append(degrees, 0 if self._last_row is None else len(self._starts) - 1)
+    @cached_property
+    def squares(self) -> Any:
+        values, rows, starts = unpack(self._columns.columns)
+        values = np.where(self.weights[rows] > 0, values**2, 0)
+        shape = (len(self.weights) - 1, len(self._starts) - 1)
+        by_block = sp.csc_array((values, rows, starts[self._starts]), shape)
+        last = sp.csc_array(np.add.reduceat(self._last_row**2, self._starts[:-1])[None])
+        squares = sp.vstack([by_block, last], format="csc")
+        squares.sum_duplicates()
+        squares.eliminate_zeros()
+        return squares
 
     def lipschitz(self, row_factors: Floats) -> Floats:
-        columns, weights = self._hessian.columns, self._weights * row_factors[:-1]
-        diagonal = columns.moments(weights)[1]
-        factors = None
-        if self._last_row is not None:
-            factors = np.sqrt(row_factors[-1]) * self._last_row
-            diagonal = diagonal + factors**2
-        return ColumnHessian(columns, weights, diagonal, factors, 1.0).lipschitz(self._starts)
-
-    def touching_norms(self) -> Floats:
-        squares = self._lines.combine(np.ones(self._lines.count), 1, moments=True)[:, 1]
-        sums = incidence_sums(self._lines, self._starts, self._weights * squares)[1]
-        return sums if self._last_row is None else sums + self._last_row @ self._last_row
+        weights = self.weights * row_factors
+        last = np.sqrt(weights[-1]) * self._last_row
+        diagonal = self._columns.moments(weights[:-1])[1] + last**2
+        hessian = ColumnHessian(self._columns, weights[:-1], diagonal, Intercepts.dense(last, 1.0))
+        return hessian.lipschitz(self._starts)

@@ -1,12 +1,12 @@
 """Problems that differ only in their penalty, each started from the last one's solution."""
 
-from dataclasses import replace
+from copy import copy
 
 from .._penalties.protocol import Penalty
 from .._typing import Floats
 from .monitor import Monitor
 from .outer import Method, solve
-from .problem import Point, Problem
+from .problem import Point, Problem, Start
 from .settings import Settings
 from .solution import Solution
 
@@ -20,18 +20,31 @@ class Series:
         self._settings = settings
         self._last: Point | None = None
 
-    def solve(self, penalty: Penalty, coef: Floats | None, monitor: Monitor) -> Solution:
-        """Solve from ``coef`` or, without it, from the last solution."""
-        self.problem = replace(self.problem, penalty=penalty)
-        start = self._last if coef is None else None
-        point = start or self.problem.start(coef)
+    def _set_penalty(self, penalty: Penalty) -> None:
+        self.problem = copy(self.problem)
+        self.problem.penalty = penalty
+
+    def solve(self, penalty: Penalty, start: Start | None, monitor: Monitor) -> Solution:
+        """Solve from ``start`` or, without it, from the last solution."""
+        self._set_penalty(penalty)
+        before = self._last if start is None else None
+        point = before or self.problem.start(start or Start())
         solution, self._last = solve(self.problem, self._method, point, self._settings, monitor)
-        if start is not None and self._last is not start:
-            self._last.trend = self._last.coef - start.coef
+        if before is not None and self._last is not before:
+            self._last.trend = self._last.coef - before.coef
         return solution
 
     @property
     def gradient(self) -> Floats:
         """The gradient of the summed loss at the last solution."""
+        point = self.last
+        return (
+            point.gradient
+            if len(point.gradient)
+            else self.problem.design.gradient(point.derivatives)
+        )
+
+    @property
+    def last(self) -> Point:
         assert self._last is not None
-        return self._last.gradient
+        return self._last

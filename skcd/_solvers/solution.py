@@ -19,25 +19,31 @@ class Solution:
     #: The measure of optimality that was reached, and the one that ``tol`` asks for.
     error: float
     tolerated: float
-    #: What ended the solve short of ``tol``: "max_iter", "max_time", "stalled" or "float32".
+    #: What ended the solve short of ``tol``: a key of ``report.ADVICE``.
     stopped_by: str | None
     passes: float
     history: dict[str, list[float]]
     plan: Plan
+    #: The loss's derivatives, from which a dual solution follows.
+    slopes: Floats | None = None
 
     def add_doubt(self, doubt: float) -> None:
         """Widen the gap by an error that its computation could not see."""
         self.gap += doubt
         self.history["gap"][-1] = self.gap
 
-    def round_to_single(self, problem: Problem) -> None:
-        """Round the model to float32, and restate the objective and the gap for it."""
-        coef = self.coef.astype(np.float32).astype(np.float64)
-        self.intercept -= problem.design.mean_prediction(coef - self.coef)
-        self.coef, self.intercept = coef, np.float64(np.float32(self.intercept))
-        change = problem.objective(self.coef, self.intercept) - self.objective
-        self.objective = self.history["objective"][-1] = self.objective + change
-        self.add_doubt(max(change, 0))
-        self.error += max(change, 0)
-        if self.error > self.tolerated and not np.isnan(self.gap):
-            self.stopped_by = self.stopped_by or "float32"
+    def round_to_single(self, problem: Problem, coef: Floats) -> None:
+        """Move to coefficients that float32 can hold, with an intercept that it can too."""
+        intercept = self.intercept - problem.design.mean_prediction(coef - self.coef)
+        intercept = np.asarray(intercept, np.float32).astype(np.float64)[()]
+        self.restate(coef, intercept, problem.objective(coef, intercept))
+
+    def restate(self, coef: Floats, intercept: Any, objective: float) -> None:
+        """Move to a nearby model, and restate the objective and the gap for it."""
+        rise = max(objective - self.objective, 0)
+        self.coef, self.intercept = coef, intercept
+        self.objective = self.history["objective"][-1] = objective
+        self.add_doubt(rise)
+        if not np.isnan(self.gap) and self.error <= self.tolerated < self.error + rise:
+            self.stopped_by = "float32"
+        self.error += 0 if np.isnan(self.gap) else rise

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._kernels.descent import Descent
 from .._kernels.steps import ProximalStep
-from .._typing import Floats, Indices
+from .._typing import Indices
+from .goal import Goal
 from .iterate import Iterate
+from .kernels import Kernel, plain_kernel
 from .planner import Planner
 
 #: Cheap passes are repeated up to this cost, so that the Python between them does not dominate.
@@ -16,66 +17,97 @@ _MAX_BURST = 8
 
 
 class Sweeper:
-    def __init__(self, iterate: Iterate, planner: Planner) -> None:
+    def __init__(self, iterate: Iterate, planner: Planner, goal: Goal) -> None:
         self.iterate = iterate
         self.starts = iterate.penalty.starts
-        self.schedule = planner.schedule(iterate.hessian, self.starts)
+        self.schedule = planner.schedule(iterate.model, self.starts, goal.blocks, goal.unit)
         #: Each coordinate's gradient at its last visit: a free stand-in for the current one.
         self.seen = iterate.linear.copy()
         self._planner = planner
-        self._costs = iterate.penalty.block_sums(iterate.hessian.column_costs())
-        self._plain = self._kernel(iterate.x, iterate.state)
+        self._goal = goal
+        self._costs = iterate.penalty.block_sums(iterate.model.column_costs())
+        self._plain = self._make_plain()
 
-    def _kernel(self, x: Floats, state: Floats) -> Descent:
-        iterate = self.iterate
-        step = ProximalStep(iterate.penalty, self.schedule.stepsizes)
-        descent = iterate.hessian.kernel(step, self.starts, x, iterate.linear, self.seen, state)
-        if self.schedule.direction is not None:
-            descent.deflate(self.schedule.direction)
-        return descent
+    def _make_plain(self) -> Kernel:
+        settings, unit = self._planner.settings, self._goal.unit
+        return plain_kernel(settings, self.iterate, self.schedule, self.seen, unit)
 
-    def _run(self, descent: Descent, blocks: Indices, max_passes: float) -> float:
-        cost = float(self._costs[blocks].sum())
-        n_passes = int(max(1, min(_BURST_COST / cost, _MAX_BURST, max_passes)))
-        sampling, order = self.schedule.sampling, None
-        for _ in range(n_passes):
-            if order is None or sampling.is_random:
+    def _draws(self, blocks: Indices, n_passes: int) -> Iterator[tuple[Indices, Indices]]:
+        sampling = self.schedule.sampling
+        if sampling.name in ("serial", "lipschitz", "nonoverlapping"):
+            sampling = sampling._on(self._goal.blocks[blocks], self.schedule.lipschitz[blocks])
+        for done in range(n_passes):
+            if done == 0 or sampling._is_random:
                 members, set_starts = sampling.draw(len(blocks), self._planner.rng)
                 order = blocks[members]
-            descent.run(order, set_starts, self.schedule.n_threads)
+            yield order, set_starts
+
+    def _run(self, kernel: Kernel, blocks: Indices) -> float:
+        cost = float(self._costs[blocks].sum())
+        n_passes = int(max(1, min(_BURST_COST / cost, _MAX_BURST, self._goal.passes_left())))
+        for order, set_starts in self._draws(blocks, n_passes):
+            if self._planner.settings.monotone:
+                for k in range(len(set_starts) - 1):
+                    self._run_unless_uphill(order, set_starts[k : k + 2])
+            else:
+                kernel.run(order, set_starts, self.schedule.n_threads)
         return n_passes * cost
 
-    def _shorten_steps(self) -> None:
-        if self.schedule.is_estimate and self.schedule.shorten_steps():
-            self._planner.distrust()
-            self._plain = self._kernel(self.iterate.x, self.iterate.state)
-
-    def sweep(self, blocks: Indices, max_passes: float) -> float:
-        """Run PCDM for a pass, or a few cheap ones, and return the cost."""
+    def _run_unless_uphill(self, order: Indices, set_starts: Indices) -> None:
+        """Make one iteration of monotone PCDM."""
         iterate = self.iterate
+        x, state = iterate.x.copy(), iterate.state.copy()
+        self._plain.run(order, set_starts, 1)
+        moved = iterate.x.copy(), iterate.state.copy()
+        iterate.x[:], iterate.state[:] = x, state
+        if not iterate.try_point(*moved):
+            iterate.model.settle(iterate.state)
+
+    def _shorten_steps(self) -> None:
+        schedule = self.schedule
+        estimated = schedule.sampling.tau > 1 and not (schedule.is_proven or schedule.is_unchecked)
+        if estimated and schedule.shorten_steps():
+            self._planner.distrust()
+            self._plain = self._make_plain()
+
+    def sweep(self, blocks: Indices) -> float:
+        """Run the plain method for a pass, or a few cheap ones, and return the cost."""
+        iterate, schedule = self.iterate, self.schedule
         before, value = iterate.x.copy(), iterate.value
-        cost = self._run(self._plain, blocks, max_passes)
+        cost = self._run(self._plain, blocks)
+        iterate.model.settle(iterate.state)
         iterate.value = iterate.measure(iterate.x, iterate.state)
-        if self.schedule.sampling.tau > 1 and not iterate.value <= value + iterate.noise():
+        if iterate.value <= value + iterate.noise():
+            return cost
+        if schedule.is_unchecked and iterate.value <= 10 * abs(self._goal.objective):
+            return cost
+        if schedule.is_unchecked:
+            self._goal.monitor.abort("diverged")
+        if schedule.is_unchecked or schedule.sampling.tau > 1:
             iterate.reset(before)
+            iterate.model.settle(iterate.state)
             self.seen[:] = iterate.gradient()
             self._shorten_steps()
         return cost
 
     def accelerate(self, blocks: Indices) -> Iterator[float]:
         """Run APPROX from the current point, yielding after each pass, until it turns uphill."""
-        iterate = self.iterate
+        iterate, schedule = self.iterate, self.schedule
         z, lag = iterate.x.copy(), np.zeros(len(iterate.x))
         pair = np.zeros((len(iterate.state), 2))
         pair[:, 0] = iterate.state
-        descent = self._kernel(z, pair)
-        descent.accelerate(lag, min(1.0, self.schedule.sampling.tau / len(blocks)))
+        step = ProximalStep(iterate.penalty, schedule.stepsizes)
+        descent = iterate.model.kernel(step, self.starts, z, iterate.linear, self.seen, pair)
+        if schedule.direction is not None:
+            descent.deflate(schedule.direction)
+        sampling = schedule.sampling._on(self._goal.blocks[blocks], schedule.lipschitz[blocks])
+        descent.accelerate(lag, sampling.probabilities(len(blocks))[0])
         n_bursts, descending = 0, True
         while descending:
-            cost = self._run(descent, blocks, np.inf)
+            cost = self._run(descent, blocks)
             x = iterate.penalty.project(z + descent.mix * lag)
             descending = iterate.try_point(x, pair @ np.array([1, descent.mix]))
             n_bursts += 1
-            if not descending and n_bursts <= 2:
+            if not descending and n_bursts == 1:
                 self._shorten_steps()
             yield cost

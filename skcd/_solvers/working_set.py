@@ -24,7 +24,8 @@ class WorkingSet:
 
 def choose_working_set(problem: Problem, point: Point, enabled: bool) -> WorkingSet:
     penalty, matrix = problem.penalty, problem.design.matrix
-    if not enabled or matrix.shape[1] <= _FEW_COORDINATES:
+    is_small = matrix.shape[1] <= _FEW_COORDINATES or penalty.n_blocks == 1
+    if is_small or not (enabled and problem.chooses_columns):
         blocks = np.arange(penalty.n_blocks)
         return WorkingSet(blocks, *penalty.restrict(blocks), complete=True)
 
@@ -35,11 +36,15 @@ def choose_working_set(problem: Problem, point: Point, enabled: bool) -> Working
     scores[free] = -np.inf
     n_violating = int(np.count_nonzero(scores > 0))
     room = max(_first_size(problem), int(1.5 * len(free)))
+    if problem.takes_all_violators:
+        room = penalty.n_blocks
     # Some blocks that are nearly violating come too, as the step to come may free them.
     n_joining = min(room, int(1.3 * n_violating) + len(free) // 10 + 30)
-    blocks = np.sort(np.concatenate([free, _highest(scores, n_joining)]))
+    blocks = np.sort(np.concatenate([free, highest(scores, n_joining)]))
+    if len(blocks) == 0:  # nothing can move, but a smoothed loss may still change
+        blocks = np.zeros(1, dtype=np.int64)
     chosen = WorkingSet(blocks, *penalty.restrict(blocks), complete=n_violating <= n_joining)
-    matrix.prefetch(chosen.ids, lambda count: penalty.restrict(_highest(scores, count))[0])
+    matrix.prefetch(chosen.ids, lambda count: penalty.restrict(highest(scores, count))[0])
     return chosen
 
 
@@ -49,7 +54,7 @@ def _first_size(problem: Problem) -> int:
     return int(max(150, min(size / 30, n_rows / 8)) * problem.penalty.n_blocks / size) + 10
 
 
-def _highest(scores: Floats, count: int) -> Indices:
+def highest(scores: Floats, count: int) -> Indices:
     """Return the places of the highest scores, leaving out any of minus infinity."""
     # A sample gives a threshold that leaves few candidates, which saves most of a partition.
     stride = len(scores) // 500 + 1

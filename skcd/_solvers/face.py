@@ -10,8 +10,8 @@ from scipy.linalg.lapack import dposv
 from .._kernels import active_set
 from .._matrix.local import BLAS_COST
 from .._typing import Floats
+from .hessians import GramHessian, Hessian
 from .iterate import Iterate
-from .models import GramHessian
 
 _MEMORY = 5
 
@@ -22,7 +22,7 @@ def newton_cost(n_free: int) -> float:
 
 def newton_step(iterate: Iterate) -> None:
     """Minimise over the face, leaving behind the coordinates that reach its edge."""
-    hessian, penalty, x = iterate.hessian, iterate.penalty, iterate.x
+    hessian, penalty, x = iterate.model, iterate.penalty, iterate.x
     assert isinstance(hessian, GramHessian)
     lower, upper, slope, curvature = penalty.face(x)
     diagonal = hessian.diagonal + curvature
@@ -78,7 +78,7 @@ class Extrapolation:
     def follow(self, direction: Floats) -> None:
         """Begin the span with a direction, and go to the best point along it."""
         self._count = 1
-        self._moves[1], self._states[1] = direction, self._iterate.hessian.state(direction)
+        self._moves[1], self._states[1] = direction, self._iterate.model.state(direction)
         self._minimise(self._moves[:2], self._states[:2])
         self._mark()
 
@@ -97,7 +97,8 @@ class Extrapolation:
 
     def _minimise(self, moves: Floats, states: Floats) -> bool:
         iterate = self._iterate
-        hessian, x = iterate.hessian, iterate.x
+        hessian, x = iterate.model, iterate.x
+        assert isinstance(hessian, Hessian)
         lower, upper, slope, curvature = iterate.penalty.face(x)
         leaving = moves[1:] * (lower == upper)
         for row in 1 + np.flatnonzero(leaving.any(axis=1)):

@@ -1,0 +1,157 @@
+"""Boosting, as coordinate descent on the exponential loss."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._losses.data_fit import SeparableFit
+from .._losses.exponential import Exponential
+from .._matrix.design import build_design, measure
+from .._matrix.stumps import StumpMatrix, bin_features, stump_scores
+from .._solvers.settings import Settings
+from .._solvers.solution import Solution
+from .._typing import Floats
+from .building import design_for, elastic_net, own_copy, smooth_series
+from .classifier import LinearClassifier, ProbabilityMixin
+from .docs import documented
+from .tasks import PenalisedTask, Task
+from .validation import Data, check_features
+
+_STUMP = np.dtype([("feature", np.int64), ("threshold", np.float64)])
+
+
+@documented
+class ExpLossBoost(ProbabilityMixin, LinearClassifier, public=True):
+    """Boosting to the optimum: AdaBoost's loss with an L1 penalty on the weak learners.
+
+    With labels y of ±1 and ``f = Σ_j w_j h_j(x) + b``, it minimises::
+
+        mean(exp(-y * f)) + alpha * ‖w‖₁
+
+    f estimates half the log-odds. ``solver="pcdm"`` is parallel randomised boosting. More than
+    two classes are fitted one against the rest, in parallel.
+
+    Parameters
+    ----------
+    alpha : float, default=1e-3
+        The strength of the penalty.
+    weak_learner : {"linear", "stumps"}, default="linear"
+        The h_j are the columns of X, or stumps: +1 where a feature exceeds a threshold, else -1.
+    max_bins : int, default=256
+        For stumps, the most bins for one feature. Thresholds lie between the bins.
+    {class_weight}
+    standardize : bool, default=False
+        Whether the penalty applies to linear learners of unit variance.
+    {fit_intercept}
+    {solver_parameters}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (1 or n_classes, n_features or n_stumps)
+        The weight of each column, or of each stump in ``stumps_``.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    stumps_ : structured ndarray of shape (n_stumps,)
+        With stumps, the "feature" and the "threshold" of each one that was chosen.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each feature's share of ``‖w‖₁``.
+    {fitted_attributes}
+    """
+
+    _odds_factor = 2.0
+    weak_learner: str
+    max_bins: int
+    standardize: bool
+    stumps_: np.ndarray
+
+    def __init__(
+        self,
+        alpha: float = 1e-3,
+        *,
+        weak_learner: str = "linear",
+        max_bins: int = 256,
+        class_weight: Any = None,
+        standardize: bool = False,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        tau: int | str = "auto",
+        sampling: Any = "auto",
+        eso: Any = "auto",
+        working_set: bool = True,
+        tol: float = 1e-4,
+        max_iter: int = 100_000,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _prepare(self, data: Data) -> Data:
+        data = super()._prepare(data)
+        if self.weak_learner == "linear":
+            return data
+        if self.standardize:
+            raise ValueError(
+                "Stumps do not depend on scale, so standardize needs weak_learner='linear'."
+            )
+        build_design(data.matrix(1), None, False)  # rejects values that are not finite
+        return replace(data, bins=bin_features(data.X, data.weights, self.max_bins))
+
+    def _binary_tasks(self, data: Data, settings: Settings) -> Callable[[Floats], Task]:
+        if data.bins is None:
+            design = design_for(data, self.fit_intercept, settings)
+        else:
+            design = measure(
+                StumpMatrix(data.bins, settings.n_threads), data.weights, self.fit_intercept
+            )
+        regulariser = elastic_net(self, design, len(data.y))
+
+        def make(labels: Floats) -> Task:
+            fit = SeparableFit(Exponential(), labels, data.weights, settings.n_threads)
+            series = smooth_series(own_copy(design), fit, regulariser, 1 / len(labels), settings)
+            return PenalisedTask(series, regulariser, data.X.dtype == np.float32)
+
+        return make
+
+    def _stored_coef(self, data: Data) -> Floats | None:
+        if data.bins is None or not hasattr(self, "stumps_"):
+            return None if data.bins or hasattr(self, "stumps_") else super()._stored_coef(data)
+        _, here, there = np.intersect1d(_stumps(data), self.stumps_, return_indices=True)
+        coef = np.zeros((len(self.coef_), len(data.bins.features)))
+        coef[:, here] = self.coef_[:, there]
+        return coef
+
+    def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
+        model = super()._model(data, solutions)
+        sizes = np.abs(model["coef_"]).sum(axis=0, dtype=np.float64)
+        if data.bins is not None:
+            model["stumps_"], model["coef_"] = (
+                _stumps(data)[sizes > 0],
+                model["coef_"][:, sizes > 0],
+            )
+            sizes = np.bincount(data.bins.features, sizes, data.X.shape[1])
+        return model | {"feature_importances_": sizes / (sizes.sum() or 1.0)}
+
+    def _scores(self, X: Any) -> Floats:
+        check_is_fitted(self, "coef_")
+        if not hasattr(self, "stumps_"):
+            return super()._scores(X)
+        features, thresholds = self.stumps_["feature"], self.stumps_["threshold"]
+        return (
+            stump_scores(check_features(self, X), features, thresholds, self.coef_)
+            + self.intercept_
+        )
+
+
+def _stumps(data: Data) -> np.ndarray:
+    assert data.bins is not None
+    stumps = np.empty(len(data.bins.features), dtype=_STUMP)
+    stumps["feature"], stumps["threshold"] = data.bins.features, data.bins.thresholds
+    return stumps

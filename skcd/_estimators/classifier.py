@@ -1,0 +1,186 @@
+"""Labels, class weights and predictions, for every classifier."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import log_expit, logsumexp
+from sklearn.base import ClassifierMixin
+from sklearn.utils import assert_all_finite, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._solvers.problem import Start
+from .._solvers.settings import Settings
+from .._solvers.solution import Solution
+from .._typing import Floats
+from .base import LinearEstimator, stack_solutions
+from .tasks import Task, TaskFactory
+from .validation import Data, normalise
+
+
+class LinearClassifier(ClassifierMixin, LinearEstimator):
+    """One problem for two classes and, unless a subclass differs, one for each beyond that."""
+
+    class_weight: Any
+    classes_: np.ndarray
+
+    def _check_targets(self, y: Any) -> np.ndarray:
+        y = column_or_1d(y, warn=True)
+        if y.dtype.kind in "fO":
+            assert_all_finite(y, input_name="y")
+        check_classification_targets(y)
+        return y
+
+    def _prepare(self, data: Data) -> Data:
+        """Encode the labels and fold the class weights into the sample weights."""
+        weights = np.ones(len(data.y)) if data.weights is None else data.weights
+        labels, codes = np.unique(data.y, return_inverse=True)
+        totals = np.bincount(codes, weights).astype(float)
+        factors = self._class_factors(labels, totals)
+        # A class without weight is as good as absent.
+        present = totals * factors > 0
+        if np.count_nonzero(present) < 2:
+            raise ValueError(
+                f"{type(self).__name__} needs samples of at least 2 classes with positive weight, "
+                f"but the data contains only one class: {labels[present].tolist()}."
+            )
+        relative, scale = normalise(weights * factors[codes])
+        return replace(
+            data,
+            y=np.maximum(np.cumsum(present) - 1, 0)[codes],
+            classes=labels[present],
+            weights=relative,
+            weight_scale=scale * data.weight_scale,
+        )
+
+    def _class_factors(self, labels: np.ndarray, totals: Floats) -> Floats:
+        if self.class_weight is None:
+            return np.ones(len(labels))
+        if isinstance(self.class_weight, str):
+            return totals.sum() / np.count_nonzero(totals) / np.where(totals > 0, totals, np.inf)
+        known = labels.tolist()
+        unknown = [label for label in self.class_weight if label not in known]
+        # A fold of cross-validation may lack a class, so unknown keys alone are no error.
+        if unknown and any(label not in self.class_weight for label in known):
+            raise ValueError(f"class_weight names {unknown}, but the classes of y are {known}.")
+        factors = np.array([self.class_weight.get(label, 1.0) for label in known], dtype=float)
+        if not (np.isfinite(factors) & (factors >= 0)).all():
+            raise ValueError(f"class_weight must be finite and >= 0, got {self.class_weight}.")
+        return factors
+
+    def _n_workers(self, data: Data, settings: Settings) -> int:
+        # Small problems spend their time in Python, where threads only get in each other's way.
+        many = len(data.classes) > 2 and data.X.size > 50_000
+        return min(settings.n_threads, len(data.classes)) if many else 1
+
+    def _binary_tasks(self, data: Data, settings: Settings) -> Any:
+        """Do the work that the classes share, and return a function from ±1 labels to a task."""
+        raise NotImplementedError
+
+    def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
+        each = replace(settings, n_threads=settings.n_threads // self._n_workers(data, settings))
+        task_for = self._binary_tasks(data, each)
+
+        def make(positive: int) -> Task:
+            return task_for(np.where(data.y == positive, 1.0, -1.0))
+
+        positives = range(len(data.classes)) if len(data.classes) > 2 else [1]
+        return [partial(make, positive) for positive in positives]
+
+    def _starts(self, data: Data, n_tasks: int) -> Sequence[Start | None]:
+        if np.array_equal(getattr(self, "classes_", ()), data.classes):
+            return super()._starts(data, n_tasks)
+        return [None] * n_tasks
+
+    def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
+        coef, intercept = stack_solutions(solutions, data.X.dtype)
+        return {"coef_": coef, "intercept_": intercept, "classes_": data.classes}
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return the scores, which are positive for ``classes_[1]`` if there are two classes.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            Scores.
+        """
+        scores = self._scores(X)
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict the class with the highest score.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Labels.
+        """
+        return row_wise(partial(_best_class, self.classes_), self.decision_function(X), 0)
+
+
+def row_wise(function: Any, scores: Any, n_columns: int) -> Any:
+    """Apply a function to scores, lazily if they are lazy. It gives ``n_columns`` or a vector."""
+    return function(scores)
+
+
+def _best_class(classes: np.ndarray, scores: Floats) -> np.ndarray:
+    return classes[(scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)]
+
+
+def _log_probabilities(factor: float, multinomial: bool, scores: Floats) -> Floats:
+    if scores.ndim == 1:
+        return log_expit(factor * np.column_stack([-scores, scores]))
+    logs = scores if multinomial else log_expit(factor * scores)
+    return logs - logsumexp(logs, axis=1, keepdims=True)
+
+
+class ProbabilityMixin:
+    """For a loss whose minimiser is the log-odds over ``_odds_factor``."""
+
+    _odds_factor = 1.0
+    _multinomial = False
+    classes_: np.ndarray
+    decision_function: Any
+
+    def predict_log_proba(self, X: Any) -> Floats:
+        """Return the logarithm of :meth:`predict_proba`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Log-probabilities, in the order of ``classes_``.
+        """
+        convert = partial(_log_probabilities, self._odds_factor, self._multinomial)
+        return row_wise(convert, self.decision_function(X), len(self.classes_))
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Estimate the probability of each class. One-vs-rest estimates are normalised.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Probabilities, in the order of ``classes_``.
+        """
+        return np.exp(self.predict_log_proba(X))

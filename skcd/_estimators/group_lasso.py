@@ -1,0 +1,258 @@
+"""The group lasso, for regression and for classification."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils.metaestimators import available_if
+
+from .._kernels.loss import Loss
+from .._losses.biweight import Biweight
+from .._losses.data_fit import SeparableFit
+from .._losses.huber import Huber
+from .._losses.logistic import Logistic
+from .._losses.squared_hinge import SquaredHinge
+from .._matrix.design import centre_targets
+from .._solvers.least_squares import LeastSquares
+from .._solvers.settings import Settings
+from .._typing import Floats
+from .base import LinearRegressor
+from .building import design_for, own_copy, smooth_series
+from .classifier import LinearClassifier, ProbabilityMixin
+from .docs import documented
+from .group_penalty import GroupPenaltyMixin
+from .parameters import RULES, one_of
+from .tasks import PenalisedTask, Task, TaskFactory
+from .validation import Data
+
+
+@documented
+class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor, public=True):
+    """The group lasso and the sparse-group lasso, with a squared or a robust loss.
+
+    With ``r = y - X w - b``, it minimises::
+
+        mean(loss(r)) + alpha * ((1 - l1_ratio) * Σ_g weight_g * ‖w_g‖₂ + l1_ratio * ‖w‖₁)
+
+    With a 2-D y the loss is summed over the outputs and each group spans them all, so
+    ``groups=1`` is the multi-task Lasso.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The strength of the penalty.
+    {groups}
+    l1_ratio : float, default=0.0
+        The share of L1 in the penalty, which makes groups sparse within.
+    group_weights : array-like or dict, default=None
+        A factor on each group's norm, in the order of the sorted labels or of the groups as
+        listed, or by label. None means the root of the group's size. 0 leaves the norm out, and
+        ``inf`` excludes the group.
+    {positive}
+    {standardize}
+    orthonormalize : bool, default=False
+        Whether to penalise each group's contribution to the fit, ``‖X_g w_g‖ / √n`` with X
+        centred, in place of ``‖w_g‖``. This and ``standardize`` work on a float64 copy of X, in
+        which a sparse group's columns share one pattern here and keep their own there.
+    loss : {"squared", "huber", "biweight"}, default="squared"
+        All are ``r² / 2`` near zero. With s for ``loss_scale``, Huber's is ``s * (|r| - s / 2)``
+        beyond s, and the biweight is ``(r² / 2) / (1 + (r / s)²)``. The biweight is not convex:
+        its fit starts from Huber's and descends to a stationary point.
+    loss_scale : float, default=1.0
+        The size of residual, in the units of y, from which the robust losses resist outliers.
+    {fit_intercept}
+    {block_parameters}
+    {solver_parameters}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
+        The coefficients.
+    intercept_ : float or ndarray of shape (n_outputs,)
+        The intercept.
+    groups_ : ndarray of shape (n_features,)
+        The label of each column's group.
+    active_groups_ : ndarray
+        The labels of the groups with a coefficient other than zero.
+    {fitted_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skcd import GroupLassoBCD
+    >>> groups = {"person": [0, 1], "body": [2, 3], "blood": [4, 5, 6, 7, 8, 9]}
+    >>> model = GroupLassoBCD(alpha=0.5, groups=groups).fit(*load_diabetes(return_X_y=True))
+    >>> model.active_groups_.tolist()
+    ['body', 'blood']
+    """
+
+    _rules = RULES | {"loss": one_of("squared", "huber", "biweight")}
+    _multi_output = True
+    loss: str
+    loss_scale: float
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        groups: Any = 1,
+        l1_ratio: float = 0.0,
+        group_weights: Any = None,
+        positive: bool = False,
+        bounds: Any = None,
+        standardize: bool = False,
+        orthonormalize: bool = False,
+        loss: str = "squared",
+        loss_scale: float = 1.0,
+        fit_intercept: bool = True,
+        metric: str = "auto",
+        inner_steps: int | None = None,
+        inner_tol: Any = None,
+        solver: str = "auto",
+        tau: int | str = "auto",
+        sampling: Any = "auto",
+        eso: Any = "auto",
+        working_set: bool = True,
+        tol: float = 1e-4,
+        max_iter: int = 100_000,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
+        single, unit = data.X.dtype == np.float32, 1 / len(data.y)
+        outputs = data.y.reshape(len(data.y), -1).T
+        data, regulariser, layout = self._state_penalty(data, settings.n_threads, len(outputs))
+        if self.loss == "squared":
+            matrix = data.matrix(settings.n_threads)
+            shared = LeastSquares(
+                matrix, data.weights, self.fit_intercept, outputs, settings, n_fits
+            )
+            series = shared.joint_series(regulariser.at(self.alpha), unit, layout.order)
+            return [lambda: PenalisedTask(series, regulariser, single, layout)]
+
+        design = design_for(data, self.fit_intercept, settings).rearranged(
+            layout.order, len(outputs)
+        )
+        if self.fit_intercept:
+            outputs, offsets = centre_targets(outputs, data.weights)
+            design.offset = offsets if len(outputs) > 1 else offsets[0]
+
+        def make(loss: Loss, guide: Task | None = None) -> Task:
+            fit = SeparableFit(
+                loss, outputs.ravel(), design.weights, settings.n_threads, len(outputs)
+            )
+            series = smooth_series(design, fit, regulariser, unit, settings)
+            return PenalisedTask(series, regulariser, single, layout, guide)
+
+        huber = make(Huber(self.loss_scale))
+        return [lambda: huber if self.loss == "huber" else make(Biweight(self.loss_scale), huber)]
+
+
+def _is_logistic(model: Any) -> bool:
+    return bool(model.loss == "logistic")
+
+
+@documented
+class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier, public=True):
+    """A linear classifier with a group or sparse-group penalty.
+
+    With labels y of ±1 and ``f = X w + b``, it minimises::
+
+        mean(loss(y * f)) + alpha * ((1 - l1_ratio) * Σ_g weight_g * ‖w_g‖₂ + l1_ratio * ‖w‖₁)
+
+    More than two classes are fitted one against the rest, in parallel.
+
+    Parameters
+    ----------
+    alpha : float, default=0.01
+        The strength of the penalty.
+    {groups}
+    l1_ratio : float, default=0.0
+        The share of L1 in the penalty, which makes groups sparse within.
+    group_weights : array-like or dict, default=None
+        A factor on each group's norm, in the order of the sorted labels or of the groups as
+        listed, or by label. None means the root of the group's size. 0 leaves the norm out, and
+        ``inf`` excludes the group.
+    {positive}
+    {standardize}
+    orthonormalize : bool, default=False
+        Whether to penalise each group's contribution to the fit, ``‖X_g w_g‖ / √n`` with X
+        centred, in place of ``‖w_g‖``. This and ``standardize`` work on a float64 copy of X, in
+        which a sparse group's columns share one pattern here and keep their own there.
+    loss : {"logistic", "squared_hinge"}, default="logistic"
+        ``log(1 + exp(-y f))``, which gives probabilities, or ``max(0, 1 - y f)²``.
+    {class_weight}
+    {fit_intercept}
+    {block_parameters}
+    {solver_parameters}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients: one row for two classes.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    groups_ : ndarray of shape (n_features,)
+        The label of each column's group.
+    active_groups_ : ndarray
+        The labels of the groups with a coefficient other than zero.
+    {fitted_attributes}
+    """
+
+    _rules = RULES | {"loss": one_of("logistic", "squared_hinge")}
+    loss: str
+    predict_proba = available_if(_is_logistic)(ProbabilityMixin.predict_proba)
+    predict_log_proba = available_if(_is_logistic)(ProbabilityMixin.predict_log_proba)
+
+    def __init__(
+        self,
+        alpha: float = 0.01,
+        *,
+        groups: Any = 1,
+        l1_ratio: float = 0.0,
+        group_weights: Any = None,
+        positive: bool = False,
+        bounds: Any = None,
+        standardize: bool = False,
+        orthonormalize: bool = False,
+        loss: str = "logistic",
+        class_weight: Any = None,
+        fit_intercept: bool = True,
+        metric: str = "auto",
+        inner_steps: int | None = None,
+        inner_tol: Any = None,
+        solver: str = "auto",
+        tau: int | str = "auto",
+        sampling: Any = "auto",
+        eso: Any = "auto",
+        working_set: bool = True,
+        tol: float = 1e-4,
+        max_iter: int = 100_000,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _binary_tasks(self, data: Data, settings: Settings) -> Callable[[Floats], Task]:
+        single = data.X.dtype == np.float32
+        data, regulariser, layout = self._state_penalty(data, settings.n_threads)
+        design = design_for(data, self.fit_intercept, settings)
+        loss = Logistic() if self.loss == "logistic" else SquaredHinge()
+
+        def make(labels: Floats) -> Task:
+            fit = SeparableFit(loss, labels, data.weights, settings.n_threads)
+            own = own_copy(design).rearranged(layout.order)
+            series = smooth_series(own, fit, regulariser, 1 / len(labels), settings)
+            return PenalisedTask(series, regulariser, single, layout)
+
+        return make

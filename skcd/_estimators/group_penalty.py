@@ -1,0 +1,92 @@
+"""What the group estimators share: their penalty, and the changes of basis that it may need."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._matrix.design import build_design
+from .._matrix.storage import canonical
+from .._solvers.quadratic import least_squares_hessian
+from .._solvers.solution import Solution
+from .._typing import Floats
+from .building import coefficient_limits, column_spreads
+from .grouping import Grouping, read_groups
+from .regularisers import SparseGroups
+from .tasks import Layout
+from .validation import Data
+
+
+class GroupPenaltyMixin:
+    groups: Any
+    group_weights: Any
+    l1_ratio: float
+    positive: bool
+    bounds: Any
+    standardize: bool
+    orthonormalize: bool
+    fit_intercept: bool
+
+    def _grouping(self, data: Data) -> Grouping:
+        return read_groups(self.groups, data.X.shape[1], data.feature_names, "groups")
+
+    def _state_penalty(
+        self, data: Data, n_threads: int, n_outputs: int = 1
+    ) -> tuple[Data, SparseGroups, Layout]:
+        """Return the data in the basis where the penalty is plain, the penalty and the way back."""
+        grouping, size = self._grouping(data), data.X.shape[1]
+        layout = Layout(grouping.order, n_outputs)
+        order = np.arange(size) if layout.order is None else layout.order
+        limits = coefficient_limits(self.positive, self.bounds, size)
+        spreads: Any = 1.0
+        if self.orthonormalize or self.standardize:
+            self._check_basis(data)
+            design = build_design(data.matrix(n_threads), data.weights, self.fit_intercept)
+            if self.orthonormalize:
+                hessian = least_squares_hessian(design, order)
+                inverse, basis = _roots(
+                    hessian.block_matrices(grouping.starts), design.total_weight
+                )
+            else:
+                spreads = column_spreads(design)
+                inverse, basis = sp.diags_array(spreads[order]), sp.diags_array(1 / spreads[order])
+            permutation = sp.csr_array((np.ones(size), (order, np.arange(size))))
+            layout = Layout(None, n_outputs, permutation @ basis, inverse @ permutation.T)
+            data = replace(data, X=canonical(data.X @ layout.basis, n_threads))
+        if self.bounds is not None:
+            lower, upper = (np.repeat((limit * spreads)[order], n_outputs) for limit in limits)
+            limits = lower, upper
+        weights = grouping.weights(self.group_weights)
+        starts = n_outputs * grouping.starts
+        return data, SparseGroups(starts, len(data.y), self.l1_ratio, weights, limits), layout
+
+    def _check_basis(self, data: Data) -> None:
+        if self.orthonormalize and (self.l1_ratio or self.positive or self.bounds is not None):
+            raise ValueError(
+                "orthonormalize=True mixes the coefficients of each group, so it needs l1_ratio=0, "
+                "positive=False and bounds=None. standardize=True works with all of them."
+            )
+
+    def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
+        model = super()._model(data, solutions)  # type: ignore[misc]
+        grouping = self._grouping(data)
+        return model | {
+            "groups_": grouping.labels[grouping.codes],
+            "active_groups_": grouping.active(model["coef_"]),
+        }
+
+
+def _roots(matrices: Any, total_weight: float) -> tuple[Any, Any]:
+    """Return block-diagonal R and its pseudo-inverse, where R' R is each group's covariance."""
+    rows, columns, vectors = matrices.pairs()
+    values: Floats = matrices.eigenvalues()
+    largest = np.maximum.reduceat(values[columns], np.flatnonzero(np.diff(rows, prepend=-1)))
+    lengths = np.sqrt(np.where(values > 1e-13 * largest, values, 0) / total_weight)
+    inverses = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+    shape = (len(values), len(values))
+    return (
+        sp.csr_array((vectors * lengths[rows], (rows, columns)), shape),
+        sp.csr_array((vectors * inverses[rows], (columns, rows)), shape),
+    )

@@ -1,0 +1,108 @@
+"""Logistic regression with an elastic-net penalty."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._losses.data_fit import SeparableFit
+from .._losses.logistic import Logistic
+from .._losses.multinomial import MultinomialFit
+from .._solvers.settings import Settings
+from .building import design_for, elastic_net, smooth_series
+from .classifier import LinearClassifier, ProbabilityMixin
+from .docs import documented
+from .parameters import RULES, number
+from .tasks import Layout, PenalisedTask, TaskFactory
+from .validation import Data
+
+
+@documented
+class SparseLogisticRegression(ProbabilityMixin, LinearClassifier, public=True):
+    """Logistic regression with an L1, L2 or elastic-net penalty; multinomial beyond two classes.
+
+    It minimises the objective of scikit-learn's ``LogisticRegression``::
+
+        mean(log loss) + (l1_ratio * ‖w‖₁ + (1 - l1_ratio) * ‖w‖² / 2) / (C * Σ sample_weight)
+
+    For the multinomial loss, a named ``solver`` solves the quadratic models of Newton's method.
+
+    Parameters
+    ----------
+    C : float, default=1.0
+        The inverse of the penalty's strength; ``inf`` means no penalty.
+    l1_ratio : float, default=1.0
+        The share of L1 in the penalty.
+    {class_weight}
+    {penalty_weights}
+    {standardize}
+    {fit_intercept}
+    {block_parameters}
+    {solver_parameters}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients: one row for two classes.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    {fitted_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from skcd import SparseLogisticRegression
+    >>> X, y = load_iris(return_X_y=True)
+    >>> model = SparseLogisticRegression().fit(X, y)
+    >>> model.predict_proba(X[:1]).round(2).tolist()
+    [[0.99, 0.01, 0.0]]
+    """
+
+    _rules = RULES | {"C": number(lambda value: value > 0, "a number > 0")}
+    _strength_name = "C"
+    _multinomial = True
+    l1_ratio: float
+
+    def __init__(
+        self,
+        C: float = 1.0,
+        *,
+        l1_ratio: float = 1.0,
+        class_weight: Any = None,
+        penalty_weights: Any = None,
+        standardize: bool = False,
+        fit_intercept: bool = True,
+        metric: str = "auto",
+        inner_steps: int | None = None,
+        inner_tol: Any = None,
+        solver: str = "auto",
+        tau: int | str = "auto",
+        sampling: Any = "auto",
+        eso: Any = "auto",
+        working_set: bool = True,
+        tol: float = 1e-4,
+        max_iter: int = 100_000,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _n_workers(self, data: Data, settings: Settings) -> int:
+        return 1
+
+    def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
+        design = design_for(data, self.fit_intercept, settings)
+        n_outputs = len(data.classes) if len(data.classes) > 2 else 1
+        regulariser = elastic_net(self, design, 1 / data.weight_scale, self.l1_ratio, n_outputs)
+        fit: SeparableFit | MultinomialFit = MultinomialFit(data.y, n_outputs, data.weights)
+        if n_outputs == 1:
+            fit = SeparableFit(Logistic(), 2.0 * data.y - 1, data.weights, settings.n_threads)
+        design = design.rearranged(None, n_outputs)
+        series = smooth_series(design, fit, regulariser, 1 / len(data.y), settings)
+        single = data.X.dtype == np.float32
+        return [lambda: PenalisedTask(series, regulariser, single, Layout(None, n_outputs))]

@@ -1,0 +1,231 @@
+"""Quantile and minimax regression."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._losses.non_smooth import KinkFit, MaxFit, NonSmoothFit
+from .._matrix.design import centre_targets
+from .._solvers.monitor import Monitor
+from .._solvers.problem import Start
+from .._solvers.row_selection import non_smooth_series
+from .._solvers.settings import Settings
+from .._solvers.solution import Solution
+from .._typing import Floats
+from .base import LinearRegressor
+from .building import design_for, elastic_net
+from .docs import documented
+from .tasks import PenalisedTask, Task, TaskFactory
+from .validation import Data
+
+
+class _NonSmoothRegressor(LinearRegressor):
+    _slopes_: Floats | None
+
+    def _fits(
+        self, targets: Floats, data: Data, n_threads: int
+    ) -> tuple[list[NonSmoothFit], float]:
+        """Return the loss of each problem, and the number of samples that it is a sum over."""
+        raise NotImplementedError
+
+    def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
+        design, targets = design_for(data, self.fit_intercept, settings), data.y
+        if self.fit_intercept:
+            (targets,), (design.offset,) = centre_targets(data.y[None], data.weights)
+        fits, count = self._fits(targets, data, settings.n_threads)
+        regulariser = elastic_net(self, design, count)
+
+        def make(fit: NonSmoothFit) -> Task:
+            series = non_smooth_series(design, fit, regulariser.at(self.alpha), 1 / count, settings)
+            return PenalisedTask(series, regulariser, data.X.dtype == np.float32)
+
+        return [partial(make, fit) for fit in fits]
+
+    def _starts(self, data: Data, n_tasks: int) -> Sequence[Start | None]:
+        starts = super()._starts(data, n_tasks)
+        if starts[0] is None or self._slopes_ is None:
+            return starts
+        return [
+            start and replace(start, slopes=own)
+            for start, own in zip(starts, self._slopes_, strict=True)
+        ]
+
+    def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
+        # The dual point is as long as the data, so it is kept only if it will be used.
+        slopes = np.array([solution.slopes for solution in solutions]) if self.warm_start else None
+        return super()._model(data, solutions) | {"_slopes_": slopes}
+
+
+@dataclass
+class _FromNeighbour:
+    """A task that starts from the solution of the nearest quantile that has one."""
+
+    task: Task
+    quantile: float
+    solved: dict[float, Start]
+    is_cold: bool = True
+
+    def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
+        if start is None and self.is_cold and self.solved:
+            start = self.solved[min(self.solved, key=lambda other: abs(other - self.quantile))]
+        solution = self.task.solve(strength, start, monitor)
+        if self.is_cold:
+            self.solved[self.quantile] = Start(solution.coef, solution.intercept)
+        self.is_cold = False
+        return solution
+
+    def critical_strength(self, monitor: Monitor) -> float:
+        return self.task.critical_strength(monitor)
+
+
+@documented
+class L1Regressor(_NonSmoothRegressor, public=True):
+    """Quantile regression with an L1 penalty, in place of scikit-learn's ``QuantileRegressor``.
+
+    With ``r = y - X w - b``, it minimises::
+
+        mean(max(quantile * r, (quantile - 1) * r)) + alpha * ‖w‖₁
+
+    Parameters
+    ----------
+    alpha : float, default=1e-4
+        The strength of the penalty.
+    quantile : float or array-like, default=0.5
+        A number strictly between 0 and 1, or several. Each is started from its nearest
+        neighbour among those before it, and gives one output.
+    {penalty_weights}
+    {standardize}
+    {fit_intercept}
+    {smoothing}
+    {solver_parameters}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_quantiles, n_features)
+        The coefficients.
+    intercept_ : float or ndarray of shape (n_quantiles,)
+        The intercept.
+    {fitted_attributes}
+
+    Examples
+    --------
+    >>> from skcd import L1Regressor
+    >>> X, y = [[0], [1], [2], [3], [4]], [1, 3, 5, 7, 100]
+    >>> L1Regressor(alpha=0).fit(X, y).coef_.round(6).tolist()
+    [2.0]
+    """
+
+    quantile: Any
+
+    def __init__(
+        self,
+        alpha: float = 1e-4,
+        *,
+        quantile: Any = 0.5,
+        penalty_weights: Any = None,
+        standardize: bool = False,
+        fit_intercept: bool = True,
+        smoothing: float | None = None,
+        solver: str = "auto",
+        tau: int | str = "auto",
+        sampling: Any = "auto",
+        eso: Any = "auto",
+        working_set: bool = True,
+        tol: float = 1e-4,
+        max_iter: int = 100_000,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _fits(
+        self, targets: Floats, data: Data, n_threads: int
+    ) -> tuple[list[NonSmoothFit], float]:
+        quantiles = np.ravel(self.quantile)
+        return [KinkFit(targets, data.weights, n_threads, -q, 1 - q) for q in quantiles], len(
+            targets
+        )
+
+    def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
+        solved: dict[float, Start] = {}
+
+        def chained(make: TaskFactory, quantile: float) -> Task:
+            return _FromNeighbour(make(), quantile, solved)
+
+        pairs = zip(super()._tasks(data, settings, n_fits), np.ravel(self.quantile), strict=True)
+        return [partial(chained, *pair) for pair in pairs]
+
+    def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
+        model = super()._model(data, solutions)
+        if np.ndim(self.quantile):
+            model["coef_"] = np.atleast_2d(model["coef_"])
+            model["intercept_"] = np.atleast_1d(model["intercept_"])
+        return model
+
+
+@documented
+class LInfRegressor(_NonSmoothRegressor, public=True):
+    """Minimax, or Chebyshev, regression with an L1 penalty.
+
+    With ``r = y - X w - b``, it minimises, over the samples of positive weight::
+
+        max |r| + alpha * ‖w‖₁
+
+    Parameters
+    ----------
+    alpha : float, default=1e-4
+        The strength of the penalty.
+    {penalty_weights}
+    {standardize}
+    {fit_intercept}
+    {smoothing}
+    {solver_parameters}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        The coefficients.
+    intercept_ : float
+        The intercept.
+    {fitted_attributes}
+
+    Examples
+    --------
+    >>> from skcd import LInfRegressor
+    >>> round(LInfRegressor(alpha=0).fit([[0], [1], [2]], [0, 2, 2]).objective_, 6)
+    0.5
+    """
+
+    def __init__(
+        self,
+        alpha: float = 1e-4,
+        *,
+        penalty_weights: Any = None,
+        standardize: bool = False,
+        fit_intercept: bool = True,
+        smoothing: float | None = None,
+        solver: str = "auto",
+        tau: int | str = "auto",
+        sampling: Any = "auto",
+        eso: Any = "auto",
+        working_set: bool = True,
+        tol: float = 1e-4,
+        max_iter: int = 100_000,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _fits(
+        self, targets: Floats, data: Data, n_threads: int
+    ) -> tuple[list[NonSmoothFit], float]:
+        return [MaxFit(targets, data.weights, n_threads)], 1.0

@@ -1,0 +1,44 @@
+"""What the solves of one call share: the clock, the progress bar and the threads."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from .._solvers.monitor import Monitor
+from .._solvers.progress import Progress
+from .._solvers.settings import Settings
+
+T = TypeVar("T")
+
+
+class Run:
+    def __init__(self, settings: Settings, started: float, progress: Progress) -> None:
+        self.settings = settings
+        self._started = started
+        self._progress = progress
+        self.cancelled = threading.Event()
+
+    def monitor(self, shown: bool = True) -> Monitor:
+        listener = self._progress.listener() if shown else None
+        return Monitor(self.settings, self._started, listener, self.cancelled)
+
+    def each(self, jobs: Sequence[Callable[[], T]], n_workers: int) -> list[T]:
+        """Run jobs on threads. An error or Ctrl-C stops the others at their next pass."""
+        if n_workers == 1:
+            return [job() for job in jobs]
+        with ThreadPoolExecutor(n_workers) as pool:
+            futures = [pool.submit(self._quietly, job) for job in jobs]
+            try:
+                return [future.result() for future in futures]
+            except BaseException:
+                self.cancelled.set()
+                pool.shutdown(cancel_futures=True)
+                raise
+
+    @staticmethod
+    def _quietly(job: Callable[[], T]) -> T:
+        with np.errstate(all="ignore"):
+            return job()

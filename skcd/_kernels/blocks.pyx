@@ -1,0 +1,268 @@
+"""Steps that use a block's own Hessian H: minimise g · d + d' H d / 2 + penalty(point + d)."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_lapack cimport dsyev
+
+from .lines cimport Segment, position_at, segment_of
+from .steps cimport Step
+from .team cimport cut, team_for
+
+
+cdef class BlockMatrices:
+    """The diagonal blocks of a Hessian, each as its eigenvectors (in rows) and eigenvalues."""
+
+    def __init__(self, starts):
+        self.starts = starts
+        self.offsets = np.concatenate([[0], np.cumsum(np.diff(starts) ** 2)]).astype(np.int64)
+        self.vectors = np.zeros(self.offsets[len(starts) - 1])
+        self.values = np.empty(starts[len(starts) - 1])
+
+    def add_grams(self, Lines columns, const double[::1] weights, int n_parts):
+        """Add A_b' diag(weights) A_b to each block."""
+        cdef Py_ssize_t part, block, n_blocks = self.starts.shape[0] - 1
+        cdef double[:, ::1] work = np.zeros((n_parts, columns.length))
+        cdef const double* weight = NULL
+        if weights is not None:
+            weight = &weights[0]
+        for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
+            for block in range(cut(n_blocks, part, n_parts), cut(n_blocks, part + 1, n_parts)):
+                fill_gram(
+                    columns, self.starts[block], self.starts[block + 1] - self.starts[block],
+                    weight, &work[part, 0], &self.vectors[self.offsets[block]],
+                )
+
+    def pairs(self):
+        """Return the row and the column of every entry, and those entries, to be added to."""
+        sizes = np.diff(self.starts)
+        rows = np.repeat(np.arange(len(self.values)), np.repeat(sizes, sizes))
+        within = np.arange(len(rows)) - np.repeat(self.offsets[:len(sizes)], sizes**2)
+        firsts = np.repeat(self.starts[:len(sizes)], sizes**2)
+        return rows, firsts + within % np.repeat(sizes, sizes**2), np.asarray(self.vectors)
+
+    def eigenvalues(self):
+        return np.asarray(self.values)
+
+    def diagonalise(self, int n_threads):
+        """Replace the entries by their decomposition, and set each block's `largest` value."""
+        cdef Py_ssize_t part, block, n_blocks = self.starts.shape[0] - 1
+        cdef Py_ssize_t n_parts = n_threads if self.vectors.shape[0] > 5000 else 1
+        cdef double[:, ::1] work = np.empty((n_parts, 4 * np.diff(self.starts).max() + 16))
+        for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
+            for block in range(cut(n_blocks, part, n_parts), cut(n_blocks, part + 1, n_parts)):
+                diagonalise(
+                    self.starts[block + 1] - self.starts[block],
+                    &self.vectors[self.offsets[block]], &self.values[self.starts[block]],
+                    &work[part, 0],
+                )
+        np.maximum(self.values, 0, out=np.asarray(self.values))
+        self.largest = np.asarray(self.values)[np.asarray(self.starts[1:]) - 1]
+
+
+cdef void fill_gram(
+    Lines columns, Py_ssize_t first, Py_ssize_t size, const double* weights, double* work,
+    double* out,
+) noexcept nogil:
+    """Write a block's weighted Gram matrix. `work` is a vector of zeros, and is left so."""
+    cdef Py_ssize_t a, b, slab, k
+    cdef Segment segment
+    for a in range(size):
+        for slab in range(columns.n_slabs):
+            segment = segment_of(columns, first + a, slab)
+            columns.ops.axpy(&segment, 1, weights, work)
+        for b in range(a + 1):
+            out[a * size + b] = 0
+            for slab in range(columns.n_slabs):
+                segment = segment_of(columns, first + b, slab)
+                out[a * size + b] += columns.ops.dot(&segment, work)
+            out[b * size + a] = out[a * size + b]
+        for slab in range(columns.n_slabs):
+            segment = segment_of(columns, first + a, slab)
+            for k in range(segment.size):
+                work[position_at(columns, &segment, k)] = 0
+
+
+cdef void diagonalise(int size, double* matrix, double* values, double* work) noexcept nogil:
+    """Overwrite a symmetric matrix by its eigenvectors. Values increase; `work` holds 4 size."""
+    cdef int room = 4 * size, info
+    cdef char both = b"V", upper = b"U"
+    dsyev(&both, &upper, &size, matrix, &size, values, work, &room, &info)
+
+
+cdef inline void rotate(
+    Py_ssize_t size, const double* vectors, const double* x, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    for i in range(size):
+        out[i] = 0
+        for k in range(size):
+            out[i] += vectors[i * size + k] * x[k]
+
+
+cdef inline void add_unrotated(
+    Py_ssize_t size, const double* vectors, const double* y, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    for i in range(size):
+        for k in range(size):
+            out[k] += vectors[i * size + k] * y[i]
+
+
+cdef void sparsa(
+    Prox penalty, Py_ssize_t block, Py_ssize_t size, const double* vectors, const double* values,
+    double scale, const double* point, double* gradient, InnerLimits limits, double* scratch,
+) noexcept nogil:
+    """Proximal gradient steps with Barzilai-Borwein lengths; `gradient` becomes the new point.
+
+    Each step yields a subgradient v of the model, and v' H⁻¹ v / 2 is the model's duality gap.
+    """
+    cdef double* x = scratch
+    cdef double* trial = scratch + size
+    cdef double* move = scratch + 2 * size
+    cdef double* turned = scratch + 3 * size
+    cdef double top = scale * values[size - 1]
+    cdef double curvature = top, decrease = 0, length, bend, gap, value
+    cdef Py_ssize_t k
+    cdef int _step
+    memcpy(x, point, size * sizeof(double))
+    for _step in range(limits.steps):
+        while True:  # ends, as `top` bounds the bend
+            for k in range(size):
+                trial[k] = curvature * x[k] - gradient[k]
+            penalty.minimise(block, curvature, trial, scratch + 4 * size)
+            length = bend = 0
+            for k in range(size):
+                move[k] = trial[k] - x[k]
+                length += move[k] * move[k]
+            if length == 0:
+                break
+            rotate(size, vectors, move, turned)
+            for k in range(size):
+                bend += scale * values[k] * turned[k] * turned[k]
+            if not bend > 1.9 * curvature * length or curvature >= top:
+                break
+            curvature = min(top, max(2 * curvature, bend / length))
+        if not length > 0:
+            break
+        decrease += penalty.block_value(block, x) - penalty.block_value(block, trial) - bend / 2
+        gap = 0
+        for k in range(size):
+            decrease -= gradient[k] * move[k]
+            value = max(scale * values[k], 1e-12 * top)
+            gap += ((value - curvature) * turned[k]) ** 2 / value / 2
+            turned[k] *= scale * values[k]
+        add_unrotated(size, vectors, turned, gradient)
+        memcpy(x, trial, size * sizeof(double))
+        if not gap > limits.additive + limits.multiplicative * fabs(decrease):
+            break
+        curvature = max(bend / length, 1e-8 * top)
+    memcpy(gradient, x, size * sizeof(double))
+
+
+cdef class InexactStep(Step):
+    """SpaRSA on any penalty, with each block's Hessian multiplied by its entry of `factors`."""
+
+    cdef Prox penalty
+    cdef BlockMatrices hessians
+    cdef const double[::1] factors
+    cdef InnerLimits limits
+
+    def __init__(
+        self, Prox penalty, BlockMatrices hessians, const double[::1] factors, int steps,
+        double multiplicative, double additive,
+    ):
+        self.penalty = penalty
+        self.hessians = hessians
+        self.factors = factors
+        self.limits = InnerLimits(steps, multiplicative, additive)
+
+    cdef void take(
+        self, Py_ssize_t block, Py_ssize_t size, const double* point, double scale,
+        double* gradient, double* scratch,
+    ) noexcept nogil:
+        sparsa(
+            self.penalty, block, size, &self.hessians.vectors[self.hessians.offsets[block]],
+            &self.hessians.values[self.hessians.starts[block]], scale * self.factors[block], point,
+            gradient, self.limits, scratch,
+        )
+
+
+cdef class ExactStep(Step):
+    """The exact minimiser for the penalty norms[b] ‖x‖ + ridges[b] ‖x‖² / 2.
+
+    In the eigenbasis, with q = H point - g and eigenvalues h that include the ridge, it is
+    x_k = q_k t / (h_k t + norm), where t = ‖x‖ solves Σ q_k² / (h_k t + norm)² = 1.
+    """
+
+    cdef BlockMatrices hessians
+    cdef const double[::1] factors, norms, ridges
+
+    def __init__(
+        self, BlockMatrices hessians, const double[::1] factors, const double[::1] norms,
+        const double[::1] ridges,
+    ):
+        self.hessians = hessians
+        self.factors = factors
+        self.norms = norms
+        self.ridges = ridges
+
+    cdef void take(
+        self, Py_ssize_t block, Py_ssize_t size, const double* point, double scale,
+        double* gradient, double* scratch,
+    ) noexcept nogil:
+        cdef const double* vectors = &self.hessians.vectors[self.hessians.offsets[block]]
+        cdef const double* values = &self.hessians.values[self.hessians.starts[block]]
+        cdef double* pull = scratch
+        cdef double* bends = scratch + size
+        cdef double norm = self.norms[block], length = 1, bend
+        cdef Py_ssize_t k
+        if _square(size, point) == 0 and _square(size, gradient) <= norm * norm:
+            memset(gradient, 0, size * sizeof(double))
+            return
+        rotate(size, vectors, gradient, pull)
+        rotate(size, vectors, point, bends)
+        for k in range(size):
+            # The floor keeps rounding errors from running away along collinear columns.
+            bend = scale * self.factors[block] * max(values[k], 1e-12 * values[size - 1])
+            pull[k] = bend * bends[k] - pull[k]
+            bends[k] = bend + self.ridges[block]
+        memset(gradient, 0, size * sizeof(double))
+        if _square(size, pull) <= norm * norm or bends[0] == 0:
+            return
+        if norm > 0:
+            length = _solve_for_length(size, pull, bends, norm)
+        for k in range(size):
+            pull[k] *= length / (bends[k] * length + norm)
+        add_unrotated(size, vectors, pull, gradient)
+
+
+cdef inline double _square(Py_ssize_t size, const double* x) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double total = 0
+    for k in range(size):
+        total += x[k] * x[k]
+    return total
+
+
+cdef double _solve_for_length(
+    Py_ssize_t size, const double* pull, const double* bends, double norm
+) noexcept nogil:
+    """Newton's method on the sum's inverse root, which is concave and nearly linear in t."""
+    cdef double length = (sqrt(_square(size, pull)) - norm) / bends[size - 1]
+    cdef double total, slope, inverse, step
+    cdef Py_ssize_t k
+    cdef int _iteration
+    for _iteration in range(100):
+        total = slope = 0
+        for k in range(size):
+            inverse = 1 / (bends[k] * length + norm)
+            total += (pull[k] * inverse) ** 2
+            slope += (pull[k] * inverse) ** 2 * inverse * bends[k]
+        step = total * (sqrt(total) - 1) / slope
+        length += max(step, 0.0)
+        if not step > 1e-9 * length:
+            break
+    return length

@@ -1,0 +1,41 @@
+from libc.math cimport INFINITY, fabs
+
+from .._kernels.steps cimport Prox
+
+
+cdef struct Term:
+    double l1, l2, lower, upper
+
+
+cdef class Separable(Prox):
+    cdef readonly Py_ssize_t n_blocks
+    cdef readonly object terms
+    cdef const Term* first
+    cdef Py_ssize_t stride
+
+    cdef _hold(self, Py_ssize_t size, terms)
+
+
+cdef inline Term term_of(Separable penalty, Py_ssize_t j) noexcept nogil:
+    return penalty.first[j * penalty.stride]
+
+
+cdef inline double shrink(Term term, double curvature, double pull) noexcept nogil:
+    cdef double excess = fabs(pull) - term.l1, x = 0
+    if excess > 0:
+        x = (excess if pull > 0 else -excess) / (curvature + term.l2)
+    x = min(max(x, term.lower), term.upper)
+    return x if fabs(x) < INFINITY else 0  # a column so small that its square underflows
+
+
+cdef inline double cost(Term term, double x) noexcept nogil:
+    return fabs(x) * (term.l1 + term.l2 * fabs(x) / 2)
+
+
+cdef inline bint is_open(Term term, double pull) noexcept nogil:
+    """Whether only the L1 term resists a pull in this direction."""
+    return term.l2 == 0 and (term.upper == INFINITY if pull > 0 else term.lower == -INFINITY)
+
+
+cdef inline bint is_held(Term term, double x) noexcept nogil:
+    return (x == 0 and term.l1 > 0) or x == term.lower or x == term.upper

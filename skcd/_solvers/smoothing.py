@@ -1,0 +1,159 @@
+"""Non-smooth losses, solved through smoothed ones and certified without the smoothing."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._losses.data_fit import Curvature
+from .._losses.non_smooth import NonSmoothFit
+from .._matrix.design import Design
+from .._penalties.protocol import Penalty
+from .._typing import Floats
+from .certificate import Certificate, bounded, free_of_unpenalised
+from .direct import method_for
+from .goal import Goal
+from .problem import Point, Problem, Start
+from .proximal_newton import Guess, ProximalNewton
+from .settings import Plan, Settings
+from .working_set import WorkingSet
+
+
+class SmoothedProblem(Problem):
+    """The objective has the ``exact`` loss, and ``data_fit`` is its current smoothing."""
+
+    def __init__(
+        self, design: Design, exact: NonSmoothFit, penalty: Penalty, unit: float, settings: Settings
+    ) -> None:
+        self.exact = exact
+        self._settings = settings
+        self.is_published = settings.method in ("pcdm", "approx")
+        zeros = np.zeros(len(exact.targets))
+        #: The smoothing that suits a cold start.
+        self.coarsest = exact.first_smoothing(zeros) or 1.0
+        super().__init__(design, exact.recentred(self.coarsest, None), penalty, unit)
+        self.null_loss = exact.value(zeros)
+
+    def is_cheap(self) -> bool:
+        # The method of multipliers ends on a vertex after finitely many rounds.
+        return self.design.matrix.pass_cost + min(self.design.matrix.shape) ** 3 / 10 <= 3e5
+
+    def smooth(self, smoothing: float, centre: Floats | None) -> None:
+        self.smoothing = self._settings.smoothing or smoothing
+        if self.is_published:
+            self.data_fit = self.exact.published(self.smoothing)
+        else:
+            self.data_fit = self.exact.recentred(self.smoothing, centre)
+
+    def smoothing_for(self, objective: float) -> float:
+        """Return the fixed smoothing that costs half of the tolerance."""
+        accuracy = max(self._settings.tol, 1e-12) * objective
+        return accuracy / (2 * self.exact.diameter()) or 1.0
+
+    def start(self, start: Start) -> Point:
+        centre = start.slopes
+        if centre is not None and centre.shape != self.exact.targets.shape:
+            centre = None
+        if self.is_published:
+            self.smooth(self.smoothing_for(self.null_loss), None)
+        else:
+            self.smooth(self.coarsest * (1 if start.coef is None else 0.1), centre)
+        return super().start(start)
+
+    def loss_of(self, predictions: Floats) -> float:
+        return self.exact.value(predictions)
+
+    def certify(self, point: Point, tol: float) -> Certificate:
+        objective = self.loss_of(point.predictions) + self.penalty.value(point.coef)
+        return bounded(objective, self._bound(point), tol, self.null_loss)
+
+    def _bound(self, point: Point) -> float:
+        slopes, gradient = point.derivatives, point.gradient
+        imbalance = self.design.fit_intercept * abs(slopes.sum())
+        if len(self.penalty.unpenalised()) or imbalance > 1e-14 * np.abs(slopes).sum():
+            # Slopes move in proportion to their room in Q, or a little regardless if they must.
+            room = self.exact.room(slopes)
+            feasible = free_of_unpenalised(self, point, Curvature(room))
+            if feasible is None:
+                room = room + 1e-4 * (room.max() or 1.0) * self.exact.relative_weights()
+                feasible = free_of_unpenalised(self, point, Curvature(room))
+            if feasible is None:
+                return 0.0
+            slopes, gradient = feasible
+        limit, value = self.exact.feasible(slopes), -float(slopes @ self.exact.targets)
+        scales = {min(scale, limit) for scale in self.penalty.dual_scales(gradient)}
+        return max(
+            0.0, *(scale * value - self.penalty.conjugate(gradient, scale) for scale in scales)
+        )
+
+
+class Multipliers:
+    """The method of multipliers: solve a smoothed problem, centre on its slopes, repeat."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._newton = ProximalNewton(settings, thorough=True)
+        self._penalty: Penalty | None = None
+        self._n_steps = 0
+
+    @property
+    def plan(self) -> Plan:
+        return self._newton.plan
+
+    def improve(
+        self, problem: Problem, point: Point, working_set: WorkingSet, goal: Goal
+    ) -> tuple[Floats, Any]:
+        assert isinstance(problem, SmoothedProblem)
+        slopes, ids, exact = point.derivatives, working_set.ids, problem.exact
+        # The gap is the smoothed problem's own, plus this slack that only a new centre removes.
+        slack = exact.value(point.predictions) - float(slopes @ (point.predictions - exact.targets))
+        curvature, guess = problem.data_fit.curvature(point.predictions), None
+        bend = max(curvature.weights.sum(), 1 / problem.smoothing) / problem.design.total_weight
+        goal = replace(goal, squares=bend * goal.squares, loss=goal.objective)
+        error = goal.error(working_set.penalty, point.coef[ids], point.gradient[ids])
+        if self._penalty is not None and self._penalty is not problem.penalty:  # along a path
+            problem.smooth(max(problem.smoothing, 0.01 * problem.coarsest), slopes)
+        elif error <= slack and self._n_steps:
+            shrink = 0.1 if self._n_steps <= 7 else 0.3 if self._n_steps <= 15 else 0.7
+            before = problem.smoothing
+            problem.smooth(max(shrink * before, 1e-7 * problem.coarsest), slopes)
+            # Supposing that the same rows stay on their kinks leads straight to the vertex.
+            curvature.weights *= before / problem.smoothing
+            guess = Guess(
+                curvature, slopes + curvature.weights * (point.predictions - exact.targets)
+            )
+            self._n_steps = 0
+        self._penalty = problem.penalty
+        goal.final = max(0.3 * goal.final, 0.01 * slack)
+        goal.interim = goal.final if working_set.complete else max(goal.final, 0.3 * error)
+        goal.patience += 10 * len(ids) ** 2 + 1e6
+        result = self._newton.improve(problem, point, working_set, goal, guess)
+        self._n_steps += max(1, self._newton.n_steps)
+        return result
+
+
+@dataclass
+class FixedSmoothing:
+    """SPCDM, or its accelerated form: PCDM or APPROX on a loss with one smoothing."""
+
+    settings: Settings
+    problem: SmoothedProblem
+
+    def __post_init__(self) -> None:
+        self._method = method_for(
+            self.problem.design, self.problem.exact.published(1), self.settings
+        )
+
+    @property
+    def plan(self) -> Plan:
+        return self._method.plan
+
+    def improve(
+        self, problem: Problem, point: Point, working_set: WorkingSet, goal: Goal
+    ) -> tuple[Floats, Any]:
+        assert isinstance(problem, SmoothedProblem)
+        # The accuracy is relative to an optimum that is only found on the way.
+        if problem.smoothing_for(goal.objective) < 0.8 * problem.smoothing:
+            problem.smooth(problem.smoothing_for(goal.objective), None)
+        goal = replace(goal, squares=goal.squares / problem.smoothing, final=0.1 * goal.final)
+        goal.patience *= 10
+        return self._method.improve(problem, point, working_set, goal)
