@@ -1,5 +1,6 @@
 """scikit-learn estimators for large linear models, by parallel coordinate descent."""
 
+from . import losses, penalties, sampling
 from ._estimators.block_least_squares import BlockLeastSquares
 from ._estimators.boost import ExpLossBoost
 from ._estimators.group_lasso import GroupLassoBCD, GroupLassoClassifier
@@ -9,6 +10,7 @@ from ._estimators.logistic import SparseLogisticRegression
 from ._estimators.non_smooth import L1Regressor, LInfRegressor
 from ._estimators.report import Plan
 from ._estimators.svm import AcceleratedSVMDual
+from ._minimize import minimize
 from ._show_versions import show_versions
 from ._version import __version__
 
@@ -27,5 +29,9 @@ __all__ = [
     "__version__",
     "enet_path",
     "lasso_path",
+    "losses",
+    "minimize",
+    "penalties",
+    "sampling",
     "show_versions",
 ]

@@ -17,7 +17,7 @@ from .._solvers.progress import progress_bar
 from .._solvers.settings import Settings
 from .._solvers.solution import Solution
 from .._threads import serial_blas
-from .._typing import Floats
+from .._typing import Floats, MatrixLike
 from .parameters import RULES, Rule, check_parameters, make_settings
 from .report import diagnostics, warn_if_unconverged
 from .run import Run
@@ -50,7 +50,7 @@ class Stored(BaseEstimator):
                 f"formats up to {FORMAT_VERSION}. Upgrade skcd."
             )
         # A parameter that is newer than the stored model takes its default.
-        super().__setstate__({**_defaults(type(self)), **state})
+        super().__setstate__({**defaults(type(self)), **state})
 
     def _store(self, arguments: dict[str, Any]) -> None:
         """Keep the arguments of ``__init__``, given as its ``locals()``."""
@@ -62,9 +62,17 @@ class Stored(BaseEstimator):
         self.__dict__ = kept | fitted
 
 
-def _defaults(cls: type) -> dict[str, Any]:
+def defaults(cls: type) -> dict[str, Any]:
     parameters = inspect.signature(cls).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+
+@contextmanager
+def session(X: MatrixLike) -> Iterator[None]:
+    """Set up the numerical surroundings of a fit to X."""
+    # BLAS is serial anyway on tiny data, where setting its limit would be felt.
+    with np.errstate(all="ignore"), serial_blas() if X.size > 5000 else nullcontext():
+        yield
 
 
 class LinearEstimator(Stored):
@@ -124,12 +132,6 @@ class LinearEstimator(Stored):
             return [Start(coef, intercept)]
         return [Start(*pair) for pair in zip(coef, intercept, strict=True)]
 
-    @contextmanager
-    def _session(self, data: Data) -> Iterator[None]:
-        # BLAS is serial anyway on tiny data, where setting its limit would be felt.
-        with np.errstate(all="ignore"), serial_blas() if data.X.size > 5000 else nullcontext():
-            yield
-
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model.
 
@@ -150,7 +152,7 @@ class LinearEstimator(Stored):
         started = time.perf_counter()
         settings = self._settings()
         data = check_data(self, X, y, sample_weight, settings.n_threads)
-        with self._session(data):
+        with session(data.X):
             factories = self._tasks(data, settings, 1)
             starts = self._starts(data, len(factories))
             with progress_bar(self.verbose, type(self).__name__, len(factories)) as progress:

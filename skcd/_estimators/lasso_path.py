@@ -10,6 +10,7 @@ from .._solvers.least_squares import LeastSquares
 from .._solvers.problem import Start
 from .._solvers.progress import progress_bar
 from .._solvers.settings import Settings
+from .base import session
 from .lasso import ParallelElasticNet
 from .parameters import check_parameters
 from .path import GRID_RULES, count_strengths, make_grid, trace
@@ -128,7 +129,7 @@ def enet_path(
         alphas = 100 if n_alphas is None else n_alphas
     count = count_strengths(alphas, "alphas")
     start = None if coef_init is None else Start(np.asarray(coef_init, dtype=np.float64))
-    with model._session(data), progress_bar(verbose, "path", count) as progress:
+    with session(data.X), progress_bar(verbose, "path", count) as progress:
         run = Run(settings, started, progress)
         task = model._tasks(data, settings, count)[0]()
         grid = make_grid(alphas, eps, [task], run)

@@ -93,6 +93,10 @@ RULES: dict[str, Rule] = {
     "inner_tol": NONE
     | NON_NEGATIVE
     | Rule(lambda value: _TOLERANCES.accepts(value) and len(value) == 2, "a pair of those"),
+    "monotone": FLAG,
+    "asynchronous": FLAG,
+    "restart": FLAG,
+    "n_runs": COUNT,
     "standardize": FLAG,
     "orthonormalize": FLAG,
     "positive": FLAG,
@@ -127,7 +131,15 @@ def check_parameters(owner: str, values: Mapping[str, Any], rules: Mapping[str, 
 def make_settings(values: Mapping[str, Any], **overrides: Any) -> Settings:
     """Translate checked solver parameters."""
     shared = ("solver", "tau", "sampling", "eso", "working_set", "tol", "max_iter", "max_time")
-    optional = ("smoothing", "metric", "inner_steps", "inner_tol", "monotone", "asynchronous")
+    optional = (
+        "smoothing",
+        "metric",
+        "inner_steps",
+        "inner_tol",
+        "monotone",
+        "asynchronous",
+        "restart",
+    )
     return Settings(
         **{name: values[name] for name in shared + optional if name in values} | overrides,
         n_threads=count_threads(values["n_jobs"]),

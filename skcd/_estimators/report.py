@@ -25,6 +25,7 @@ ADVICE = {
     "coefficients would grow for ever. Add a penalty",
     "diverged": "The iterates diverged, so the stepsizes are too long for this tau. Use a safe "
     "eso, such as 'auto'",
+    "unbounded": "The objective falls without end, so no minimiser exists",
     "cancelled": "A callback stopped it",
 }
 
@@ -85,27 +86,26 @@ def diagnostics(solutions: Sequence[Solution], settings: Settings) -> dict[str, 
     }
 
 
-def warn_if_unconverged(owner: str, solutions: Sequence[Solution], settings: Settings) -> None:
-    failed = [solution for solution in solutions if solution.stopped_by is not None]
-    if not failed:
-        return
-    worst = max(failed, key=lambda solution: solution.error / max(solution.tolerated, 1e-300))
-    where = f" on {len(failed)} of {len(solutions)} problems" if len(solutions) > 1 else ""
-    cause = str(worst.stopped_by)
+def explain(solution: Solution, settings: Settings) -> str:
+    """Say how far a solve got, why it stopped and what to try."""
+    cause = str(solution.stopped_by)
     if cause == "stalled" and settings.smoothing and settings.method in ("pcdm", "approx"):
         cause = "smoothing"
     reason = ADVICE[cause].format(settings)
     if not settings.automatic and cause in ("max_iter", "max_time", "stalled"):
         reason += ", or try solver='auto'"
-    if np.isnan(worst.gap):
-        norm = settings.tol * math.sqrt(worst.error / max(worst.tolerated, 1e-300))
-        reached = f"the relative gradient norm is {norm:.2e}"
-        asked = f"{settings.tol:.2e}"
+    if np.isnan(solution.gap):
+        norm = settings.tol * math.sqrt(solution.error / max(solution.tolerated, 1e-300))
+        reached, asked = f"relative gradient norm is {norm:.2e}", settings.tol
     else:
-        reached, asked = f"the duality gap is {worst.gap:.2e}", f"{worst.tolerated:.2e}"
-    warnings.warn(
-        f"{owner} did not converge{where}: {reached} and tol={settings.tol:g} asks for {asked}. "
-        f"{reason}.",
-        ConvergenceWarning,
-        stacklevel=4,
-    )
+        reached, asked = f"duality gap is {solution.gap:.2e}", solution.tolerated
+    return f"The {reached} and tol={settings.tol:g} asks for {asked:.2e}. {reason}."
+
+
+def warn_if_unconverged(owner: str, solutions: Sequence[Solution], settings: Settings) -> None:
+    failed = [solution for solution in solutions if solution.stopped_by not in (None, "cancelled")]
+    if failed:
+        worst = max(failed, key=lambda solution: solution.error / max(solution.tolerated, 1e-300))
+        where = f" on {len(failed)} of {len(solutions)} problems" if len(solutions) > 1 else ""
+        message = f"{owner} did not converge{where}. {explain(worst, settings)}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)

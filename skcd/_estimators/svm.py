@@ -12,6 +12,8 @@ from .._losses.non_smooth import KinkFit
 from .._losses.squared_hinge import SquaredHinge
 from .._matrix.base import DataMatrix, Matrix
 from .._matrix.design import Design, build_design, require_finite
+from .._matrix.local import LocalMatrix
+from .._matrix.packed import dual_matrix
 from .._penalties.separable import Separable
 from .._solvers.problem import Problem, Start
 from .._solvers.proximal_newton import ProximalNewton
@@ -129,10 +131,11 @@ class AcceleratedSVMDual(LinearClassifier, public=True):
             design = design or build_design(padded, data.weights, False)
             route_for = partial(_primal_route, design, scaling, settings)
         else:
-            transposed = matrix.transposed()
+            assert isinstance(matrix, LocalMatrix)
+            transposed = dual_matrix(matrix)
             squares = transposed.moments(None)[1].copy()
             require_finite(matrix, squares)
-            route_for = partial(_dual_route, transposed, squares, scaling, settings)
+            route_for = partial(_dual_route, matrix, transposed, squares, scaling, settings)
 
         def make(labels: Floats) -> Task:
             fit: KinkFit | SeparableFit
@@ -172,13 +175,14 @@ class AcceleratedSVMDual(LinearClassifier, public=True):
 
 
 def _dual_route(
+    matrix: Matrix,
     transposed: Matrix,
     squares: Floats,
     scaling: float | None,
     settings: Settings,
     fit: KinkFit | SeparableFit,
 ) -> DualRoute:
-    return DualRoute(fit, scaling, transposed.fresh(), squares, settings)
+    return DualRoute(fit, scaling, matrix.fresh(), transposed.fresh(), squares, settings)
 
 
 def _primal_route(

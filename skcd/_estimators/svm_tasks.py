@@ -57,6 +57,7 @@ class SvmTask:
 class DualRoute:
     fit: KinkFit | SeparableFit
     scaling: float | None
+    matrix: Matrix
     transposed: Matrix
     row_squares: Floats
     settings: Settings
@@ -67,7 +68,7 @@ class DualRoute:
         method = QuadraticMethod(problem.design, self.settings, np.sqrt(problem.stiffness))
         first = problem.start(start or self.last or Start())
         solution, point = solve(problem, method, first, self.settings, monitor)
-        solution.coef, solution.slopes = point.predictions, -point.coef
+        solution.coef, solution.slopes = self.matrix.rmatvec(point.coef), -point.coef
         self.last = Start(solution.coef, solution.intercept, solution.slopes)
         return solution
 

@@ -42,7 +42,7 @@ def _is_plain(array: Any, ndim: int) -> bool:
     )
 
 
-def _as_matrix(estimator: BaseEstimator, X: Any, n_threads: int) -> MatrixLike:
+def as_matrix(estimator: BaseEstimator | None, X: Any, n_threads: int) -> MatrixLike:
     # A sound sparse matrix bypasses scikit-learn too: converting a broken one could crash.
     is_sound = sp.issparse(X) and X.ndim == 2 and X.dtype.kind != "c" and min(X.shape) > 0
     if not is_sound and not _is_plain(X, 2):
@@ -75,7 +75,7 @@ def _holds_text(column: Any) -> bool:
 
 def check_features(estimator: BaseEstimator, X: Any) -> MatrixLike:
     """Check the X of a prediction against the fitted estimator."""
-    matrix = _as_matrix(estimator, X, 1)
+    matrix = as_matrix(estimator, X, 1)
     validate_data(
         estimator, X if hasattr(X, "columns") else matrix, reset=False, skip_check_array=True
     )
@@ -91,7 +91,7 @@ def check_data(
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
-    matrix = _as_matrix(estimator, X, n_threads)
+    matrix = as_matrix(estimator, X, n_threads)
     y = estimator._check_targets(y)
     if len(y) != matrix.shape[0]:
         raise ValueError(

@@ -16,14 +16,19 @@ added in slab order, so the result does not depend on the number of threads.
 
 import numpy as np
 
+cimport cython
 from cython.parallel cimport parallel, threadid
 from libc.math cimport exp, sqrt
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, intptr_t
 from libc.string cimport memcpy
 
+from .lines cimport skcd_prefetch
 from .residuals cimport Residual
 from .steps cimport SCRATCH_PER_COORDINATE, Step
 from .team cimport close_team_for, cut, meet, team_size
+
+from .asynchronous import Asynchronous
+
 
 cdef enum:
     LOOKAHEAD = 3  # blocks between a prefetch and its use
@@ -43,6 +48,7 @@ cdef struct Workspace:
     bint leader
 
 
+@cython.final
 cdef class Descent:
     """The state of a run. All arrays are shared with the caller and updated in place."""
 
@@ -56,7 +62,7 @@ cdef class Descent:
     cdef double[:, ::1] workspaces
     cdef double sign, share_of_blocks
     cdef Py_ssize_t block_width, set_width, next_set
-    cdef bint deflated, has_factors
+    cdef bint deflated, has_factors, has_channels
     cdef int[3] barrier
     cdef double theta
     #: The θ² that goes with the current `lag`.
@@ -78,6 +84,17 @@ cdef class Descent:
         for block in range(starts.shape[0] - 1):
             self.block_width = max(self.block_width, starts[block + 1] - starts[block])
 
+    def unsynchronised(self):
+        """Return the lock-free kernel for the same problem, which must have no low-rank term."""
+        if self.has_factors or self.residual.normalised:
+            raise ValueError(
+                "Asynchronous threads cannot keep a sum over all rows, which this loss needs. "
+                "Use asynchronous=False."
+            )
+        return Asynchronous(
+            self.residual, self.step, self.starts, self.point, self.linear, self.seen
+        )
+
     def add_intercept(
         self, const double[:, ::1] factors, double sign, const int64_t[::1] channels,
         double[::1] sums,
@@ -88,6 +105,7 @@ cdef class Descent:
         self.channels = channels
         self.sums = sums
         self.has_factors = True
+        self.has_channels = sums.shape[0] > factors.shape[1] * (1 + self.residual.paired)
 
     def deflate(self, const double[::1] direction):
         """Treat the part direction direction' of the Hessian exactly within each set."""
@@ -137,7 +155,7 @@ cdef class Descent:
         while k < self.set_starts.shape[0] - 1 and not disband:
             own.mix = own.theta * own.theta
             for slab in range(first_slab, last_slab):
-                self._form_shares(k, slab, own.mix)
+                self._form_shares(k, slab, &own)
             disband = meet(self.barrier, team)
             self._compute_steps(k, &own)
             for slab in range(first_slab, last_slab):
@@ -171,18 +189,43 @@ cdef class Descent:
             memcpy(own.sums, &self.sums[0], self.sums.shape[0] * sizeof(double))
         return own
 
-    cdef void _form_shares(self, Py_ssize_t k, Py_ssize_t slab, double mix) noexcept nogil:
+    cdef void _form_shares(self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
         # Two buffers take turns, so that a thread may run ahead of one that is still reading.
         cdef double* share = &self.shares[k % 2, slab, HEADER]
-        cdef Py_ssize_t place, j
+        cdef Py_ssize_t place, block, j
         if self.residual.normalised:
-            self.residual.measure(slab, mix, share - HEADER)
+            self.residual.measure(slab, own.mix, share - HEADER)
         for place in range(self.set_starts[k], self.set_starts[k + 1]):
             if place + LOOKAHEAD < self.order.shape[0]:
-                self.residual.prefetch(self.starts[self.order[place + LOOKAHEAD]], slab)
-            for j in range(self.starts[self.order[place]], self.starts[self.order[place] + 1]):
-                share[0] = self.residual.partial(j, slab, mix)
+                self.residual.prefetch(self._first_of(self.order[place + LOOKAHEAD]), slab)
+            if place + 3 * LOOKAHEAD < self.order.shape[0]:
+                self._prefetch_scalars(self.order[place + 3 * LOOKAHEAD], slab, own)
+            block = self.order[place]
+            for j in range(self._first_of(block), self._first_of(block + 1)):
+                share[0] = self.residual.partial(j, slab, own.mix)
                 share += 1
+
+    cdef inline Py_ssize_t _first_of(self, Py_ssize_t block) noexcept nogil:
+        return block if self.block_width == 1 else self.starts[block]
+
+    cdef inline Py_ssize_t _channel_of(self, Py_ssize_t j) noexcept nogil:
+        return self.channels[j] if self.has_channels else 0
+
+    cdef void _prefetch_scalars(
+        self, Py_ssize_t block, Py_ssize_t slab, Workspace* own
+    ) noexcept nogil:
+        """In a random order, each of these would otherwise be a wait for memory."""
+        cdef Py_ssize_t j = self._first_of(block)
+        cdef Py_ssize_t n_slabs = self.shares.shape[1]
+        skcd_prefetch(<intptr_t>(self.residual.columns.segments + j * n_slabs + slab))
+        skcd_prefetch(<intptr_t>&self.linear[j])
+        skcd_prefetch(<intptr_t>&own.point[j])
+        if own.leader:
+            skcd_prefetch(<intptr_t>&self.seen[j])
+        if self.has_factors:
+            skcd_prefetch(<intptr_t>&self.factors[j, 0])
+        if self.deflated:
+            skcd_prefetch(<intptr_t>&self.direction[j])
 
     cdef void _compute_steps(self, Py_ssize_t k, Workspace* own) noexcept nogil:
         cdef bint paired = self.residual.paired
@@ -193,8 +236,8 @@ cdef class Descent:
         self._weigh_slabs(k, own.slab_weights)
         for place in range(self.set_starts[k], self.set_starts[k + 1]):
             block = self.order[place]
-            first = self.starts[block]
-            size = self.starts[block + 1] - first
+            first = self._first_of(block)
+            size = self._first_of(block + 1) - first
             steps = own.steps + filled
             shared = HEADER + filled
             for i in range(size):
@@ -239,7 +282,7 @@ cdef class Descent:
         cdef Py_ssize_t r, entry
         cdef double total = 0
         for r in range(self.factors.shape[1]):
-            entry = self.channels[j] + r
+            entry = self._channel_of(j) + r
             if self.residual.paired:
                 total += self.factors[j, r] * (
                     own.sums[2 * entry] + own.mix * own.sums[2 * entry + 1]
@@ -257,11 +300,12 @@ cdef class Descent:
         cdef bint paired = self.residual.paired
         cdef double lagged = self._lag_per_step(own)
         cdef const double* step = own.steps
-        cdef Py_ssize_t place, j, r, entry
+        cdef Py_ssize_t place, block, j, r, entry
         for place in range(self.set_starts[k], self.set_starts[k + 1]):
-            for j in range(self.starts[self.order[place]], self.starts[self.order[place] + 1]):
+            block = self.order[place]
+            for j in range(self._first_of(block), self._first_of(block + 1)):
                 for r in range(self.factors.shape[1] if self.has_factors else 0):
-                    entry = (1 + paired) * (self.channels[j] + r)
+                    entry = (1 + paired) * (self._channel_of(j) + r)
                     own.sums[entry] += self.factors[j, r] * step[0]
                     if paired:
                         own.sums[entry + 1] += self.factors[j, r] * lagged * step[0]
@@ -272,9 +316,10 @@ cdef class Descent:
     cdef void _apply_steps(self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
         cdef double lagged = self._lag_per_step(own)
         cdef const double* step = own.steps
-        cdef Py_ssize_t place, j
+        cdef Py_ssize_t place, block, j
         for place in range(self.set_starts[k], self.set_starts[k + 1]):
-            for j in range(self.starts[self.order[place]], self.starts[self.order[place] + 1]):
+            block = self.order[place]
+            for j in range(self._first_of(block), self._first_of(block + 1)):
                 if step[0] != 0:
                     self.residual.move(j, slab, step[0], lagged * step[0])
                 step += 1

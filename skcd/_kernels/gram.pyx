@@ -9,7 +9,7 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset
-from scipy.linalg.cython_blas cimport dgemm, dsyrk
+from scipy.linalg.cython_blas cimport ddot, dgemm, dsyrk
 
 from .lines cimport Lines, Segment, position_at, request, segment_of, value_at
 from .team cimport cut, team_for
@@ -170,6 +170,25 @@ cdef void _add_outer_product(
 
 cdef _total(sums):
     return sums[0] if len(sums) == 1 else sums.sum(axis=0)
+
+
+def row_products(const double[:, :] left, const double[:, :] right):
+    """Return left @ right.T, known to be symmetric, for a few long rows with unit stride."""
+    cdef int i, k, length, one = 1
+    cdef Py_ssize_t piece, first
+    result = np.zeros((left.shape[0], left.shape[0]))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for piece in range((left.shape[1] + 511) // 512):  # a piece stays in the nearest cache
+            first = 512 * piece
+            length = min(512, left.shape[1] - first)
+            for i in range(left.shape[0]):
+                for k in range(i + 1):
+                    out[i, k] += ddot(
+                        &length, <double*>&left[i, first], &one, <double*>&right[k, first], &one
+                    )
+                    out[k, i] = out[i, k]
+    return result
 
 
 def principal_submatrix(const double[:, :] matrix, const int64_t[::1] chosen):

@@ -73,7 +73,7 @@ cdef inline int64_t position_at(Lines lines, const Segment* segment, int64_t k) 
 cdef inline void request(Lines lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
     """Start loading a segment; the processor streams the rest of a long one by itself."""
     cdef Segment segment = segment_of(lines, line, slab)
-    cdef Py_ssize_t k, size = min(segment.size, 96)
+    cdef Py_ssize_t k, size = min(segment.size, 128)
     for k in range((size * lines.value_size + 63) // 64):
         skcd_prefetch(segment.values + 64 * k)
     for k in range((size * lines.index_size + 63) // 64):

@@ -10,7 +10,7 @@ from .team cimport cut, team_for
 cnp.import_array()
 
 cdef extern from "segment_formats.h":
-    const SegmentOps* skcd_ops_for(int value_size, int index_size)
+    const SegmentOps* skcd_ops_for(int value_size, int index_size, int64_t length)
 
 # Below this many entries a thread costs more to wake than it saves.
 cdef Py_ssize_t ENTRIES_PER_PART = 300_000
@@ -193,7 +193,7 @@ cdef Lines _new(Py_ssize_t count, Py_ssize_t length, int value_size, int index_s
     lines.n_slabs = 1
     lines.value_size = value_size
     lines.index_size = index_size
-    lines.ops = skcd_ops_for(value_size, index_size)
+    lines.ops = skcd_ops_for(value_size, index_size, length)
     lines.owner = owner
     return lines
 

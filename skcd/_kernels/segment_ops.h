@@ -12,12 +12,12 @@
 #endif
 #define X(k) ((double)((const VALUE *)(intptr_t)x.values)[k])
 
-/* Wide indices may point anywhere in a vector far larger than the cache, so the entry of
+/* With FAR, indices point into a vector much larger than the cache, so the entry of
  * `vector` that will be needed AHEAD steps later is requested now. */
 #define AHEAD 24
-#ifdef INDEX
+#ifdef FAR
 #define REQUEST(vector, stride, k) \
-    if (sizeof(INDEX) > 2 && (k) < x.size) skcd_prefetch(vector + stride * (int64_t)AT(k))
+    if ((k) < x.size) skcd_prefetch(vector + stride * (int64_t)AT(k))
 #else
 #define REQUEST(vector, stride, k)
 #endif
@@ -25,10 +25,6 @@
     const Segment x = *segment;  \
     vector += stride * x.offset; \
     for (int first = 0; first < AHEAD; first++) { REQUEST(vector, stride, first); }
-
-#define EACH(vector, stride, k) \
-    for (int64_t k = 0; k < x.size; k++) { REQUEST(vector, stride, k + AHEAD);
-#define END }
 
 /* Independent lanes let the compiler vectorise a sum without licence to reorder it. */
 #define SUM(total, vector, stride, TERM)                                                     \
@@ -63,14 +59,35 @@ TARGET static double NAME(pair_dot)(const Segment *segment, double mix, const do
     return total;
 }
 
+/* A line's positions are distinct, so several entries can be read before any is written. */
+#define UPDATE(TERM)                                                           \
+    do {                                                                       \
+        int64_t k = 0;                                                         \
+        for (; k + LANES <= x.size; k += LANES) {                              \
+            int64_t at[LANES];                                                 \
+            double sums[LANES];                                                \
+            for (int lane = 0; lane < LANES; lane++) {                         \
+                REQUEST(v, 1, k + lane + AHEAD);                               \
+                at[lane] = AT(k + lane);                                       \
+                sums[lane] = v[at[lane]] + TERM(k + lane);                     \
+            }                                                                  \
+            for (int lane = 0; lane < LANES; lane++) v[at[lane]] = sums[lane]; \
+        }                                                                      \
+        for (; k < x.size; k++) v[AT(k)] += TERM(k);                           \
+    } while (0)
+
 TARGET static void NAME(axpy)(const Segment *segment, double a, const double *h,
                               double *__restrict v) {
     BEGIN(v, 1)
     if (h) {
         h += x.offset;
-        EACH(v, 1, k) v[AT(k)] += a * X(k) * h[AT(k)]; END
+#define TERM(k) a * X(k) * h[AT(k)]
+        UPDATE(TERM);
+#undef TERM
     } else {
-        EACH(v, 1, k) v[AT(k)] += a * X(k); END
+#define TERM(k) a * X(k)
+        UPDATE(TERM);
+#undef TERM
     }
 }
 
@@ -101,12 +118,13 @@ TARGET static void NAME(dot_moments)(const Segment *segment, const double *h, do
 
 TARGET static void NAME(axpy_moments)(const Segment *segment, double a, double *__restrict pairs) {
     BEGIN(pairs, 2)
-    EACH(pairs, 2, k)
+    for (int64_t k = 0; k < x.size; k++) {
+        REQUEST(pairs, 2, k + AHEAD);
         int64_t i = AT(k);
         double value = X(k);
         pairs[2 * i] += a * value;
         pairs[2 * i + 1] += a * value * value;
-    END
+    }
 }
 
 static int64_t NAME(select)(const Segment *segment, const uint8_t *marks,
@@ -135,3 +153,4 @@ static const SegmentOps NAME(ops) = {
 #undef TARGET
 #undef NAME
 #undef INDEX
+#undef FAR

@@ -1,7 +1,9 @@
 from .._penalties.protocol import Penalty
 from .._typing import Floats
 
-class Prox: ...
+class Prox:
+    has_conjugate: bool
+
 class Step: ...
 
 class ProximalStep(Step):

@@ -4,6 +4,9 @@
 cdef class Prox:
     """What the kernels need of a block-separable penalty."""
 
+    #: Whether the penalty knows its conjugate, without which there is no duality gap.
+    has_conjugate = True
+
     cdef void minimise(
         self, Py_ssize_t block, double curvature, double* pull, double* scratch
     ) noexcept nogil:

@@ -25,6 +25,8 @@ class DataFit:
 
     quadratic = False
     convex = True
+    #: Whether scaled derivatives give a useful dual bound.
+    has_gap = True
     #: A value that it never goes below.
     least = 0.0
     n_outputs = 1
@@ -106,7 +108,7 @@ class SeparableFit(DataFit):
         self.n_threads = n_threads
         self.n_outputs = n_outputs
         self.quadratic = loss.quadratic
-        self.convex = loss.convex
+        self.convex = self.has_gap = loss.convex
 
     def value(self, predictions: Floats) -> float:
         return self.loss.total(predictions, self.targets, self.weights, self.n_threads)

@@ -1,7 +1,6 @@
 """Log-sum-exp: the smoothed maximum, and the logarithm of the exponential loss."""
 
 import numpy as np
-from scipy.special import xlogy
 
 from .._typing import Floats, Weights
 from .data_fit import Curvature, DataFit
@@ -13,6 +12,8 @@ class LogSumExpFit(DataFit):
     If ``two_sided``, e runs over the residuals and their negatives. Otherwise the targets are
     labels and ``e = -target * prediction``.
     """
+
+    has_gap = False  # its conjugate is finite only where the slopes' sizes sum to one
 
     def __init__(
         self, targets: Floats, weights: Weights, smoothing: float, two_sided: bool
@@ -49,12 +50,3 @@ class LogSumExpFit(DataFit):
         _, up, down = self._terms(predictions)
         mean = (self.signs * (up - down)) @ direction
         return float((up + down) @ direction**2 - mean**2) / self.smoothing
-
-    def conjugate(self, slopes: Floats) -> float:
-        """Of the one-sided form, which is finite only on probability vectors."""
-        chances = self.signs * slopes
-        if chances.min() < 0 or abs(chances.sum() - 1) > 1e-12:
-            return np.inf
-        return self.smoothing * float(
-            (xlogy(chances, chances) - xlogy(chances, self.weights)).sum()
-        )

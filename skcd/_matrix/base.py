@@ -89,10 +89,6 @@ class DataMatrix(Matrix):
         """Return a copy with ``shifts`` subtracted from the rows of positive weight, at least."""
 
     @abstractmethod
-    def transposed(self) -> Matrix:
-        """Return the transpose, with contiguous columns."""
-
-    @abstractmethod
     def with_constant(self, value: float) -> "DataMatrix":
         """Return a copy with one more column, all of one value."""
 

@@ -66,6 +66,11 @@ class Design:
             else np.repeat(intercept, len(predictions) // self.n_outputs)
         )
 
+    def slope_norm(self, slopes: Floats) -> float:
+        """Return the norm that is dual to that of the weighted columns."""
+        each = slopes if self.weights is None else slopes / (self.weights + 1e-300)
+        return float(np.sqrt(slopes @ each))
+
     def gradient(self, slopes: Floats) -> Floats:
         """Return the product of the centred columns with a vector."""
         gradient = self.matrix.rmatvec(slopes)

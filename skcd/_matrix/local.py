@@ -10,7 +10,7 @@ from .._kernels import gather, gram
 from .._kernels.lines import Lines, parts_for
 from .._typing import Floats, Indices, MatrixLike, Weights
 from .base import DataMatrix, reading_cost
-from .storage import append_constant, lines_of, subtract, transpose, with_sorted_indices
+from .storage import append_constant, lines_of, subtract, with_sorted_indices
 
 #: The cost of one multiply-add within a BLAS matrix product.
 BLAS_COST = 0.03
@@ -164,9 +164,6 @@ class LocalMatrix(DataMatrix):
 
     def fresh(self) -> "LocalMatrix":
         return LocalMatrix(self.array, self.n_threads, self.n_slabs)
-
-    def transposed(self) -> "LocalMatrix":
-        return LocalMatrix(transpose(self.array), self.n_threads)
 
     def with_constant(self, value: float) -> "LocalMatrix":
         return LocalMatrix(append_constant(self.array, value), self.n_threads)

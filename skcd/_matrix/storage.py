@@ -86,17 +86,6 @@ def subtract(X: MatrixLike, shifts: Floats, weights: Weights) -> MatrixLike:
     return canonical(X - offsets.asformat(X.format), 1)
 
 
-def transpose(X: MatrixLike) -> MatrixLike:
-    """Return X.T with contiguous, sorted columns. A row-major X is not copied."""
-    if not sp.issparse(X):
-        return np.ascontiguousarray(X).T
-    rows = with_sorted_indices(X.tocsr())
-    result = sp.csc_array(X.shape[::-1], dtype=X.dtype)
-    result.data, result.indices, result.indptr = rows.data, rows.indices, rows.indptr
-    result.has_sorted_indices = True
-    return result
-
-
 def append_constant(X: MatrixLike, value: float) -> MatrixLike:
     # Single precision is kept only if it holds the value exactly.
     column = np.full(

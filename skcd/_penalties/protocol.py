@@ -18,6 +18,8 @@ class Coupling(Protocol):
 class Penalty(Protocol):
     """A convex sum over blocks of consecutive coordinates. It also subclasses ``Prox``."""
 
+    has_conjugate: bool
+
     @property
     def n_blocks(self) -> int: ...
 

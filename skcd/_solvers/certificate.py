@@ -8,6 +8,7 @@ where * is the convex conjugate. The loss's own derivatives are the natural d. T
 down until the penalty's conjugate is finite, after a projection if some columns are unpenalised.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -39,9 +40,9 @@ class Certificate:
 
 def certify(problem: "Problem", point: "Point", tol: float) -> Certificate:
     objective = point.loss + problem.regulariser(point.coef)
-    if not problem.data_fit.convex or (
-        problem.penalty.is_zero() and len(problem.penalty.unpenalised())
-    ):
+    penalty = problem.penalty
+    is_bounded = problem.data_fit.has_gap and penalty.has_conjugate
+    if not is_bounded or (penalty.is_zero() and len(penalty.unpenalised())):
         # The decrease that one step in each block would bring, were they independent.
         error = predicted_decrease(
             problem.penalty, point.coef, point.gradient, problem.design.squares
@@ -69,42 +70,51 @@ def predicted_decrease(penalty: Penalty, x: Floats, gradient: Floats, squares: F
 
 
 def dual_bound(problem: "Problem", point: "Point") -> float:
-    if problem.linear is not None:
-        return _bound_with_linear_term(problem, point, problem.linear)
-    slopes, gradient = point.derivatives, point.gradient
+    feasible: tuple[Floats, Floats] | None = point.derivatives, point.gradient
     if len(problem.penalty.unpenalised()):
         feasible = free_of_unpenalised(
             problem, point, problem.data_fit.curvature(point.predictions)
         )
-        if feasible is None:
-            return problem.data_fit.least
-        slopes, gradient = feasible
-    bounds = [
-        -problem.data_fit.conjugate(scale * slopes) - problem.penalty.conjugate(gradient, scale)
-        for scale in problem.penalty.dual_scales(gradient)
-    ]
-    # No penalty is negative. A NaN, from slopes outside their domain, loses to the first term.
-    return max(problem.data_fit.least, *bounds)
+    return best_bound(problem, point, feasible, problem.data_fit.conjugate)
 
 
-def _bound_with_linear_term(problem: "Problem", point: "Point", linear: Floats) -> float:
-    """Scaling the slopes leaves the linear term as it is, so the scale is found by bisection."""
-    penalty, own = problem.penalty, point.gradient - linear
+def best_bound(
+    problem: "Problem",
+    point: "Point",
+    dual: tuple[Floats, Floats] | None,
+    conjugate: Callable[[Floats], float],
+    limit: float = 1.0,
+) -> float:
+    """Return the best dual value among multiples, up to ``limit``, of slopes and their gradient."""
+    penalty, linear = problem.penalty, problem.linear
+    trivial = problem.data_fit.least if linear is None else -np.inf  # no penalty is negative
+    if dual is None:
+        return trivial
+    slopes, gradient = dual
+    if linear is None:
+        scales = {min(scale, limit) for scale in penalty.dual_scales(gradient)}
+        # A NaN, from slopes outside their domain, loses to the first term.
+        return max(
+            trivial, *(-conjugate(s * slopes) - penalty.conjugate(gradient, s) for s in scales)
+        )
+
+    # Scaling the slopes leaves the linear term as it is, so the scale is found by bisection.
     unpenalised = penalty.unpenalised()
 
     def is_feasible(scale: float) -> bool:
-        gradient = scale * own + linear
-        pulled = len(unpenalised) and _is_pulled(penalty, point.coef, gradient)[unpenalised].any()
-        return not pulled and max(penalty.dual_scales(gradient)) >= 1 - 1e-15
+        mixed = scale * gradient + (1 - scale) * linear
+        pulled = len(unpenalised) and _is_pulled(penalty, point.coef, mixed)[unpenalised].any()
+        return not pulled and max(penalty.dual_scales(mixed)) >= 1 - 1e-13
 
-    low, high = (1.0, 1.0) if is_feasible(1.0) else (0.0, 1.0)
+    limit = 1.0 if limit > 1 - 1e-13 else limit
+    low, high = (limit, limit) if is_feasible(limit) else (0.0, limit)
     if not is_feasible(low):
-        return -np.inf
+        return trivial
     while high - low > 1e-15:
         middle = (low + high) / 2
         low, high = (middle, high) if is_feasible(middle) else (low, middle)
-    slopes = low * point.derivatives
-    return -problem.data_fit.conjugate(slopes) - penalty.conjugate(low * own + linear, 1.0)
+    mixed = low * gradient + (1 - low) * linear
+    return max(trivial, -conjugate(low * slopes) - penalty.conjugate(mixed, 1.0))
 
 
 def _is_pulled(penalty: Penalty, coef: Floats, gradient: Floats) -> np.ndarray:
@@ -124,10 +134,14 @@ def free_of_unpenalised(
     chosen = (lower < upper) | _is_pulled(penalty, point.coef, point.gradient)[unpenalised]
     for _ in range(10):
         ids = unpenalised[chosen]
-        slopes = orthogonalise(design, ids, point.derivatives, curvature)
+        linear = 0.0 if problem.linear is None else problem.linear
+        offsets = linear if problem.linear is None else problem.linear[ids]
+        slopes = orthogonalise(design, ids, point.derivatives, curvature, offsets)
         if slopes is None:
             return None
-        gradient = np.zeros(len(ids)) if len(ids) == len(point.coef) else design.gradient(slopes)
+        gradient = (
+            np.zeros(len(ids)) if len(ids) == len(point.coef) else design.gradient(slopes) + linear
+        )
         gradient[ids] = 0
         pulled = _is_pulled(penalty, point.coef, gradient)[unpenalised]
         if not pulled.any():
@@ -137,9 +151,18 @@ def free_of_unpenalised(
 
 
 def estimate_gap(
-    penalty: Penalty, x: Floats, gradient: Floats, squares: Floats, loss: float
+    penalty: Penalty,
+    x: Floats,
+    gradient: Floats,
+    squares: Floats,
+    loss: float,
+    slope_norm: float = 0.0,
 ) -> float:
-    """Estimate the gap of a subproblem from its gradient alone, to tell when to stop on it."""
+    """Estimate the gap of a subproblem from its gradient alone, to tell when to stop on it.
+
+    A gradient on unpenalised coordinates costs a smooth loss its square. A non-smooth one, for
+    which the norm of the slopes is given, loses in proportion to the gradient itself.
+    """
     unpenalised = penalty.unpenalised()
     extra = 0.0
     if len(unpenalised):
@@ -148,6 +171,7 @@ def estimate_gap(
         held = np.zeros_like(x)
         held[unpenalised] = x[unpenalised]
         extra = predicted_decrease(penalty, held, only_those, squares)
+        extra = loss * np.sqrt(2 * extra) / slope_norm if slope_norm else extra
         gradient = gradient - only_those
     value, slope = penalty.value(x), float(gradient @ x)
     return extra + min(

@@ -1,5 +1,6 @@
 """When to stop working on a subproblem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,7 +36,11 @@ class Goal:
     monitor: Monitor
     #: A direction that is worth trying first.
     hint: Floats | None
+    #: Shows the monitor's observer a point of the working set, if it wants to see every pass.
+    show: Callable[[Floats], None] | None
     spent: float = 0.0
+    #: See :func:`.certificate.estimate_gap`.
+    slope_norm: float = 0.0
 
     @classmethod
     def for_round(
@@ -49,6 +54,12 @@ class Goal:
     ) -> "Goal":
         pass_cost = problem.design.matrix.pass_cost
         share, passes = (0.03, 4) if working_set.complete else (0.3, 1)
+
+        def show(x: Floats) -> None:
+            coef = point.coef.copy()
+            coef[working_set.ids] = x
+            monitor.show(coef, point.intercept)
+
         return cls(
             final=0.7 * wanted,
             interim=share * certificate.error,
@@ -62,6 +73,7 @@ class Goal:
             inverse_norms=problem.inverse_norms[working_set.blocks],
             pass_cost=pass_cost,
             monitor=monitor,
+            show=show if monitor.observes_passes else None,
             hint=None if point.trend is None else point.trend[working_set.ids],
         )
 
@@ -70,7 +82,13 @@ class Goal:
         hint, self.hint = self.hint, None
         final = min(self.final, 0.1 * error)
         return replace(
-            self, final=final, interim=0.15 * error, patience=setup_cost, hint=hint, spent=0.0
+            self,
+            final=final,
+            interim=0.15 * error,
+            patience=setup_cost,
+            hint=hint,
+            show=None,
+            spent=0.0,
         )
 
     def tighten(self, idle_rounds: int) -> None:
@@ -87,7 +105,7 @@ class Goal:
 
     def error(self, penalty: Penalty, x: Floats, gradient: Floats) -> float:
         if self.has_gap:
-            return estimate_gap(penalty, x, gradient, self.squares, self.loss)
+            return estimate_gap(penalty, x, gradient, self.squares, self.loss, self.slope_norm)
         return predicted_decrease(penalty, x, gradient, self.squares)
 
     def is_met_after(self, error: float, decrease: float) -> bool:

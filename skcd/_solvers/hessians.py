@@ -9,7 +9,7 @@ import numpy as np
 from .._eso import estimate_spectrum
 from .._kernels.blocks import BlockMatrices
 from .._kernels.descent import Descent
-from .._kernels.gram import principal_submatrix, store_symmetric
+from .._kernels.gram import principal_submatrix, row_products, store_symmetric
 from .._kernels.lines import Lines, parts_for
 from .._kernels.residuals import GramResidual, Residual
 from .._kernels.steps import Step
@@ -122,7 +122,9 @@ class ColumnHessian(Hessian):
 
     def inner(self, displacements: Floats, states: Floats) -> Floats:
         rows, sums = states[..., : self.n_rows], states[..., self._tail :]
-        products = (rows if self.weights is None else rows * self._inverse_weights) @ rows.T
+        scaled = rows if self.weights is None else rows * self._inverse_weights
+        # BLAS is slow on a matrix product this thin.
+        products = scaled @ rows if rows.ndim == 1 else row_products(scaled, rows)
         if self.intercepts is not None:
             products += self.intercepts.sign * sums @ sums.T
         return products

@@ -40,7 +40,7 @@ class Iterate:
     def try_point(self, x: Floats, state: Floats) -> bool:
         """Move to a point if it is no worse, and return whether it was."""
         value = self.measure(x, state)
-        if not value <= self.value + self.noise():
+        if not (value <= self.value or value <= self.value + self.noise()):
             return False
         self.x[:], self.state[:], self.value = x, state, value
         return True

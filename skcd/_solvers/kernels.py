@@ -39,6 +39,8 @@ def plain_kernel(
         )
     step = _step(settings, iterate, schedule, unit)
     descent = model.kernel(step, penalty.starts, iterate.x, iterate.linear, seen, iterate.state)
+    if settings.asynchronous:
+        return descent.unsynchronised()
     if schedule.direction is not None:
         descent.deflate(schedule.direction)
     return descent

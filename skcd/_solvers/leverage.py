@@ -30,10 +30,11 @@ def root_leverages(design: Design, n_sampled: int, rng: np.random.Generator) -> 
         model = LocalModel(
             Submatrix(matrix, np.arange(size)), Curvature(weights), int(design.fit_intercept)
         )
-        # The ridge stands for a direction that the sample has missed: one row in a few strides.
+        # A direction that the sample has missed gets a large leverage, which is capped below.
         gram = model.hessian.dense() / units / units[:, None] + np.eye(size) / n_sampled
         basis = solve_triangular(cholesky(gram, check_finite=False), basis, check_finite=False)
     basis /= units[:, None] * np.sqrt(_SKETCH_WIDTH if size > _SKETCH_WIDTH else 1)
     offsets = np.zeros(basis.shape[1]) if design.means is None else design.means @ basis
-    roots = np.sqrt(matrix.projected_squares(basis, offsets) + 1 / design.total_weight)
+    leverages = matrix.projected_squares(basis, offsets) + 1 / design.total_weight
+    roots = np.sqrt(np.minimum(leverages, 0.1 * design.total_weight / n_rows))
     return roots if design.weights is None else np.where(design.weights > 0, roots, 0.0)

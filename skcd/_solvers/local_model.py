@@ -115,11 +115,29 @@ class LocalModel:
         self.hessian.add_change(change, state)
         return self.hessian.slopes(state)
 
-    def intercept_step(self, displacement: Floats) -> Any:
+    @property
+    def moves_intercepts(self) -> bool:
+        """Whether the loss is curved along every intercept, as a Newton step needs."""
+        return int(self._root.any(axis=0).sum()) >= len(self._root) - (self._n_intercepts > 1)
+
+    def _imbalance(self, slopes: Floats) -> Floats:
+        sums = self._components(slopes)
+        sums[self._n_intercepts :] = 0
+        return sums @ self._root
+
+    def gradient(self, gradient: Floats, slopes: Floats) -> Floats:
+        """Return the gradient as it will be once the intercepts have taken their own step."""
+        if not self._n_intercepts or self.hessian.intercepts is None:
+            return gradient
+        return gradient + self.hessian.intercepts.product(self._imbalance(slopes))
+
+    def intercept_step(self, displacement: Floats, slopes: Floats) -> Any:
         """Return the move of the intercepts that goes with a displacement."""
         if not self._n_intercepts or self.hessian.intercepts is None:
             return 0.0
-        amounts = -self._root @ self.hessian.intercepts.sums(displacement)
+        amounts = -self._root @ (
+            self.hessian.intercepts.sums(displacement) + self._imbalance(slopes)
+        )
         return float(amounts[0]) if self._n_intercepts == 1 else amounts[: self._n_intercepts]
 
     def centred(self, slopes: Floats, original: Floats) -> Floats:

@@ -4,7 +4,9 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
+from .._typing import Floats
 from .settings import Settings
 
 HISTORY_KEYS = ("passes", "seconds", "objective", "gap", "working_set")
@@ -22,7 +24,12 @@ class Monitor:
     ) -> None:
         self.passes = 0.0
         self.max_passes: float = settings.max_iter
-        self.give_up_below = -math.inf
+        self.iterations = 0
+        #: Hears the coordinates and the intercept at each check, and returns whether to stop.
+        self.observer: Callable[[Floats, Any], bool] | None = None
+        #: Whether it hears them after every pass of a named method as well.
+        self.observes_passes = False
+        self.give_up_below = -1e150
         self.history: dict[str, list[float]] = {key: [] for key in HISTORY_KEYS}
         self._settings = settings
         self._started = started
@@ -33,6 +40,10 @@ class Monitor:
 
     def seconds(self) -> float:
         return time.perf_counter() - self._started
+
+    def show(self, coef: Floats, intercept: Any) -> None:
+        if self.observer is not None and self.observer(coef, intercept):
+            self.abort("cancelled")
 
     def abort(self, reason: str) -> None:
         self._aborted = reason
@@ -61,7 +72,7 @@ class Monitor:
         for key, value in zip(HISTORY_KEYS, row, strict=True):
             self.history[key].append(value)
         if objective < self.give_up_below:
-            self.abort("stalled")
+            self.abort("unbounded")
         if self._on_check is not None:
             # Convergence is roughly linear, so the logarithm of the error falls steadily.
             distance = math.log(min(max(excess, 1), 1e300))

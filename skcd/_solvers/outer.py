@@ -42,6 +42,7 @@ def solve(
         gap = _gap(best) * problem.unit
         excess = best.error / best.tolerated if best.error else 0.0
         monitor.record(best.objective * problem.unit, gap, size, excess)
+        monitor.show(point.coef, point.intercept)
         wanted = best.floor if polish else best.tolerated
         stopped_by = monitor.limit_reached() or ("stalled" if record.stalled else None)
         if best.error <= wanted or stopped_by or (excess <= 1 and record.idle_rounds):
@@ -52,6 +53,8 @@ def solve(
         size = len(working_set.blocks)
         goal = Goal.for_round(problem, point, latest, wanted, working_set, monitor)
         goal.tighten(record.idle_rounds)
+        if not settings.restart:
+            goal.patience = np.inf
         point = problem.evaluate(*method.improve(problem, point, working_set, goal))
         monitor.passes += 1
     solution = Solution(

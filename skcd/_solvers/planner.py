@@ -108,6 +108,9 @@ class Planner:
         self, n_blocks: int, work: float, team: int, betas: Callable[[Indices], Floats]
     ) -> tuple[int, int]:
         """Minimise the time of a visit times β, the factor by which more visits are needed."""
+        if self.settings.asynchronous:  # as many blocks are in flight as there are threads
+            team = self.settings.n_threads
+            return min(self.settings.fixed_tau or team, n_blocks), team
         team = team if work * n_blocks > 1e5 else 1
         if self.settings.fixed_tau is not None:
             return min(self.settings.fixed_tau, n_blocks), team
@@ -167,6 +170,8 @@ class Planner:
     def _deflates(self, coupling: Coupling) -> bool:
         if self.settings.rule != "auto":
             return self.settings.rule == "deflated"
+        if self.settings.asynchronous:
+            return False
         # Deflation costs part of a pass, so it must save more than that at a typical τ.
         return 16 * (coupling.plain - coupling.deflated) > 0.3
 

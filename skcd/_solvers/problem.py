@@ -86,7 +86,10 @@ class Problem:
     def start(self, start: Start) -> Point:
         coef = self.feasible(start.coef)
         if start.coef is None or not self.design.fit_intercept:
-            return self.evaluate(coef)
+            point = self.evaluate(coef)
+            if not coef.any() and self.data_fit.least == 0:
+                vars(self).setdefault("null_loss", point.loss)
+            return point
         return self.evaluate(coef, start.intercept - self.design.original_intercept(coef, 0.0))
 
     def loss_of(self, predictions: Floats) -> float:

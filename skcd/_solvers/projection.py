@@ -16,9 +16,9 @@ _MAX_DIRECT = 1000
 
 
 def orthogonalise(
-    design: Design, ids: Indices, slopes: Floats, curvature: Curvature
+    design: Design, ids: Indices, slopes: Floats, curvature: Curvature, offsets: Floats | float
 ) -> Floats | None:
-    """Return slopes that are orthogonal to some columns and to the intercepts.
+    """Return slopes whose products with some columns cancel ``offsets``, and that sum to zero.
 
     They change as they would under a Newton step on those columns, so near the optimum they stay
     in their domain. Returns None if rounding level cannot be reached.
@@ -29,14 +29,17 @@ def orthogonalise(
     squares = design.squares[ids]
     if design.means is not None:
         squares = squares + design.total_weight * design.means[ids] ** 2
-    scaled = slopes if design.weights is None else slopes / np.sqrt(design.weights + 1e-300)
-    noise = 1e-14 * np.linalg.norm(scaled)
+    norms = design.slope_norm(slopes) * np.sqrt(np.append(squares, design.total_weight)) + 1e-300
+    before = np.inf
     for _ in range(5):  # each repeat removes most of the last one's rounding error
         slopes = model.centred(slopes, original)
-        pull = columns.rmatvec(slopes)
-        imbalance = abs(slopes.sum()) * design.fit_intercept / np.sqrt(design.total_weight)
-        if (np.abs(pull) <= noise * np.sqrt(squares)).all() and imbalance <= noise:
+        pull = columns.rmatvec(slopes) + offsets
+        cosine = np.abs(np.append(pull, design.fit_intercept * slopes.sum()) / norms).max()
+        if cosine <= 1e-14 + 2e-16 * np.sqrt(len(slopes)):
             return slopes
+        if not cosine < before / 2:
+            return None
+        before = cosine
         solve = solve or _solver(model.hessian)
         slopes = slopes - model.apply(columns.matvec(solve(pull)))
     return None

@@ -34,9 +34,7 @@ class Guess:
 class ProximalNewton:
     """Each step minimises a damped quadratic model plus the penalty, then backtracks."""
 
-    def __init__(self, settings: Settings, thorough: bool = False) -> None:
-        #: Whether to go on until a step promises little, as well as until the gradient is small.
-        self._thorough = thorough
+    def __init__(self, settings: Settings) -> None:
         self._solver = "variable_metric" if settings.automatic else settings.method
         if settings.method == "variable_metric" and settings.metric in ("auto", "variable"):
             settings = replace(settings, solver="auto", metric="auto", inner_steps=None, tau="auto")
@@ -67,12 +65,16 @@ class ProximalNewton:
         self.n_steps = 0
         while self.n_steps < _MAX_STEPS:
             error = goal.error(local.penalty, local.x, local.gradient)
-            if (self.n_steps or guess) and goal.is_met(max(error, self._thorough * local.promised)):
+            if (self.n_steps or guess) and goal.is_met(error):
                 break
             self.n_steps += 1
             model = local.model(problem.data_fit.curvature(local.predictions))
-            target = self._minimise(local, model, local.gradient, 1.0, error, goal)
-            length = local.advance(target, model.intercept_step(target - local.x))
+            if not model.moves_intercepts:
+                local.balance()
+                model = local.model(problem.data_fit.curvature(local.predictions))
+            gradient = model.gradient(local.gradient, local.slopes)
+            target = self._minimise(local, model, gradient, 1.0, error, goal)
+            length = local.advance(target, model.intercept_step(target - local.x, local.slopes))
             self._caution *= 0.2 if length == 1 else 0.7 / max(length, 0.1)
             self._caution = min(max(self._caution, 1e-9), 1e4)
             if length == 0 or local.is_at_rounding_level:
@@ -119,20 +121,20 @@ class _LocalProblem:
         self.x, self.intercept = point.coef[ids], point.intercept
         self.predictions, self.loss = point.predictions, point.loss
         self.slopes, self.gradient = point.derivatives, point.gradient[ids]
-        #: The decrease that the last step's model promised, to first order.
-        self.promised = np.inf
         self.is_at_rounding_level = False
         if point.data_fit is not problem.data_fit:
-            self.predictions = point.predictions.copy()
-            self._refresh()
+            self.balance()
 
-    def _refresh(self, loss: float | None = None) -> None:
+    def balance(self) -> None:
+        """Move to the best intercept."""
         if self._design.fit_intercept:
-            shift = self._fit.best_shift(self.predictions, 1e-12)
+            shift = self._fit.best_shift(self.predictions, 1e-10)
+            self.predictions, self.intercept = self.predictions.copy(), self.intercept + shift
             self._design.add_intercept(self.predictions, shift)
-            self.intercept = self.intercept + shift
-            loss = None if np.any(shift) else loss
-        self.loss = self._fit.value(self.predictions) if loss is None else loss
+        self._refresh(self._fit.value(self.predictions))
+
+    def _refresh(self, loss: float) -> None:
+        self.loss = loss
         slopes = self._fit.derivatives(self.predictions)
         # Where the loss is piecewise linear few slopes change, and only their rows are read.
         self.gradient = self.gradient + self.columns.rmatvec(slopes - self.slopes)
@@ -144,14 +146,15 @@ class _LocalProblem:
 
     def natural_ridge(self) -> Floats:
         """Return a damping in proportion to the gradient, for where the curvature vanishes."""
-        weights, squares = self._design.weights, self._design.squares[self.columns.ids]
-        each = self.slopes if weights is None else self.slopes / (weights + 1e-300)
-        slopes = float(self.slopes @ each)
+        squares = self._design.squares[self.columns.ids]
+        slopes = self._design.slope_norm(self.slopes) ** 2
         if not slopes > 0:  # nothing but the penalty pulls
             return np.zeros(self.penalty.n_blocks)
         decrease = predicted_decrease(self.penalty, self.x, self.gradient, squares)
         relative_gradient = min(1.0, np.sqrt(2 * decrease / slopes))
-        typical_curvature = slopes / (2 * max(abs(self.loss), 1e-300))
+        typical_curvature = slopes / (
+            2 * max(abs(self.loss), 1.0 if self._fit.least < 0 else 1e-300)
+        )
         sizes = self.penalty.block_sums(np.ones(len(self.x)))
         return relative_gradient * typical_curvature * self.penalty.block_sums(squares) / sizes
 
@@ -160,12 +163,11 @@ class _LocalProblem:
         step = target - self.x
         change = self.columns.matvec(step)
         self._design.add_intercept(change, intercept_step)
-        promised = float(self.gradient @ step) + self.penalty.change(self.x, target)
-        noise = 2e-15 * (abs(self.loss) + float(np.abs(self.slopes) @ np.abs(self.predictions)))
-        self.promised = -promised
-        self.is_at_rounding_level = not -promised > 1e-6 * noise
         # The penalty is convex, so its chord serves for its slope.
         tilt = self.penalty.change(self.x, target) + float(self._linear @ step)
+        promised = float(self.slopes @ change) + tilt
+        noise = 2e-15 * (abs(self.loss) + float(np.abs(self.slopes) @ np.abs(self.predictions)))
+        self.is_at_rounding_level = not -promised > 1e-6 * noise
 
         def derivatives(length: float) -> tuple[float, float]:
             slope, bend, _ = self._fit.along(self.predictions, change, length)
@@ -185,7 +187,7 @@ class _LocalProblem:
     def leap(self, target: Floats) -> None:
         """Move to a target, with the best intercept for it, if that is downhill."""
         predictions = self.predictions + self.columns.matvec(target - self.x)
-        shift = self._fit.best_shift(predictions) if self._design.fit_intercept else 0.0
+        shift = self._fit.best_shift(predictions, 1e-6) if self._design.fit_intercept else 0.0
         self._try(target, predictions + shift, shift, 0.0)
 
     def _try(self, x: Floats, predictions: Floats, shift: Any, allowed_rise: float) -> bool:

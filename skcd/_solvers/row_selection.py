@@ -31,7 +31,12 @@ from .working_set import WorkingSet, highest
 
 
 def non_smooth_series(
-    design: Design, exact: NonSmoothFit, penalty: Penalty, unit: float, settings: Settings
+    design: Design,
+    exact: NonSmoothFit,
+    penalty: Penalty,
+    unit: float,
+    settings: Settings,
+    linear: Floats | None = None,
 ) -> Series:
     """Choose the problem and the method for a non-smooth loss."""
     if (
@@ -43,16 +48,15 @@ def non_smooth_series(
             "A non-smooth loss is solved by proximal Newton steps with solver='auto' or "
             "'variable_metric', or with a fixed smoothing by 'pcdm' or 'approx'."
         )
-    if settings.method in ("pcdm", "approx"):
-        problem = SmoothedProblem(design, exact, penalty, unit, settings)
-        return Series(problem, FixedSmoothing(settings, problem), settings)
-    n_rows = design.matrix.shape[0]
-    is_tall = n_rows > max(4000, 8 * _batch_size(design, exact))
-    if (is_tall and settings.working_set) or not isinstance(design.matrix, LocalMatrix):
+    is_published = settings.method in ("pcdm", "approx")
+    is_tall = design.matrix.shape[0] > max(4000, 8 * _batch_size(design, exact))
+    if is_tall and settings.working_set and not is_published and linear is None:
         relaxed = RelaxedProblem(design, exact, penalty, unit, settings)
         return Series(relaxed, RowSelection(relaxed, settings), settings)
     problem = SmoothedProblem(design, exact, penalty, unit, settings)
-    return Series(problem, Multipliers(settings), settings)
+    problem.linear = linear
+    method = FixedSmoothing(settings, problem) if is_published else Multipliers(settings)
+    return Series(problem, method, settings)
 
 
 def _batch_size(design: Design, exact: NonSmoothFit) -> int:

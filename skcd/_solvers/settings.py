@@ -38,11 +38,14 @@ class Settings:
     linking_rows: Any = None
     monotone: bool = False
     asynchronous: bool = False
+    restart: bool = True
     #: Whether a cheap problem may be solved beyond ``tol``.
     polish: bool = True
 
     def __post_init__(self) -> None:
-        if not (self.is_default and self.inner_steps is None and not self.asynchronous):
+        if not (
+            self.is_default and self.inner_steps is None and not self.asynchronous and self.restart
+        ):
             self._check_method()
             self._check_sampling()
 
@@ -71,6 +74,10 @@ class Settings:
             )
         if (self.monotone or self.asynchronous) and self.solver != "pcdm":
             raise ValueError("monotone and asynchronous are variants of solver='pcdm' alone.")
+        if not self.restart and (self.solver not in ("pcdm", "approx") or self.working_set):
+            raise ValueError(
+                "restart=False needs solver='pcdm' or 'approx', and working_set=False."
+            )
         if self.asynchronous and (self.monotone or self.rule == "deflated"):
             raise ValueError(
                 "Asynchronous threads never meet, so they cannot be monotone or use "

@@ -10,7 +10,7 @@ from .._losses.non_smooth import NonSmoothFit
 from .._matrix.design import Design
 from .._penalties.protocol import Penalty
 from .._typing import Floats
-from .certificate import Certificate, bounded, free_of_unpenalised
+from .certificate import Certificate, best_bound, bounded, free_of_unpenalised
 from .direct import method_for
 from .goal import Goal
 from .problem import Point, Problem, Start
@@ -47,7 +47,7 @@ class SmoothedProblem(Problem):
 
     def smoothing_for(self, objective: float) -> float:
         """Return the fixed smoothing that costs half of the tolerance."""
-        accuracy = max(self._settings.tol, 1e-12) * objective
+        accuracy = max(self._settings.tol, 1e-12) * abs(objective)
         return accuracy / (2 * self.exact.diameter()) or 1.0
 
     def start(self, start: Start) -> Point:
@@ -64,34 +64,29 @@ class SmoothedProblem(Problem):
         return self.exact.value(predictions)
 
     def certify(self, point: Point, tol: float) -> Certificate:
-        objective = self.loss_of(point.predictions) + self.penalty.value(point.coef)
+        objective = self.loss_of(point.predictions) + self.regulariser(point.coef)
         return bounded(objective, self._bound(point), tol, self.null_loss)
 
     def _bound(self, point: Point) -> float:
-        slopes, gradient = point.derivatives, point.gradient
+        slopes = point.derivatives
+        dual: tuple[Floats, Floats] | None = slopes, point.gradient
         imbalance = self.design.fit_intercept * abs(slopes.sum())
         if len(self.penalty.unpenalised()) or imbalance > 1e-14 * np.abs(slopes).sum():
             # Slopes move in proportion to their room in Q, or a little regardless if they must.
             room = self.exact.room(slopes)
-            feasible = free_of_unpenalised(self, point, Curvature(room))
-            if feasible is None:
+            dual = free_of_unpenalised(self, point, Curvature(room))
+            if dual is None:
                 room = room + 1e-4 * (room.max() or 1.0) * self.exact.relative_weights()
-                feasible = free_of_unpenalised(self, point, Curvature(room))
-            if feasible is None:
-                return 0.0
-            slopes, gradient = feasible
-        limit, value = self.exact.feasible(slopes), -float(slopes @ self.exact.targets)
-        scales = {min(scale, limit) for scale in self.penalty.dual_scales(gradient)}
-        return max(
-            0.0, *(scale * value - self.penalty.conjugate(gradient, scale) for scale in scales)
-        )
+                dual = free_of_unpenalised(self, point, Curvature(room))
+        limit = 1.0 if dual is None else self.exact.feasible(dual[0])
+        return best_bound(self, point, dual, lambda v: float(v @ self.exact.targets), limit)
 
 
 class Multipliers:
     """The method of multipliers: solve a smoothed problem, centre on its slopes, repeat."""
 
     def __init__(self, settings: Settings) -> None:
-        self._newton = ProximalNewton(settings, thorough=True)
+        self._newton = ProximalNewton(settings)
         self._penalty: Penalty | None = None
         self._n_steps = 0
 
@@ -106,15 +101,14 @@ class Multipliers:
         slopes, ids, exact = point.derivatives, working_set.ids, problem.exact
         # The gap is the smoothed problem's own, plus this slack that only a new centre removes.
         slack = exact.value(point.predictions) - float(slopes @ (point.predictions - exact.targets))
-        curvature, guess = problem.data_fit.curvature(point.predictions), None
-        bend = max(curvature.weights.sum(), 1 / problem.smoothing) / problem.design.total_weight
-        goal = replace(goal, squares=bend * goal.squares, loss=goal.objective)
+        goal = replace(goal, slope_norm=problem.design.slope_norm(slopes), loss=abs(goal.objective))
+        guess = None
         error = goal.error(working_set.penalty, point.coef[ids], point.gradient[ids])
         if self._penalty is not None and self._penalty is not problem.penalty:  # along a path
             problem.smooth(max(problem.smoothing, 0.01 * problem.coarsest), slopes)
         elif error <= slack and self._n_steps:
-            shrink = 0.1 if self._n_steps <= 7 else 0.3 if self._n_steps <= 15 else 0.7
-            before = problem.smoothing
+            shrink = 0.2 if self._n_steps <= 5 else 0.5 if self._n_steps <= 10 else 0.9
+            before, curvature = problem.smoothing, problem.data_fit.curvature(point.predictions)
             problem.smooth(max(shrink * before, 1e-7 * problem.coarsest), slopes)
             # Supposing that the same rows stay on their kinks leads straight to the vertex.
             curvature.weights *= before / problem.smoothing
@@ -123,7 +117,7 @@ class Multipliers:
             )
             self._n_steps = 0
         self._penalty = problem.penalty
-        goal.final = max(0.3 * goal.final, 0.01 * slack)
+        goal.final = max(0.3 * goal.final, 0.003 * slack)
         goal.interim = goal.final if working_set.complete else max(goal.final, 0.3 * error)
         goal.patience += 10 * len(ids) ** 2 + 1e6
         result = self._newton.improve(problem, point, working_set, goal, guess)

@@ -27,7 +27,8 @@ from .problem import Point, Problem, Start
 
 @dataclass
 class DualPoint(Point):
-    """``coef`` is β and ``predictions`` is w. ``loss`` holds the whole primal objective."""
+    """``coef`` is β and ``predictions`` is w, rotated.
+    ``loss`` holds the whole primal objective."""
 
     bound: float = 0.0
 

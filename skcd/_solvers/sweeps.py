@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._kernels.steps import ProximalStep
-from .._typing import Indices
+from .._typing import Floats, Indices
 from .goal import Goal
 from .iterate import Iterate
 from .kernels import Kernel, plain_kernel
@@ -45,12 +45,28 @@ class Sweeper:
     def _run(self, kernel: Kernel, blocks: Indices) -> float:
         cost = float(self._costs[blocks].sum())
         n_passes = int(max(1, min(_BURST_COST / cost, _MAX_BURST, self._goal.passes_left())))
+        n_passes = 1 if self._goal.show else n_passes
         for order, set_starts in self._draws(blocks, n_passes):
+            self._goal.monitor.iterations += len(set_starts) - 1
             if self._planner.settings.monotone:
                 for k in range(len(set_starts) - 1):
                     self._run_unless_uphill(order, set_starts[k : k + 2])
             else:
                 kernel.run(order, set_starts, self.schedule.n_threads)
+        return n_passes * cost
+
+    def focus(self, blocks: Indices, budget: float) -> float:
+        """Make many passes over a few blocks, and return the cost."""
+        cost, rng = float(self._costs[blocks].sum()), self._planner.rng
+        n_passes = int(min(budget / cost, 30))
+        if n_passes < 2:
+            return 0.0
+        # These blocks may well be each other's near copies, so few of them move together.
+        tau = max(1, min(self.schedule.sampling.tau, len(blocks) // 40))
+        order = rng.permuted(np.tile(blocks, (n_passes, 1)), axis=1)[:, : len(blocks) // tau * tau]
+        before, n_threads = self.iterate.x.copy(), self.schedule.n_threads
+        self._plain.run(order.ravel(), np.arange(0, order.size + 1, tau), n_threads)
+        self._guard(before)
         return n_passes * cost
 
     def _run_unless_uphill(self, order: Indices, set_starts: Indices) -> None:
@@ -72,15 +88,20 @@ class Sweeper:
 
     def sweep(self, blocks: Indices) -> float:
         """Run the plain method for a pass, or a few cheap ones, and return the cost."""
-        iterate, schedule = self.iterate, self.schedule
-        before, value = iterate.x.copy(), iterate.value
+        before = self.iterate.x.copy()
         cost = self._run(self._plain, blocks)
+        self._guard(before)
+        return cost
+
+    def _guard(self, before: Floats) -> None:
+        """Measure the objective after plain iterations, and take them back if it has risen."""
+        iterate, schedule, value = self.iterate, self.schedule, self.iterate.value
         iterate.model.settle(iterate.state)
         iterate.value = iterate.measure(iterate.x, iterate.state)
-        if iterate.value <= value + iterate.noise():
-            return cost
+        if iterate.value <= value or iterate.value <= value + iterate.noise():
+            return
         if schedule.is_unchecked and iterate.value <= 10 * abs(self._goal.objective):
-            return cost
+            return
         if schedule.is_unchecked:
             self._goal.monitor.abort("diverged")
         if schedule.is_unchecked or schedule.sampling.tau > 1:
@@ -88,7 +109,6 @@ class Sweeper:
             iterate.model.settle(iterate.state)
             self.seen[:] = iterate.gradient()
             self._shorten_steps()
-        return cost
 
     def accelerate(self, blocks: Indices) -> Iterator[float]:
         """Run APPROX from the current point, yielding after each pass, until it turns uphill."""
@@ -106,7 +126,11 @@ class Sweeper:
         while descending:
             cost = self._run(descent, blocks)
             x = iterate.penalty.project(z + descent.mix * lag)
-            descending = iterate.try_point(x, pair @ np.array([1, descent.mix]))
+            state = pair @ np.array([1, descent.mix])
+            if self._planner.settings.restart or not np.isfinite(state).all():
+                descending = iterate.try_point(x, state)
+            else:
+                iterate.x[:], iterate.state[:], iterate.value = x, state, iterate.measure(x, state)
             n_bursts += 1
             if not descending and n_bursts == 1:
                 self._shorten_steps()

@@ -1,0 +1,220 @@
+"""Any loss with any penalty."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from . import losses, penalties
+from ._estimators.base import defaults, session
+from ._estimators.block_least_squares import BlockLeastSquares
+from ._estimators.parameters import RULES, check_parameters, make_settings
+from ._estimators.report import diagnostics, explain, warn_if_unconverged
+from ._estimators.run import Run
+from ._estimators.tasks import Layout
+from ._estimators.validation import as_matrix, check_real_targets
+from ._losses.data_fit import DataFit, SeparableFit
+from ._losses.non_smooth import NonSmoothFit
+from ._matrix.design import Design, build_design
+from ._matrix.local import LocalMatrix
+from ._penalties.custom import CustomPenalty
+from ._solvers.direct import method_for
+from ._solvers.monitor import Monitor
+from ._solvers.problem import Problem, Start
+from ._solvers.progress import progress_bar
+from ._solvers.row_selection import non_smooth_series
+from ._solvers.series import Series
+from ._solvers.settings import Settings
+from ._typing import Floats
+
+_SHARED = (
+    "solver", "tau", "sampling", "eso", "working_set", "tol", "max_iter", "max_time", "n_jobs",
+    "random_state", "verbose", "metric", "inner_steps", "inner_tol",
+)  # fmt: skip
+_OWN = {"smoothing": None, "monotone": False, "asynchronous": False, "restart": True, "n_runs": 1}
+
+
+def minimize(
+    A: Any,
+    b: Any,
+    loss: losses.Loss | None = None,
+    penalty: penalties.Penalty | None = None,
+    linear: Any = None,
+    x0: Any = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Minimise ``loss(A x, b) + linear · x + penalty(x)``.
+
+    Losses are sums over the rows, not means, and there is no intercept.
+
+    Parameters
+    ----------
+    A : {array-like, sparse matrix} of shape (n_rows, n_coordinates)
+        The matrix.
+    b : array-like of shape (n_rows,)
+        Targets, or labels of +1 and -1.
+    loss : skcd.losses.Loss, default=None
+        None means :class:`~skcd.losses.Squared`.
+    penalty : skcd.penalties.Penalty, default=None
+        None means no penalty.
+    linear : array-like of shape (n_coordinates,), default=None
+        The linear term.
+    x0 : array-like of shape (n_coordinates,), default=None
+        The starting point; None means zero. It is moved into the penalty's domain.
+    callback : callable, default=None
+        Called at each check, and after each pass of a named solver, with an ``OptimizeResult``
+        that has ``x``, ``fun``, ``nit`` and ``passes``. It may raise ``StopIteration``.
+    **options
+        The solver parameters of the estimators, with ``smoothing``, ``metric``, ``inner_steps``
+        and ``inner_tol``, and these variants:
+
+        monotone : bool, default=False
+            With "pcdm", reject any iteration that raises the objective. Each then costs a
+            pass over the residual.
+        asynchronous : bool, default=False
+            With "pcdm", let the threads run without ever meeting. **Results do not repeat.**
+        restart : bool, default=True
+            False, with ``working_set=False``, runs "pcdm" or "approx" without interruption.
+        n_runs : int, default=1
+            Make this many runs with independent samplings, and return the best.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With ``x``, ``fun``, ``dual_gap`` (NaN where there is none), ``success``, ``message``,
+        ``nit`` (iterations, each on one set of blocks), ``passes``, ``history``, ``plan``, and
+        ``runs``, the objective that each run reached.
+
+    Examples
+    --------
+    >>> import skcd
+    >>> result = skcd.minimize([[1, 0], [0, 1]], [3, 0.5], penalty=skcd.penalties.L1(1.0))
+    >>> result.x.round(6).tolist(), round(result.fun, 6)
+    ([2.0, 0.0], 2.625)
+    """
+    started = time.perf_counter()
+    values: dict[str, Any] = {name: defaults(BlockLeastSquares)[name] for name in _SHARED} | _OWN
+    if unknown := options.keys() - values.keys():
+        raise TypeError(f"minimize has no option {sorted(unknown)}. It has {sorted(values)}.")
+    values |= options
+    check_parameters("minimize", values, RULES)
+    loss, penalty = loss or losses.Squared(), penalty or penalties.Zero()
+    if not isinstance(loss, losses.Loss) or not isinstance(penalty, penalties.Penalty):
+        raise ValueError("loss and penalty must be objects from skcd.losses and skcd.penalties.")
+    if isinstance(penalty, penalties.BlockPenalty):
+        values["working_set"] = False
+    settings = make_settings(values)
+    A, b = as_matrix(None, A, settings.n_threads), check_real_targets(b, False)
+    if len(b) != A.shape[0]:
+        raise ValueError(f"A has {A.shape[0]} rows, but b has {len(b)} entries.")
+    with session(A), progress_bar(values["verbose"], "minimize", values["n_runs"]) as progress:
+        design = build_design(LocalMatrix(A, settings.n_threads), None, False)
+        built, order = penalty._build(design)
+        layout, design = Layout(order), design.rearranged(order)
+        linear, x0 = (
+            _vector(value, name, layout, A.shape[1])
+            for value, name in ((linear, "linear"), (x0, "x0"))
+        )
+        fit = loss._checked_fit(b, settings.n_threads)
+        if isinstance(built, CustomPenalty):
+            fit, settings = _for_custom_penalty(fit, settings)
+            x0 = built.prox(
+                np.zeros(A.shape[1]) if x0 is None else x0, np.full(built.n_blocks, 1e-150)
+            )
+        elif linear is not None:
+            _reject_unbounded(design, built, linear)
+        run, outcomes = Run(settings, started, progress), []
+        for offset in range(values["n_runs"]):
+            series = _series(
+                design, fit, built, linear, replace(settings, seed=settings.seed + offset)
+            )
+            monitor = run.monitor()
+            if callback is not None:
+                _observe(monitor, series, layout, callback)
+                monitor.observes_passes = not settings.automatic
+            outcomes.append((series.solve(built, Start(x0), monitor), monitor.iterations))
+    solution, n_iterations = min(outcomes, key=lambda outcome: outcome[0].objective)
+    warn_if_unconverged("minimize", [solution], settings)
+    facts = diagnostics([solution], settings)
+    return OptimizeResult(
+        x=layout.to_user(solution.coef),
+        fun=facts["objective_"],
+        dual_gap=facts["dual_gap_"],
+        success=facts["converged_"],
+        message="Converged." if facts["converged_"] else explain(solution, settings),
+        nit=n_iterations,
+        passes=solution.passes,
+        history=facts["history_"],
+        plan=facts["plan_"],
+        runs=np.array([outcome[0].objective for outcome in outcomes]),
+    )
+
+
+def _vector(value: Any, name: str, layout: Layout, size: int) -> Floats | None:
+    if value is None:
+        return None
+    vector = np.array(value, dtype=np.float64)
+    if vector.shape != (size,) or not np.isfinite(vector).all():
+        raise ValueError(f"{name} must be a finite vector with one entry per column ({size}).")
+    return layout.to_coordinates(vector)
+
+
+def _for_custom_penalty(
+    fit: DataFit | NonSmoothFit, settings: Settings
+) -> tuple[DataFit, Settings]:
+    """Choose among the methods that need only a penalty's value and prox."""
+    if isinstance(fit, NonSmoothFit):
+        if settings.smoothing is None:
+            raise ValueError(
+                "A BlockPenalty has no conjugate with which to certify a non-smooth loss. Pass "
+                "smoothing to minimise the smoothed loss instead."
+            )
+        fit = fit.published(settings.smoothing)
+    if not isinstance(fit, SeparableFit) and settings.method not in ("auto", "pcdm", "approx"):
+        raise ValueError("With this loss a BlockPenalty needs solver='auto', 'pcdm' or 'approx'.")
+    solver = settings.solver
+    if settings.automatic:
+        is_uniform = settings.sampling_name not in ("cyclic", "serial", "lipschitz")
+        solver = "approx" if is_uniform and fit.convex else "pcdm"
+    return fit, replace(settings, solver=solver, smoothing=None)
+
+
+def _reject_unbounded(design: Design, penalty: Any, linear: Floats) -> None:
+    """An empty column leaves its coordinate to the linear term and the penalty alone."""
+    pull = np.where(design.squares > 0, 0.0, linear)
+    escapes = np.isinf(penalty.project(np.where(pull == 0, 0.0, np.copysign(np.inf, -pull))))
+    if max(penalty.dual_scales(pull)) < 1 or escapes[penalty.unpenalised()].any():
+        raise ValueError("The problem is unbounded: linear pulls on an empty column of A.")
+
+
+def _series(
+    design: Design,
+    fit: DataFit | NonSmoothFit,
+    penalty: Any,
+    linear: Floats | None,
+    settings: Settings,
+) -> Series:
+    if isinstance(fit, NonSmoothFit):
+        return non_smooth_series(design, fit, penalty, 1.0, settings, linear)
+    if settings.smoothing is not None:
+        raise ValueError(
+            "smoothing is for the non-smooth losses: Absolute, Pinball, Hinge, Maximum."
+        )
+    problem = Problem(design, fit, penalty, 1.0, linear)
+    return Series(problem, method_for(design, fit, settings), settings)
+
+
+def _observe(monitor: Monitor, series: Series, layout: Layout, callback: Callable) -> None:
+    def observer(coef: Floats, intercept: Any) -> bool:
+        x, fun = layout.to_user(coef).copy(), series.problem.objective(coef, 0.0)
+        try:
+            callback(OptimizeResult(x=x, fun=fun, nit=monitor.iterations, passes=monitor.passes))
+        except StopIteration:
+            return True
+        return False
+
+    monitor.observer = observer

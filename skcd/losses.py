@@ -1,0 +1,158 @@
+"""Losses for :func:`skcd.minimize`: functions of the predictions ``f = A x`` and the targets b.
+
+Below, ``r = b - f``. The losses of a margin ``b * f`` take labels b of +1 and -1.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._losses import biweight, exponential, huber, logistic, squared, squared_hinge
+from ._losses.data_fit import DataFit, SeparableFit
+from ._losses.log_sum_exp import LogSumExpFit
+from ._losses.non_smooth import KinkFit, MaxFit, NonSmoothFit
+from ._typing import Floats
+
+__all__ = [
+    "Absolute",
+    "Biweight",
+    "Exponential",
+    "Hinge",
+    "Huber",
+    "LogExponential",
+    "Logistic",
+    "Loss",
+    "Maximum",
+    "Pinball",
+    "Squared",
+    "SquaredHinge",
+]
+
+
+class Loss(ABC):
+    """The base of the losses."""
+
+    _takes_labels = False
+
+    @abstractmethod
+    def _fit(self, b: Floats, n_threads: int) -> DataFit | NonSmoothFit: ...
+
+    def _checked_fit(self, b: Floats, n_threads: int) -> DataFit | NonSmoothFit:
+        if self._takes_labels and not (np.abs(b) == 1).all():
+            raise ValueError(f"{type(self).__name__} takes labels b of +1 and -1.")
+        return self._fit(b, n_threads)
+
+    def value(self, predictions: Any, b: Any) -> float:
+        """Return the loss of some predictions."""
+        predictions, b = (np.ascontiguousarray(v, dtype=np.float64) for v in (predictions, b))
+        if predictions.ndim != 1 or predictions.shape != b.shape or b.size == 0:
+            raise ValueError(f"Expected two vectors alike, got {predictions.shape} and {b.shape}.")
+        return self._checked_fit(b, 1).value(predictions)
+
+
+@dataclass(frozen=True)
+class Squared(Loss):
+    """``Σ r² / 2``."""
+
+    def _fit(self, b: Floats, n_threads: int) -> DataFit:
+        return SeparableFit(squared.Squared(), b, None, n_threads)
+
+
+@dataclass(frozen=True)
+class Huber(Loss):
+    """``Σ r² / 2`` within ``scale``, and ``scale * (|r| - scale / 2)`` beyond."""
+
+    scale: float = 1.0
+
+    def _fit(self, b: Floats, n_threads: int) -> DataFit:
+        return SeparableFit(huber.Huber(self.scale), b, None, n_threads)
+
+
+@dataclass(frozen=True)
+class Biweight(Loss):
+    """``Σ (r² / 2) / (1 + (r / scale)²)``, which is not convex and has no duality gap."""
+
+    scale: float = 1.0
+
+    def _fit(self, b: Floats, n_threads: int) -> DataFit:
+        return SeparableFit(biweight.Biweight(self.scale), b, None, n_threads)
+
+
+@dataclass(frozen=True)
+class Logistic(Loss):
+    """``Σ log(1 + exp(-b f))``."""
+
+    _takes_labels = True
+
+    def _fit(self, b: Floats, n_threads: int) -> DataFit:
+        return SeparableFit(logistic.Logistic(), b, None, n_threads)
+
+
+@dataclass(frozen=True)
+class SquaredHinge(Loss):
+    """``Σ max(0, 1 - b f)²``."""
+
+    _takes_labels = True
+
+    def _fit(self, b: Floats, n_threads: int) -> DataFit:
+        return SeparableFit(squared_hinge.SquaredHinge(), b, None, n_threads)
+
+
+@dataclass(frozen=True)
+class Exponential(Loss):
+    """``Σ exp(-b f)``."""
+
+    _takes_labels = True
+
+    def _fit(self, b: Floats, n_threads: int) -> DataFit:
+        return SeparableFit(exponential.Exponential(), b, None, n_threads)
+
+
+@dataclass(frozen=True)
+class LogExponential(Loss):
+    """``log(mean(exp(-b f)))``, which may be unbounded below and has no duality gap here."""
+
+    _takes_labels = True
+
+    def _fit(self, b: Floats, n_threads: int) -> DataFit:
+        return LogSumExpFit(b, None, 1.0, two_sided=False)
+
+
+@dataclass(frozen=True)
+class Hinge(Loss):
+    """``Σ max(0, 1 - b f)``."""
+
+    _takes_labels = True
+
+    def _fit(self, b: Floats, n_threads: int) -> NonSmoothFit:
+        return KinkFit(b, None, n_threads, -1.0, 0.0, mirrored=True)
+
+
+@dataclass(frozen=True)
+class Absolute(Loss):
+    """``Σ |r|``."""
+
+    def _fit(self, b: Floats, n_threads: int) -> NonSmoothFit:
+        return KinkFit(b, None, n_threads, -1.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Pinball(Loss):
+    """``Σ max(quantile * r, (quantile - 1) * r)``."""
+
+    quantile: float = 0.5
+
+    def _fit(self, b: Floats, n_threads: int) -> NonSmoothFit:
+        if not 0 < self.quantile < 1:
+            raise ValueError(f"quantile must be strictly between 0 and 1, got {self.quantile}.")
+        return KinkFit(b, None, n_threads, -self.quantile, 1 - self.quantile)
+
+
+@dataclass(frozen=True)
+class Maximum(Loss):
+    """``max |r|``."""
+
+    def _fit(self, b: Floats, n_threads: int) -> NonSmoothFit:
+        return MaxFit(b, None, n_threads)
