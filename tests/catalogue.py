@@ -7,10 +7,12 @@ argument supplies the functions: NumPy's to evaluate it, or CVXPY's to minimise 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.special import huber
 from sklearn.base import is_classifier
 
 import skcd
@@ -20,6 +22,8 @@ NUMPY = SimpleNamespace(
     **{name: getattr(np, name) for name in ("abs", "exp", "max", "maximum", "square", "sum")},
     norm=np.linalg.norm,
     logistic=lambda z: np.logaddexp(0, z),
+    huber=lambda z, scale: 2 * huber(scale, z),
+    multiply=np.multiply,
 )
 
 FLAGS = {
@@ -27,15 +31,70 @@ FLAGS = {
     "smooth": "with no penalty there is no duality gap, and dual_gap_ is NaN",
     "sparse": "a strong enough penalty gives exact zeros",
     "unbounded": "separable classes have no minimiser without a penalty",
+    "quadratic": "the loss is the squared error",
+    "smoothed": "pcdm and approx run on a smoothed loss, and reach only a loose tol",
+    "variant": "it differs from another entry in a detail, so only the main tests take it",
+    "thorough": "it takes every case of the tests of code that all estimators share",
 }
 
 
 # Objectives take the parameters p, coefficients w, scores f, targets y and sample weights s.
-# Labels arrive as ±1, and p["penalty_weights"] as a finite array.
+# Labels arrive as ±1, and p["penalty_weights"] as a finite array. p["b"] is the intercept.
 def elastic_net(xp, p, w, f, y, s):
     ratio, factors = p.get("l1_ratio", 1.0), p["penalty_weights"]
     penalty = ratio * (factors @ xp.abs(w)) + (1 - ratio) / 2 * (factors @ xp.square(w))
     return (s / s.sum()) @ xp.square(y - f) / 2 + p["alpha"] * penalty
+
+
+MARGIN_LOSSES = {
+    "hinge": lambda xp, z: xp.maximum(1 - z, 0),
+    "squared_hinge": lambda xp, z: xp.square(xp.maximum(1 - z, 0)),
+    "logistic": lambda xp, z: xp.logistic(-z),
+}
+
+
+def svm(xp, p, w, f, y, s):
+    value = xp.sum(xp.square(w)) / 2 + p["C"] * (
+        s @ MARGIN_LOSSES[p["loss"]](xp, xp.multiply(y, f))
+    )
+    return value + (xp.square(p["b"] / p["intercept_scaling"]) / 2 if p["intercept_scaling"] else 0)
+
+
+def logistic(xp, p, w, f, y, s):
+    ratio, factors = p["l1_ratio"], p["penalty_weights"]
+    penalty = ratio * (factors @ xp.abs(w)) + (1 - ratio) / 2 * (factors @ xp.square(w))
+    return (s @ xp.logistic(-xp.multiply(y, f)) + penalty / p["C"]) / s.sum()
+
+
+def group_lasso(xp, p, w, f, y, s):
+    if p["loss"] in MARGIN_LOSSES:
+        losses = MARGIN_LOSSES[p["loss"]](xp, xp.multiply(y, f))
+    else:
+        losses = (
+            xp.huber(y - f, p["loss_scale"]) if p["loss"] == "huber" else xp.square(y - f)
+        ) / 2
+    groups = [w[j : j + p["groups"]] for j in range(0, w.size, p["groups"])]
+    norms = sum(np.sqrt(group.size) * xp.norm(group) for group in groups)
+    return (s / s.sum()) @ losses + p["alpha"] * (
+        (1 - p["l1_ratio"]) * norms + p["l1_ratio"] * xp.sum(xp.abs(w))
+    )
+
+
+def ridge(xp, p, w, f, y, s):
+    return s @ xp.square(y - f) / 2 + p["alpha"] * xp.sum(xp.square(w)) / 2
+
+
+def pinball(xp, p, w, f, y, s):
+    losses = xp.maximum(p["quantile"] * (y - f), (p["quantile"] - 1) * (y - f))
+    return (s / s.sum()) @ losses + p["alpha"] * (p["penalty_weights"] @ xp.abs(w))
+
+
+def minimax(xp, p, w, f, y, s):
+    return xp.max(xp.abs(y - f)[s > 0]) + p["alpha"] * (p["penalty_weights"] @ xp.abs(w))
+
+
+def exponential(xp, p, w, f, y, s):
+    return (s / s.sum()) @ xp.exp(-xp.multiply(y, f)) + p["alpha"] * xp.sum(xp.abs(w))
 
 
 # Scalings return the parameters that give the same model for ``x_unit * X`` and ``y_unit * y``.
@@ -44,7 +103,8 @@ def powers(x, y=0):
 
     def scaling(p, x_unit, y_unit):
         name = "C" if "C" in p else "alpha"
-        return {name: p[name] * x_unit**x * y_unit**y}
+        units = {name: x_unit**x * y_unit**y, "loss_scale": y_unit, "intercept_scaling": x_unit}
+        return {key: p[key] * unit for key, unit in units.items() if p.get(key)}
 
     return scaling
 
@@ -73,9 +133,13 @@ class Entry:
     @property
     def name(self):
         variants = [value for value in self.params.values() if isinstance(value, str)]
+        variants += ["scaled"] * ("intercept_scaling" in self.params)
         return "-".join([type(self.factory()).__name__, *variants])
 
+    @cache  # noqa: B019 - the entries live as long as the tests
     def has(self, flag):
+        if flag.startswith("not "):
+            return not self.has(flag.removeprefix("not "))
         model = self.factory()
         kind = "classifier" if is_classifier(model) else "regressor"
         return flag in (kind, *self.flags.split(), *model.get_params())
@@ -83,6 +147,10 @@ class Entry:
     def make(self, **params):
         """Return the estimator, by default with a tolerance at which fits can be compared."""
         return self.factory(**{"tol": 1e-10} | self.params | params)
+
+    def reachable(self, tol, solver):
+        """Return ``tol``, or a looser one that this solver can reach."""
+        return max(tol, 0.3) if self.has("smoothed") and solver != "auto" else tol
 
     def strength(self, factor):
         """Return the parameter that makes the penalty ``factor`` times as strong."""
@@ -96,12 +164,31 @@ class Entry:
 
 
 CATALOGUE = [
-    Entry(skcd.ParallelLasso, {"alpha": 0.05}, elastic_net, powers(1, 1), "unique smooth sparse"),
-    Entry(skcd.ParallelElasticNet, {"alpha": 0.1}, elastic_net, mixed_powers, "unique smooth sparse"),
+    Entry(skcd.ParallelLasso, {"alpha": 0.05}, elastic_net, powers(1, 1), "unique smooth sparse quadratic thorough"),
+    Entry(skcd.ParallelElasticNet, {"alpha": 0.1}, elastic_net, mixed_powers, "unique smooth sparse quadratic variant"),
+    Entry(skcd.AcceleratedSVMDual, {"C": 0.2}, svm, powers(-2)),
+    Entry(skcd.AcceleratedSVMDual, {"C": 0.2, "intercept_scaling": 2.0}, svm, powers(-2), "unique variant"),
+    Entry(skcd.AcceleratedSVMDual, {"C": 0.1, "loss": "squared_hinge"}, svm, powers(-2), "unique variant"),
+    Entry(skcd.AcceleratedSVMDual, {"C": 0.1, "loss": "squared_hinge", "intercept_scaling": 2.0}, svm, powers(-2), "unique variant"),
+    Entry(skcd.SparseLogisticRegression, {"C": 0.7}, logistic, powers(-1), "unique smooth sparse unbounded"),
+    Entry(skcd.GroupLassoBCD, {"alpha": 0.05, "groups": 3}, group_lasso, powers(1, 1), "unique smooth sparse quadratic"),
+    Entry(skcd.GroupLassoBCD, {"alpha": 0.05, "groups": 3, "l1_ratio": 0.3, "loss": "huber"}, group_lasso, powers(1, 1), "unique smooth sparse variant"),
+    Entry(skcd.GroupLassoClassifier, {"alpha": 0.02, "groups": 3}, group_lasso, powers(1), "unique smooth sparse unbounded"),
+    Entry(skcd.GroupLassoClassifier, {"alpha": 0.05, "groups": 3, "l1_ratio": 0.3, "loss": "squared_hinge"}, group_lasso, powers(1), "unique smooth sparse variant"),
+    Entry(skcd.BlockLeastSquares, {"alpha": 3.0, "blocks": 3}, ridge, powers(2), "unique smooth quadratic"),
+    Entry(skcd.L1Regressor, {"alpha": 0.02, "quantile": 0.4}, pinball, powers(1), "sparse smoothed"),
+    Entry(skcd.LInfRegressor, {"alpha": 0.1}, minimax, powers(1), "sparse smoothed"),
+    Entry(skcd.ExpLossBoost, {"alpha": 0.04}, exponential, powers(1), "unique smooth sparse unbounded"),
 ]  # fmt: skip
 
 
-def each(*flags):
-    """Run a test with ``entry`` set to each estimator that has all these flags."""
-    chosen = [entry for entry in CATALOGUE if all(map(entry.has, flags))]
+def entries(*flags, variants=False):
+    """Return the entries that have all these flags, each of which may start with "not "."""
+    flags += () if variants else ("not variant",)
+    return [entry for entry in CATALOGUE if all(map(entry.has, flags))]
+
+
+def each(*flags, variants=False):
+    """Run a test with ``entry`` set to each of those entries."""
+    chosen = entries(*flags, variants=variants)
     return pytest.mark.parametrize("entry", chosen, ids=[entry.name for entry in chosen])

@@ -30,6 +30,10 @@ def regression(n_samples=40, n_features=8, density=0.6, seed=0, correlation=0.3)
 
 def data_for(entry, *shape, **options):
     X, y = regression(*shape, **options)
+    if len(y) > 2000 and not entry.has("quadratic"):
+        # CVXPY is slow on so many rows, unless they repeat and can be merged.
+        rows = np.arange(len(y)) % 401
+        X, y = X[rows], y[rows]
     return X, entry.targets(y)
 
 
@@ -49,3 +53,9 @@ def with_index_dtype(X, dtype):
     X = X.copy()
     X.indices, X.indptr = X.indices.astype(dtype), X.indptr.astype(dtype)
     return X
+
+
+def classes(n_classes, *shape, **options):
+    """Return labels from 0, in classes of equal size."""
+    X, y = regression(*shape, **options)
+    return X, y.argsort().argsort() * n_classes // len(y)

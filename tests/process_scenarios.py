@@ -4,17 +4,19 @@ import multiprocessing
 import signal
 import sys
 import threading
+import warnings
 
 import joblib
 import pytest
-from catalogue import CATALOGUE
+from catalogue import entries
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import ROUTES, data_for
+from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_info
 
 
 def threaded_fit(entry, n_jobs=2):
-    model = entry.make(solver="pcdm", tau=2, tol=1e-3, n_jobs=n_jobs)
+    model = entry.make(solver="pcdm", tau=2, max_iter=3, n_jobs=n_jobs)
     return model.fit(*data_for(entry, *ROUTES["threaded"]))
 
 
@@ -59,7 +61,8 @@ def more_threads_than_cores(entry):
 
 
 if __name__ == "__main__":
-    for entry in CATALOGUE:
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    for entry in entries():
         for name in sys.argv[1:]:
             print(name, entry.name, flush=True)
             globals()[name](entry)

@@ -1,12 +1,13 @@
 """Judge a fitted model by the catalogue's objective and by CVXPY's minimiser of it."""
 
 import warnings
+from contextlib import suppress
 
 import cvxpy as cp
 import joblib
 import numpy as np
 import pytest
-from catalogue import NUMPY, elastic_net
+from catalogue import NUMPY
 from numpy.testing import assert_allclose
 from problems import dense
 
@@ -14,6 +15,7 @@ from problems import dense
 _SOLVER_PARAMETERS = {
     *("solver", "tau", "sampling", "eso", "working_set", "tol", "max_iter", "max_time"),
     *("n_jobs", "random_state", "warm_start", "verbose", "precompute", "selection"),
+    *("metric", "inner_steps", "inner_tol", "smoothing", "block_solver", "linking_rows"),
 }
 _optima = {}
 
@@ -45,7 +47,8 @@ def objective(entry, model, X, y, weights=None, at=None):
         or (intercept and not params["fit_intercept"])
     ):
         return np.inf
-    return float(entry.objective(NUMPY, params, coef, X @ coef + intercept, y, weights))
+    scores = np.where(weights > 0, X @ coef + intercept, 0)
+    return float(entry.objective(NUMPY, params | {"b": intercept}, coef, scores, y, weights))
 
 
 def optimum(entry, model, X, y, weights=None):
@@ -58,19 +61,29 @@ def optimum(entry, model, X, y, weights=None):
 
 
 def _minimise(entry, params, X, y, weights):
+    rows, places = np.unique(np.column_stack([X, y])[weights > 0], axis=0, return_inverse=True)
+    X, y, weights = rows[:, :-1], rows[:, -1], np.bincount(places.ravel(), weights[weights > 0])
     ones = np.full(len(X), float(params["fit_intercept"]))
-    if entry.objective is elastic_net and len(X) > 500:
+    if entry.has("quadratic") and len(X) > 500:
         # A rotation of the rows preserves the squared loss and leaves CVXPY only a few of them.
         joint = np.sqrt(weights / weights.sum())[:, None] * np.column_stack([X, ones, y])
         root = np.linalg.qr(joint, mode="r") * np.sqrt(joint.shape[1])
-        X, ones, y, weights = root[:, :-2], root[:, -2], root[:, -1], np.ones(len(root))
+        X, ones, y, weights = (
+            root[:, :-2],
+            root[:, -2],
+            root[:, -1],
+            np.full(len(root), weights.sum() / len(root)),
+        )
     w, b = cp.Variable(X.shape[1], nonneg=bool(params.get("positive"))), cp.Variable()
     constraints = [w[j] == 0 for j in np.flatnonzero(params["excluded"])]
-    value = entry.objective(cp, params, w, X @ w + b * ones, y, weights)
+    value = entry.objective(cp, params | {"b": b}, w, X @ w + b * ones, y, weights)
     problem = cp.Problem(cp.Minimize(value), constraints)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        problem.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-12)
+        for tol in (1e-12, 1e-10, 1e-8):
+            with suppress(cp.SolverError):
+                problem.solve(cp.CLARABEL, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol)
+                break
     coef = np.where(params["excluded"], 0, w.value)
     return coef, float(b.value) if params["fit_intercept"] else 0.0
 
@@ -87,7 +100,7 @@ def assert_optimal(entry, model, X, y, weights=None):
     value, best = assert_true_gap(entry, model, X, y, weights)
     assert model.converged_
     assert model.dual_gap_ <= model.tol * value + 1e-12
-    assert value == pytest.approx(best, rel=1.01 * model.tol + 1e-7, abs=1e-9)
+    assert best == pytest.approx(value, rel=1.01 * model.tol + 1e-7, abs=1e-9)
 
 
 def assert_same_model(entry, model, expected, X, y, weights=None, at=None, rtol=1e-8):

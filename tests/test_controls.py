@@ -16,13 +16,15 @@ from threadpoolctl import threadpool_limits
 import skcd
 
 solvers = pytest.mark.parametrize("solver", ["auto", "pcdm", "approx"])
+cut_short = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
 @each()
 @solvers
 def test_history(entry, solver):
-    X, y = data_for(entry, *ROUTES["working_set"])
-    model = entry.make(solver=solver, tol=1e-6).fit(X, y)
+    is_slow = entry.has("smoothed") and solver != "auto"
+    X, y = data_for(entry, *((24, 5) if is_slow else ROUTES["working_set"]))
+    model = entry.make(solver=solver, tol=entry.reachable(1e-6, solver)).fit(X, y)
     history = pd.DataFrame(model.history_)
     assert list(history) == ["passes", "seconds", "objective", "gap", "working_set"]
     assert len(history) > 1
@@ -35,7 +37,7 @@ def test_history(entry, solver):
     assert model.n_iter_ == np.ceil(history.passes.iloc[-1])
 
 
-@each("sparse")
+@each("sparse", "not groups")
 def test_working_set_can_be_turned_off(entry):
     X, y = data_for(entry, 60, 400)
     on, off = (entry.make(working_set=flag, tol=1e-4).fit(X, y) for flag in (True, False))
@@ -60,11 +62,12 @@ def test_beta_is_the_published_one():
 
 
 @each()
+@cut_short
 def test_thread_counts_are_obeyed(entry, capsys):
     X, y = data_for(entry, *ROUTES["threaded"])
     skcd.show_versions()
     available = 2 if "OpenMP: yes" in capsys.readouterr().out else 1
-    model = entry.make(solver="pcdm", tau=2, tol=0.1, working_set=False)
+    model = entry.make(solver="pcdm", tau=2, max_iter=2, working_set=False)
     with threadpool_limits(1):
         assert model.fit(X, y).plan_.n_threads == 1
     assert model.set_params(n_jobs=1).fit(X, y).plan_.n_threads == 1
@@ -72,12 +75,22 @@ def test_thread_counts_are_obeyed(entry, capsys):
 
 
 @each()
-@solvers
-@pytest.mark.parametrize(("limit", "value"), [("max_iter", 1), ("max_iter", 4), ("max_time", 1e-9)])
+@pytest.mark.parametrize(
+    ("solver", "limit", "value"),
+    [
+        ("auto", "max_iter", 1),
+        ("auto", "max_time", 1e-9),
+        ("pcdm", "max_iter", 1),
+        ("approx", "max_iter", 4),
+    ],
+)
 def test_a_limit_warns_and_keeps_a_certified_point(entry, solver, limit, value):
     X, y = data_for(entry, *ROUTES["working_set"])
+    model = entry.make(solver=solver, **entry.strength(0.1), **{limit: value})
+    if entry.has("blocks") and solver == "auto":
+        model.set_params(solver="icd")  # "auto" would solve it in one step
     with pytest.warns(ConvergenceWarning, match=f"duality gap.*{limit}") as caught:
-        model = entry.make(solver=solver, **entry.strength(0.1), **{limit: value}).fit(X, y)
+        model.fit(X, y)
     assert caught[0].filename == __file__
     assert not model.converged_
     assert model.n_iter_ <= max(value, 1)
@@ -85,7 +98,7 @@ def test_a_limit_warns_and_keeps_a_certified_point(entry, solver, limit, value):
     assert_true_gap(entry, model, X, y)
 
 
-@each()
+@each(variants=True)
 @pytest.mark.parametrize("route", ["small", "working_set", "tall"])
 def test_a_warm_start_from_the_optimum_ends_at_the_first_check(entry, route):
     X, y = data_for(entry, *ROUTES[route])
@@ -118,17 +131,18 @@ def test_a_warm_start_after_a_change_of_parameters(entry):
 
 @each()
 @solvers
+@cut_short
 @pytest.mark.parametrize("route", ["working_set", "threaded"])
 def test_the_seed_decides_the_bits(entry, solver, route):
     X, y = data_for(entry, *ROUTES[route])
-    params = {"solver": solver, "sampling": "nice", "tau": 2, "tol": 1e-2, "n_jobs": 2}
+    params = {"solver": solver, "sampling": "nice", "tau": 2, "max_iter": 4, "n_jobs": 2}
     first, again, other = (entry.make(random_state=s, **params).fit(X, y) for s in (0, 0, 1))
     assert_array_equal(again.coef_, first.coef_)
     assert_array_equal(again.history_["gap"], first.history_["gap"])
     assert not np.array_equal(other.coef_, first.coef_)
 
 
-@each()
+@each("not smoothed")
 @pytest.mark.parametrize("generator", [np.random.default_rng, np.random.RandomState])
 def test_a_generator_as_the_seed(entry, generator):
     X, y = data_for(entry)

@@ -76,7 +76,7 @@ def test_values_that_are_not_finite(entry, route, layout, value, cause):
         model.predict(X)
 
 
-@each()
+@each("thorough")
 @pytest.mark.parametrize("layout", ["csr", "csc"])
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_broken_sparse_matrices(entry, layout, damage):
@@ -89,7 +89,7 @@ def test_broken_sparse_matrices(entry, layout, damage):
         model.predict(broken)
 
 
-@each()
+@each("thorough")
 def test_a_coo_index_just_out_of_range(entry):
     X, y = data_for(entry)
     broken = sp.coo_array(X)

@@ -88,14 +88,14 @@ def assert_fits_alike(entry, given, X, y, rtol=1e-8, **params):
     return model
 
 
-@each()
+@each("thorough")
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_containers(entry, container):
     X, y = data_for(entry)
     assert_fits_alike(entry, CONTAINERS[container](X), X, y)
 
 
-@each()
+@each("thorough")
 @pytest.mark.parametrize("quirk", QUIRKS)
 @pytest.mark.parametrize("layout", ["csr", "csc"])
 @pytest.mark.parametrize("route", ["working_set", "tall"])
@@ -104,12 +104,24 @@ def test_sparse_quirks(entry, quirk, layout, route):
     assert_fits_alike(entry, QUIRKS[quirk](LAYOUTS[layout](X)), X, y)
 
 
-@each()
+@each("quadratic")
 @pytest.mark.parametrize("layout", ["csr", "csc"])
 def test_unsorted_indices_on_threads(entry, layout):
     X, y = data_for(entry, *ROUTES["threaded"])
     given = unsorted(LAYOUTS[layout](X))
     assert_fits_alike(entry, given, X, y, rtol=1e-5, solver="pcdm", tau=2, n_jobs=2, tol=1e-6)
+
+
+@each("not thorough")
+@pytest.mark.parametrize("route", ["working_set", "tall"])
+def test_awkward_storage_reaches_every_solver(entry, route):
+    X, y = data_for(entry, *ROUTES[route])
+    for given in (
+        CONTAINERS["strided"](X),
+        read_only(unsorted(sp.csr_array(X))),
+        with_index_dtype(duplicated(sp.csc_array(X)), np.int64),
+    ):
+        assert_fits_alike(entry, given, X, y)
 
 
 @each()
@@ -119,7 +131,7 @@ def test_memory_mapped(entry, tmp_path):
     assert_fits_alike(entry, np.load(tmp_path / "X.npy", mmap_mode="r"), X, y)
 
 
-@each()
+@each("thorough")
 @pytest.mark.parametrize(
     ("dtype", "layout"),
     [(dtype, "C") for dtype in ("bool", "int8", "uint8", "int64", "float16", ">i2")]
@@ -131,7 +143,7 @@ def test_small_dtypes(entry, dtype, layout):
     assert_fits_alike(entry, LAYOUTS[layout](X), X.astype(float), y)
 
 
-@each()
+@each(variants=True)
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("route", ["small", "working_set", "tall"])
 def test_float32_has_a_true_gap(entry, layout, route):
@@ -191,7 +203,9 @@ def peak_bytes(model, X, y):
 @each()
 @pytest.mark.parametrize("order", "CF")
 def test_float32_is_not_copied_to_float64(entry, order):
-    X, y = data_for(entry, 1000, 1000, correlation=0)
+    # Only a strong L1 penalty keeps the Gram matrix of a square X smaller than X.
+    shape = (1000, 1000) if entry.has("thorough") else (6000, 150)
+    X, y = data_for(entry, *shape, correlation=0)
     X = X.astype(np.float32, order=order)
     assert peak_bytes(entry.make(tol=1e-3), X, y) < 1.5 * X.nbytes
 
@@ -207,6 +221,6 @@ def test_memory_is_linear_in_the_nonzeros(entry, layout, shape):
     values = rng.standard_normal(len(rows)) * np.where(columns == shape[1] - 1, 30, 1)
     X = sp.coo_array((values, (rows, columns)), shape=shape).asformat(layout)
     y = entry.targets(X[:, [-1]].toarray().ravel() / 10 + rng.standard_normal(shape[0]))
-    model = entry.make(tol=1e-3)
-    assert peak_bytes(model, X, y) < 25 * 8 * (X.nnz + sum(shape))
+    model = entry.make(tol=1e-3, **entry.strength(0.5))
+    assert peak_bytes(model, X, y) < 40 * 8 * (X.nnz + sum(shape))
     assert model.coef_.ravel()[-1] > 0

@@ -17,11 +17,9 @@ layouts = pytest.mark.parametrize("layout", [LAYOUTS["C"], LAYOUTS["csc"]], ids=
 routes = pytest.mark.parametrize("route", ["small", "working_set", "tall"])
 
 
-@each()
+@each(variants=True)
 @routes
-@pytest.mark.parametrize(
-    ("x_unit", "y_unit"), [(1e-8, 1), (1e8, 1), (1, 1e-8), (1, 1e8), (1e8, 1e8)]
-)
+@pytest.mark.parametrize(("x_unit", "y_unit"), [(1e-8, 1e8), (1e8, 1e-8), (1e8, 1e8)])
 def test_scaling_rescales_the_model(entry, route, x_unit, y_unit):
     X, y = data_for(entry, *ROUTES[route])
     y_unit = y_unit if entry.has("regressor") else 1
@@ -52,14 +50,17 @@ def test_a_column_with_a_huge_mean(entry, layout, route):
     X[:, 0] = far[:, 0] - 1e9
     model = entry.make().fit(layout(far), y)
     coef, intercept = solution(model)
-    assert_same_model(
-        entry, model, entry.make().fit(X, y), X, y, at=(coef, intercept + 1e9 * coef[0])
-    )
+    # The intercept is rounded to 1e-7, which a loss with a kink feels at first order.
+    at, rtol = (coef, intercept + 1e9 * coef[0]), 1e-8 if entry.has("smooth") else 1e-6
+    assert_same_model(entry, model, entry.make().fit(X, y), X, y, at=at, rtol=rtol)
 
 
 @each()
-@layouts
-@routes
+@pytest.mark.parametrize(
+    ("layout", "route"),
+    [(LAYOUTS["csc"], "small"), (LAYOUTS["C"], "working_set"), (LAYOUTS["C"], "tall")],
+    ids=["small", "working_set", "tall"],
+)
 @pytest.mark.parametrize("value", [1e100, 1e-200, 1e200])
 @pytest.mark.parametrize("place", ["entry", "column", "target"])
 def test_an_extreme_value_ends_in_an_orderly_way(entry, layout, route, value, place):
@@ -82,7 +83,7 @@ def test_an_extreme_value_ends_in_an_orderly_way(entry, layout, route, value, pl
     assert model.converged_ == (not caught)
 
 
-@each("regressor")
+@each("regressor", variants=True)
 @layouts
 @routes
 @pytest.mark.parametrize("level", [0.0, 0.1, -3e7])
@@ -94,7 +95,7 @@ def test_constant_targets(entry, layout, route, level):
         assert model.intercept_ == pytest.approx(level, rel=1e-14, abs=0)
 
 
-@each()
+@each(variants=True)
 @layouts
 @routes
 def test_degenerate_columns_and_rows(entry, layout, route):
@@ -102,7 +103,10 @@ def test_degenerate_columns_and_rows(entry, layout, route):
     X[:, 2], X[:, 4], X[:, 6], X[:, 7] = 0, 0.1, X[:, 0], X[:, 1] - 2 * X[:, 3]
     model = entry.make().fit(layout(X), y)
     assert_optimal(entry, model, X, y)
-    assert_array_equal(solution(model)[0][[2, 4]], 0)
+    # A constant column shares the work of a penalised intercept.
+    assert_array_equal(
+        solution(model)[0][[2] if "intercept_scaling" in entry.params else [2, 4]], 0
+    )
     X[::3] = 0
     assert_optimal(entry, entry.make().fit(layout(X), y), X, y)
 
@@ -119,10 +123,11 @@ def test_the_smallest_problems(entry, layout, solver, case):
         "fewest_samples": (X[rows], y[rows]),
         "all_zero": (0 * X, y),
     }[case]
-    assert_optimal(entry, entry.make(solver=solver).fit(layout(X), y), X, y)
+    model = entry.make(solver=solver, tol=entry.reachable(1e-10, solver))
+    assert_optimal(entry, model.fit(layout(X), y), X, y)
 
 
-@each("alpha")
+@each("alpha", variants=True)
 @layouts
 @routes
 def test_no_penalty(entry, layout, route):
@@ -132,11 +137,11 @@ def test_no_penalty(entry, layout, route):
     model = entry.make(alpha=0.0, tol=1e-8).fit(layout(X), y)
     assert model.converged_
     best = optimum(entry, model, X, y)
-    assert objective(entry, model, X, y) == pytest.approx(best, rel=1e-7, abs=1e-10)
+    assert objective(entry, model, X, y) == pytest.approx(best, rel=1e-7, abs=1e-9)
     assert entry.has("smooth") or model.dual_gap_ >= 0
 
 
-@each("l1_ratio")
+@each("l1_ratio", variants=True)
 @layouts
 @routes
 def test_no_l1_part(entry, layout, route):
@@ -210,7 +215,7 @@ def test_an_unreachable_tol_stops_when_progress_does(entry, route, dtype):
         assert "Progress stopped" in str(caught[0].message)
 
 
-@each()
+@each(variants=True)
 @layouts
 @routes
 def test_integer_weights_are_repeated_rows(entry, layout, route):

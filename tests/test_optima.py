@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from catalogue import CATALOGUE, each
+from catalogue import CATALOGUE, each, entries
 from problems import LAYOUTS, ROUTES, data_for, integer_weights, penalty_weights, regression
 from reference import assert_optimal, objective, optimum
 from sklearn.linear_model import Lasso
@@ -29,9 +29,16 @@ CASES = [
     for entry in CATALOGUE
     for route in ROUTES
     for variant, features in VARIANTS.items()
-    if all(feature == "weights" or entry.has(feature) for feature in features)
-    and (route != "threaded" or variant in ("plain", "everything"))
+    if (variant == "everything" or all(name == "weights" or entry.has(name) for name in features))
+    and not (variant == "no_intercept" and "intercept_scaling" in entry.params)
+    and (route == "small" or entry.has("thorough") or variant in ("plain", "everything"))
+    and (route != "threaded" or (variant == "everything" and entry.has("quadratic")))
 ]
+
+
+def is_safe(entry, solver, eso):
+    """The exponential loss is smooth only in the maximum norm, for which there is one rule."""
+    return entry.has("not weak_learner") or solver == "auto" or eso in ("auto", "max_degree")
 
 
 @pytest.mark.parametrize(("entry", "route", "features"), CASES)
@@ -43,18 +50,34 @@ def test_optimum_and_gap(entry, route, features):
         "positive": True,
         "penalty_weights": penalty_weights(X.shape[1]),
     }
-    params = {name: value for name, value in values.items() if name in features}
-    for layout in LAYOUTS.values():
-        given = layout(X)
-        # Small problems are solved to rounding level by "auto", which would hide a false gap.
-        for solver, tol in [("auto", 1e-1), ("pcdm", 1e-1), ("auto", 1e-10)]:
-            model = entry.make(solver=solver, tol=tol, n_jobs=2, **params).fit(given, y, weights)
+    params = {name: value for name, value in values.items() if name in features and entry.has(name)}
+    # Small problems are solved to rounding level by "auto", which would hide a false gap.
+    runs = [("auto", 1e-1), ("auto", 1e-10)]
+    if (
+        route == "small"
+        or entry.has("quadratic")
+        or (route == "working_set" and entry.has("not smoothed"))
+    ):
+        runs.append(("pcdm", entry.reachable(1e-1, "pcdm")))
+    for layout in LAYOUTS if entry.has("thorough") else ["C", "csc"] if features else ["F", "csr"]:
+        given = LAYOUTS[layout](X)
+        for solver, tol in runs:
+            model = entry.make(
+                solver=solver, tol=tol, n_jobs=1 + (route == "threaded"), **params
+            ).fit(given, y, weights)
             assert_optimal(entry, model, X, y, weights)
 
 
-@each()
-@pytest.mark.parametrize("eso", ESO_RULES)
-@pytest.mark.parametrize(("solver", "sampling"), METHODS)
+@pytest.mark.parametrize(
+    ("entry", "solver", "sampling", "eso"),
+    [
+        pytest.param(entry, *method, eso, id="-".join([entry.name, *method, eso]))
+        for entry in entries("not smoothed", variants=True)
+        for i, method in enumerate(METHODS)
+        for j, eso in enumerate(ESO_RULES)
+        if (entry.has("thorough") or i % len(ESO_RULES) == j) and is_safe(entry, method[0], eso)
+    ],
+)
 def test_every_method_with_parallel_updates(entry, solver, sampling, eso):
     X, y = data_for(entry, 50, 14, 0.4)
     for layout, weights, tol in [("F", None, 1e-2), ("csr", integer_weights(50), 1e-8)]:
@@ -65,17 +88,29 @@ def test_every_method_with_parallel_updates(entry, solver, sampling, eso):
         assert model.plan_.beta >= 1
 
 
-@each()
+@each("not smoothed")
 @pytest.mark.parametrize("eso", ESO_RULES)
 @pytest.mark.parametrize("solver", ["pcdm", "approx"])
 def test_all_of_many_correlated_columns_at_once(entry, solver, eso):
     """Steps that ignored the coupling would diverge here."""
     X, y = data_for(entry, 40, 8, 1.0, correlation=0.8)
     model = entry.make(solver=solver, eso=eso, tau=1000, working_set=False, tol=1e-4)
-    assert_optimal(entry, model.fit(X, y), X, y)
+    if is_safe(entry, solver, eso):
+        assert_optimal(entry, model.fit(X, y), X, y)
+    else:
+        with pytest.raises(ValueError, match=f"{eso}.*max_degree"):
+            model.fit(X, y)
 
 
-@each()
+@each("not quadratic")
+def test_two_threads_reach_the_optimum_of_one(entry):
+    X, y = regression(*ROUTES["threaded"])
+    one, two = (entry.make(n_jobs=n, tol=1e-3).fit(X, entry.targets(y)) for n in (1, 2))
+    assert two.objective_ == pytest.approx(objective(entry, two, X, entry.targets(y)))
+    assert -one.dual_gap_ <= two.objective_ - one.objective_ <= two.dual_gap_
+
+
+@each("quadratic")
 @pytest.mark.parametrize("layout", ["F", "csr"])
 @pytest.mark.parametrize("solver", ["pcdm", "approx"])
 def test_parallel_updates_on_threads(entry, solver, layout):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from catalogue import CATALOGUE, each
+from catalogue import each, entries
 from problems import data_for, regression
 
 import skcd
@@ -14,6 +14,23 @@ BAD_VALUES = {
     "quantile": [0, 1],
     "penalty_weights": [[1, 2], [-1] * 8, [np.nan] * 8, np.ones((8, 1)), "heavy"],
     "groups": [0, [[0, 1, 2, 3], [3, 4, 5, 6, 7]], [[0, 1, 2]], [[*range(8), 99]]],
+    "blocks": [0, [[0, 1, 2]]],
+    "group_weights": [[1], [1, -1, 1], {"unknown": 1}],
+    "bounds": [3, (1, 0), ([0, 0], None), (np.nan, 1)],
+    "loss": ["cubic"],
+    "loss_scale": [0, np.inf],
+    "class_weight": ["equal", {0: -1}, {7: 2}],
+    "intercept_scaling": [0, -1],
+    "weak_learner": ["trees"],
+    "max_bins": [1, 2.5],
+    "block_solver": ["qr"],
+    "linking_rows": [[40], [-1], [0.5]],
+    "smoothing": [0, -1],
+    "metric": ["euclidean"],
+    "inner_steps": [0],
+    "inner_tol": [-1, (1, 2, 3)],
+    "standardize": ["yes"],
+    "orthonormalize": ["yes"],
     "positive": ["yes"],
     "fit_intercept": ["no"],
     "warm_start": ["no"],
@@ -38,7 +55,7 @@ BAD_VALUES = {
     ("entry", "name"),
     [
         pytest.param(entry, name, id=f"{entry.name}-{name}")
-        for entry in CATALOGUE
+        for entry in entries()
         for name in filter(entry.has, BAD_VALUES)
     ],
 )

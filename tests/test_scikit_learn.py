@@ -1,7 +1,7 @@
 """Every estimator keeps scikit-learn's conventions and works inside its tools."""
 
 import numpy as np
-from catalogue import CATALOGUE, each
+from catalogue import CATALOGUE, each, entries
 from joblib.externals.loky import get_reusable_executor
 from numpy.testing import assert_allclose
 from problems import data_for
@@ -15,8 +15,12 @@ import skcd
 
 
 @parametrize_with_checks(
-    [entry.factory() for entry in CATALOGUE]
-    + [entry.factory(**entry.params | entry.strength(0.01)) for entry in CATALOGUE]
+    [entry.factory() for entry in entries()]
+    + [
+        entry.factory(**entry.params | entry.strength(0.1))
+        for entry in entries("variant", variants=True) + entries("thorough")
+    ]
+    + [skcd.ExpLossBoost(weak_learner="stumps"), skcd.GroupLassoBCD(0.01, loss="biweight")]
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -38,7 +42,7 @@ def test_pipeline(entry):
 
 def test_grid_search_in_processes():
     try:
-        for entry in CATALOGUE:
+        for entry in entries():
             X, y = data_for(entry, 90)
             grid = [entry.strength(factor) for factor in (0.1, 1, 30)]
             listed = [{name: [value] for name, value in point.items()} for point in grid]

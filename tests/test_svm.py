@@ -1,0 +1,103 @@
+"""The SVM agrees with libsvm and LIBLINEAR, on the dual and on the primal."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from catalogue import each
+from numpy.testing import assert_allclose, assert_array_equal
+from problems import classes, data_for, integer_weights
+from reference import assert_optimal
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.datasets import load_breast_cancer
+from sklearn.svm import SVC, LinearSVC
+
+from skcd import AcceleratedSVMDual
+
+kinds = each("intercept_scaling", variants=True)
+routes = pytest.mark.parametrize("shape", [(80, 6), (50, 300)], ids=["primal", "dual"])
+
+
+@routes
+@pytest.mark.parametrize("C", [0.01, 3.0])
+def test_it_is_libsvms_machine(shape, C):
+    (X, y), weights = classes(2, *shape), 1 + integer_weights(shape[0])
+    params = {"C": C, "class_weight": {0: 2.0, 1: 0.5}, "tol": 1e-11}
+    model = AcceleratedSVMDual(**params).fit(X, y, weights)
+    expected = SVC(kernel="linear", **params).fit(X, y, weights)
+    assert_allclose(model.decision_function(X), expected.decision_function(X), atol=1e-3)
+    order = expected.support_.argsort()
+    assert_array_equal(model.support_, expected.support_[order])
+    assert_allclose(model.dual_coef_, expected.dual_coef_[:, order], atol=1e-2 * C)
+
+
+@routes
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+@pytest.mark.parametrize("n_classes", [2, 4])
+def test_a_penalised_intercept_is_liblinears(shape, loss, n_classes):
+    X, y = classes(n_classes, *shape)
+    params = {"C": 0.3, "loss": loss, "intercept_scaling": 3.0, "tol": 1e-10}
+    model = AcceleratedSVMDual(**params).fit(sp.csr_array(X), y)
+    expected = LinearSVC(max_iter=10**6, random_state=0, **params).fit(X, y)
+    assert_allclose(model.coef_, expected.coef_, atol=1e-4)
+    assert_allclose(model.intercept_, expected.intercept_, atol=1e-4)
+
+
+@kinds
+@pytest.mark.parametrize("shape", [(60, 8), (40, 200)], ids=["tall", "wide"])
+@pytest.mark.parametrize("solver", ["auto", "pcdm", "approx", "variable_metric"])
+def test_the_dual_coefficients_solve_the_dual(entry, shape, solver):
+    (X, y), weights = data_for(entry, *shape), integer_weights(shape[0])
+    model = entry.make(solver=solver).fit(X, y, weights)
+    assert_optimal(entry, model, X, y, weights)
+    beta, rows = model.dual_coef_[0], model.support_
+    assert_allclose(beta @ X[rows], model.coef_[0], atol=1e-4)
+    assert_array_equal(np.sign(beta), 2 * y[rows] - 1)
+    assert weights[rows].all()
+    if model.loss == "hinge":
+        assert (np.abs(beta) <= model.C * weights[rows] * (1 + 1e-12)).all()
+    pull = model.intercept_[0] / (model.intercept_scaling or np.inf) ** 2
+    assert beta.sum() == pytest.approx(pull, abs=1e-4)
+
+
+@kinds
+@pytest.mark.parametrize("shape", [(80, 6), (50, 300), (9000, 5)], ids=["primal", "dual", "tall"])
+def test_a_warm_start_survives_a_change_of_C(entry, shape):
+    X, y = data_for(entry, *shape)
+    model = entry.make(warm_start=True).fit(X, y)
+    for C in (0.25, 20.0, 1e-3):
+        assert_optimal(entry, model.set_params(C=C).fit(X, y), X, y)
+        if C == 0.25:
+            cold = entry.make(C=C).fit(X, y)
+            assert model.history_["objective"][0] < 0.8 * cold.history_["objective"][0]
+
+
+@kinds
+@pytest.mark.parametrize("C", [1e-4, 1e-2, 1.0, 1e2, 1e4])
+def test_unscaled_data_converges_at_any_C(entry, C):
+    X, y = load_breast_cancer(return_X_y=True)
+    assert_optimal(entry, entry.make(C=C, tol=1e-4).fit(X, y), X, y)
+
+
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+@pytest.mark.parametrize("shape", [(40, 8), (60, 200)], ids=["tall", "wide"])
+def test_a_column_with_a_huge_mean_frees_a_penalised_intercept(loss, shape):
+    X, y = classes(2, *shape)
+    expected = AcceleratedSVMDual(0.2, loss=loss, tol=1e-10).fit(X[:, 1:], y)
+    X[:, 0] += 1e9
+    model = AcceleratedSVMDual(0.2, loss=loss, intercept_scaling=1.0).fit(X, y)
+    assert model.objective_ == pytest.approx(expected.objective_, rel=2e-4)
+
+
+def test_calibration():
+    X, y = classes(3, 120)
+    ours, theirs = AcceleratedSVMDual(intercept_scaling=1.0), LinearSVC(dual=False)
+    fitted = [
+        CalibratedClassifierCV(model.set_params(loss="squared_hinge", tol=1e-10), cv=3).fit(X, y)
+        for model in (ours, theirs)
+    ]
+    assert_allclose(fitted[0].predict_proba(X), fitted[1].predict_proba(X), atol=1e-3)
+
+
+def test_intercept_scaling_needs_an_intercept():
+    with pytest.raises(ValueError, match=r"intercept_scaling.*fit_intercept"):
+        AcceleratedSVMDual(fit_intercept=False, intercept_scaling=1.0).fit(*classes(2))
