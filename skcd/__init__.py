@@ -7,8 +7,16 @@ from ._estimators.group_lasso import GroupLassoBCD, GroupLassoClassifier
 from ._estimators.lasso import ParallelElasticNet, ParallelLasso
 from ._estimators.lasso_path import enet_path, lasso_path
 from ._estimators.logistic import SparseLogisticRegression
+from ._estimators.named_searches import (
+    GroupLassoBCDCV,
+    ParallelElasticNetCV,
+    ParallelLassoCV,
+    SparseLogisticRegressionCV,
+)
 from ._estimators.non_smooth import L1Regressor, LInfRegressor
+from ._estimators.path import regularization_path
 from ._estimators.report import Plan
+from ._estimators.search import PathSearchCV
 from ._estimators.svm import AcceleratedSVMDual
 from ._minimize import minimize
 from ._show_versions import show_versions
@@ -19,19 +27,25 @@ __all__ = [
     "BlockLeastSquares",
     "ExpLossBoost",
     "GroupLassoBCD",
+    "GroupLassoBCDCV",
     "GroupLassoClassifier",
     "L1Regressor",
     "LInfRegressor",
     "ParallelElasticNet",
+    "ParallelElasticNetCV",
     "ParallelLasso",
+    "ParallelLassoCV",
+    "PathSearchCV",
     "Plan",
     "SparseLogisticRegression",
+    "SparseLogisticRegressionCV",
     "__version__",
     "enet_path",
     "lasso_path",
     "losses",
     "minimize",
     "penalties",
+    "regularization_path",
     "sampling",
     "show_versions",
 ]

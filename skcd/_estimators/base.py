@@ -2,27 +2,30 @@
 
 import inspect
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from copy import copy
 from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._distributed.detect import is_dask
 from .._solvers.problem import Start
 from .._solvers.progress import progress_bar
 from .._solvers.settings import Settings
 from .._solvers.solution import Solution
 from .._threads import serial_blas
 from .._typing import Floats, MatrixLike
+from .callbacks import Callbacks, CallbackSupportMixin, with_callbacks
 from .parameters import RULES, Rule, check_parameters, make_settings
 from .report import diagnostics, warn_if_unconverged
 from .run import Run
 from .tasks import TaskFactory
-from .validation import Data, check_data, check_features, check_real_targets
+from .validation import Data, check_data, check_features, check_real_targets, finite_matrix
 
 #: The layout of a pickled estimator. A change to it raises this number and adds a migration.
 FORMAT_VERSION = 1
@@ -75,11 +78,27 @@ def session(X: MatrixLike) -> Iterator[None]:
         yield
 
 
-class LinearEstimator(Stored):
+def _feature_attributes(data: Data) -> dict[str, Any]:
+    names = {} if data.feature_names is None else {"feature_names_in_": data.feature_names}
+    return {"n_features_in_": data.X.shape[1], **names}
+
+
+def _score_chunk(
+    model: "LinearEstimator", convert: Callable, example: Floats, chunk: Any
+) -> Floats:
+    if chunk.shape[0] == 0:
+        return example[:0]
+    return convert(model._local_scores(finite_matrix(model, chunk))).astype(example.dtype)
+
+
+class LinearEstimator(CallbackSupportMixin, Stored):
     """A subclass names its tasks and shapes their solutions into ``coef_`` and ``intercept_``."""
 
     _rules: ClassVar[dict[str, Rule]] = RULES
     _strength_name: ClassVar[str] = "alpha"
+    _path_eps: ClassVar[float] = 1e-3
+    _takes_dask: ClassVar[bool] = False
+    n_features_in_: int
     coef_: Floats
     intercept_: Any
     alpha: float
@@ -108,6 +127,10 @@ class LinearEstimator(Stored):
         """Convert values of ``alpha`` or ``C`` to strengths of the penalty, or back."""
         return 1 / value if self._strength_name == "C" else value
 
+    def _top_strength(self, data: Data) -> float | None:
+        """Return where a path begins, if no strength gives all zeros."""
+        return None
+
     def _settings(self) -> Settings:
         check_parameters(type(self).__name__, vars(self), self._rules)
         return make_settings(vars(self))
@@ -132,6 +155,7 @@ class LinearEstimator(Stored):
             return [Start(coef, intercept)]
         return [Start(*pair) for pair in zip(coef, intercept, strict=True)]
 
+    @with_callbacks
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model.
 
@@ -151,36 +175,57 @@ class LinearEstimator(Stored):
         """
         started = time.perf_counter()
         settings = self._settings()
-        data = check_data(self, X, y, sample_weight, settings.n_threads)
-        with session(data.X):
-            factories = self._tasks(data, settings, 1)
-            starts = self._starts(data, len(factories))
-            with progress_bar(self.verbose, type(self).__name__, len(factories)) as progress:
-                run = Run(settings, started, progress)
-                strength = self._strength(getattr(self, self._strength_name))
-
-                def solve(make: TaskFactory, start: Start | None) -> Solution:
-                    return make().solve(strength, start, run.monitor())
-
-                jobs = [partial(solve, *pair) for pair in zip(factories, starts, strict=True)]
-                solutions = run.each(jobs, self._n_workers(data, settings))
-        self._publish(self._fitted(data, solutions, settings))
+        data = self._prepare(check_data(self, X, y, sample_weight, settings.n_threads))
+        callbacks = Callbacks(self, X, y, sample_weight)
+        with session(data.X), progress_bar(self.verbose, type(self).__name__, 1) as progress:
+            solutions = self._fit_data(data, settings, Run(settings, started, progress), callbacks)
+        callbacks.finish()
         warn_if_unconverged(type(self).__name__, solutions, settings)
         return self
+
+    def _fit_data(
+        self, data: Data, settings: Settings, run: Run, callbacks: Callbacks | None = None
+    ) -> list[Solution]:
+        factories = self._tasks(data, settings, 1)
+        starts = self._starts(data, len(factories))
+        strength = self._strength(getattr(self, self._strength_name))
+
+        def attributes(solution: Solution) -> dict[str, Any]:
+            return self._model(data, [solution]) | _feature_attributes(data)
+
+        def solve(make: TaskFactory, start: Start | None) -> Solution:
+            monitor = run.monitor(weight=1 / len(factories))
+            if callbacks is not None:
+                callbacks.attach(monitor, attributes if len(factories) == 1 else None)
+            return make().solve(strength, start, monitor)
+
+        jobs = [partial(solve, *pair) for pair in zip(factories, starts, strict=True)]
+        solutions = run.each(jobs, self._n_workers(data, settings))
+        self._publish(self._fitted(data, solutions, settings))
+        return solutions
 
     def _fitted(
         self, data: Data, solutions: Sequence[Solution], settings: Settings
     ) -> dict[str, Any]:
         fitted = self._model(data, solutions) | diagnostics(solutions, settings)
         fitted["plan_"]["n_threads"] *= self._n_workers(data, settings)
-        fitted["n_features_in_"] = data.X.shape[1]
-        if data.feature_names is not None:
-            fitted["feature_names_in_"] = data.feature_names
-        return fitted
+        if data.is_distributed:
+            fitted["plan_"].update(vars(data.X.cluster))
+        return fitted | _feature_attributes(data)
 
-    def _scores(self, X: Any) -> Floats:
+    def _local_scores(self, X: MatrixLike) -> Floats:
+        return X @ self.coef_.T + self.intercept_
+
+    def _scores(self, X: Any, convert: Callable[[Floats], np.ndarray] = np.asarray) -> Any:
+        """Return a function of the scores of each row, lazily if X is a Dask collection."""
         check_is_fitted(self, "coef_")
-        return check_features(self, X) @ self.coef_.T + self.intercept_
+        if not is_dask(X):
+            return convert(self._local_scores(check_features(self, X)))
+        from .._distributed import arrays
+
+        validate_data(self, arrays.empty_like(X), reset=False, skip_check_array=True)
+        example = convert(self._local_scores(np.zeros((1, self.n_features_in_), self.coef_.dtype)))
+        return arrays.map_rows(partial(_score_chunk, copy(self), convert, example), X, example)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

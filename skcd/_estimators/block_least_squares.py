@@ -6,15 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from .._matrix.design import build_design
 from .._solvers.least_squares import LeastSquares
 from .._solvers.settings import Settings
+from .._solvers.solution import Solution
 from .._typing import Indices
 from .base import LinearRegressor
 from .docs import documented
 from .grouping import read_groups
 from .regularisers import ElasticNet, Regulariser, SparseGroups
+from .shortest import shortest
 from .tasks import Layout, PenalisedTask, TaskFactory
 from .validation import Data
+
+#: Up to this cost, an SVD chooses among the solutions of a problem that has many.
+_SVD_COST = 1e6
 
 
 @documented
@@ -53,6 +59,7 @@ class BlockLeastSquares(LinearRegressor, public=True):
     {fitted_attributes}
     """
 
+    _path_eps = 1e-8
     blocks: Any
     block_solver: str
     linking_rows: Any
@@ -117,6 +124,16 @@ class BlockLeastSquares(LinearRegressor, public=True):
             shared.expect_only_ridges()
         series = shared.joint_series(regulariser.at(self.alpha), data.weight_scale, layout.order)
         return [lambda: PenalisedTask(series, regulariser, data.X.dtype == np.float32, layout)]
+
+    def _top_strength(self, data: Data) -> float:
+        design = build_design(data.matrix(1), data.weights, self.fit_intercept)
+        return data.weight_scale * float(design.squares.sum())
+
+    def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
+        (solution,), (n_samples, size) = solutions, data.X.shape
+        if np.isnan(solution.gap) and n_samples * size * min(n_samples, size) <= _SVD_COST:
+            solution = shortest(solution, data, self.fit_intercept)
+        return super()._model(data, [solution])
 
 
 def _check_rows(given: Any, n_samples: int) -> Indices:

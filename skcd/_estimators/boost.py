@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from .._losses.data_fit import SeparableFit
 from .._losses.exponential import Exponential
@@ -18,7 +17,7 @@ from .building import design_for, elastic_net, own_copy, smooth_series
 from .classifier import LinearClassifier, ProbabilityMixin
 from .docs import documented
 from .tasks import PenalisedTask, Task
-from .validation import Data, check_features
+from .validation import Data
 
 _STUMP = np.dtype([("feature", np.int64), ("threshold", np.float64)])
 
@@ -139,15 +138,11 @@ class ExpLossBoost(ProbabilityMixin, LinearClassifier, public=True):
             sizes = np.bincount(data.bins.features, sizes, data.X.shape[1])
         return model | {"feature_importances_": sizes / (sizes.sum() or 1.0)}
 
-    def _scores(self, X: Any) -> Floats:
-        check_is_fitted(self, "coef_")
+    def _local_scores(self, X: Any) -> Floats:
         if not hasattr(self, "stumps_"):
-            return super()._scores(X)
+            return super()._local_scores(X)
         features, thresholds = self.stumps_["feature"], self.stumps_["threshold"]
-        return (
-            stump_scores(check_features(self, X), features, thresholds, self.coef_)
-            + self.intercept_
-        )
+        return stump_scores(X, features, thresholds, self.coef_) + self.intercept_
 
 
 def _stumps(data: Data) -> np.ndarray:

@@ -10,6 +10,7 @@ from scipy.special import log_expit, logsumexp
 from sklearn.base import ClassifierMixin
 from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted
 
 from .._solvers.problem import Start
 from .._solvers.settings import Settings
@@ -72,7 +73,7 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
 
     def _n_workers(self, data: Data, settings: Settings) -> int:
         # Small problems spend their time in Python, where threads only get in each other's way.
-        many = len(data.classes) > 2 and data.X.size > 50_000
+        many = len(data.classes) > 2 and data.X.size > 200_000 and not data.is_distributed
         return min(settings.n_threads, len(data.classes)) if many else 1
 
     def _binary_tasks(self, data: Data, settings: Settings) -> Any:
@@ -111,8 +112,7 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         ndarray of shape (n_samples,) or (n_samples, n_classes)
             Scores.
         """
-        scores = self._scores(X)
-        return scores[:, 0] if scores.shape[1] == 1 else scores
+        return self._scores(X, _flat)
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict the class with the highest score.
@@ -127,20 +127,20 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         ndarray of shape (n_samples,)
             Labels.
         """
-        return row_wise(partial(_best_class, self.classes_), self.decision_function(X), 0)
+        check_is_fitted(self, "coef_")
+        return self._scores(X, partial(_best_class, self.classes_))
 
 
-def row_wise(function: Any, scores: Any, n_columns: int) -> Any:
-    """Apply a function to scores, lazily if they are lazy. It gives ``n_columns`` or a vector."""
-    return function(scores)
+def _flat(scores: Floats) -> Floats:
+    return scores[:, 0] if scores.shape[1] == 1 else scores
 
 
 def _best_class(classes: np.ndarray, scores: Floats) -> np.ndarray:
-    return classes[(scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)]
+    return classes[(scores[:, 0] > 0).astype(np.intp) if scores.shape[1] == 1 else scores.argmax(1)]
 
 
 def _log_probabilities(factor: float, multinomial: bool, scores: Floats) -> Floats:
-    if scores.ndim == 1:
+    if scores.shape[1] == 1:
         return log_expit(factor * np.column_stack([-scores, scores]))
     logs = scores if multinomial else log_expit(factor * scores)
     return logs - logsumexp(logs, axis=1, keepdims=True)
@@ -151,8 +151,7 @@ class ProbabilityMixin:
 
     _odds_factor = 1.0
     _multinomial = False
-    classes_: np.ndarray
-    decision_function: Any
+    _scores: Any
 
     def predict_log_proba(self, X: Any) -> Floats:
         """Return the logarithm of :meth:`predict_proba`.
@@ -167,8 +166,7 @@ class ProbabilityMixin:
         ndarray of shape (n_samples, n_classes)
             Log-probabilities, in the order of ``classes_``.
         """
-        convert = partial(_log_probabilities, self._odds_factor, self._multinomial)
-        return row_wise(convert, self.decision_function(X), len(self.classes_))
+        return self._scores(X, partial(_log_probabilities, self._odds_factor, self._multinomial))
 
     def predict_proba(self, X: Any) -> Floats:
         """Estimate the probability of each class. One-vs-rest estimates are normalised.

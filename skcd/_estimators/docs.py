@@ -29,6 +29,25 @@ groups : int, array-like, dict or callable, default=1
     A size, for groups of consecutive columns; one label per column; a list of lists of
     column indices or names; a dict of such lists; or a function that takes a feature
     name, or all of them, to labels. Every column must be in exactly one group.""",
+    "search_parameters": """\
+cv : int, splitter or iterable, default=None
+    As in scikit-learn; None means 5 folds, stratified for a classifier.
+one_standard_error : bool, default=False
+    Whether to choose the strongest penalty whose mean score is within one standard
+    error of the best.""",
+    "store_paths": """\
+store_paths : bool, default=False
+    Whether to keep every fold's coefficients in ``coefs_paths_``.""",
+    "search_attributes": """\
+best_estimator_ : estimator
+    The fit to all the data. Its fitted attributes, such as ``coef_``, ``intercept_``
+    and ``dual_gap_``, are this object's too.
+best_params_, best_score_, best_index_, n_splits_
+    As in ``GridSearchCV``.
+cv_results_ : dict
+    The parameters and test scores of every candidate, ready for ``pandas.DataFrame``.
+coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_values, n_outputs, n_features + 1)
+    The coefficients, followed by the intercept, where they were kept.""",
     "smoothing": """\
 smoothing : float, default=None
     The μ of the smoothed loss, in the units of y. With "pcdm" and "approx" it limits

@@ -87,7 +87,7 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor, public=True):
     """
 
     _rules = RULES | {"loss": one_of("squared", "huber", "biweight")}
-    _multi_output = True
+    _multi_output = _takes_dask = True
     loss: str
     loss_scale: float
 

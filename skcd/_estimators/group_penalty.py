@@ -63,6 +63,8 @@ class GroupPenaltyMixin:
         return data, SparseGroups(starts, len(data.y), self.l1_ratio, weights, limits), layout
 
     def _check_basis(self, data: Data) -> None:
+        if data.is_distributed:
+            raise ValueError("With groups, standardize and orthonormalize cannot take Dask input.")
         if self.orthonormalize and (self.l1_ratio or self.positive or self.bounds is not None):
             raise ValueError(
                 "orthonormalize=True mixes the coefficients of each group, so it needs l1_ratio=0, "
@@ -71,6 +73,9 @@ class GroupPenaltyMixin:
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
         model = super()._model(data, solutions)  # type: ignore[misc]
+        if self.bounds is not None:  # a change of basis rounds, and may cross them
+            limits = coefficient_limits(self.positive, self.bounds, data.X.shape[1])
+            np.clip(model["coef_"], *limits, out=model["coef_"])
         grouping = self._grouping(data)
         return model | {
             "groups_": grouping.labels[grouping.codes],

@@ -58,7 +58,7 @@ class ParallelElasticNet(LinearRegressor, public=True):
     (2184, True)
     """
 
-    _multi_output = True
+    _multi_output = _takes_dask = True
     __metadata_request__fit = {"check_input": UNUSED}  # noqa: RUF012
     l1_ratio: float
     positive: bool

@@ -1,24 +1,17 @@
 """``lasso_path`` and ``enet_path``, with scikit-learn's signatures."""
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._solvers.least_squares import LeastSquares
-from .._solvers.problem import Start
-from .._solvers.progress import progress_bar
 from .._solvers.settings import Settings
-from .base import session
 from .lasso import ParallelElasticNet
-from .parameters import check_parameters
-from .path import GRID_RULES, count_strengths, make_grid, trace
+from .path import trace
 from .regularisers import SparseGroups
-from .report import count_iterations, warn_if_unconverged
-from .run import Run
 from .tasks import Layout, PenalisedTask, TaskFactory
-from .validation import Data, check_data
+from .validation import Data
 
 
 class _MultiTaskElasticNet(ParallelElasticNet):
@@ -108,7 +101,6 @@ def enet_path(
     n_iters : ndarray of shape (n_alphas,)
         Only with ``return_n_iter``.
     """
-    started = time.perf_counter()
     for name in sorted(params.keys() & {"alpha", "fit_intercept", "warm_start"}):
         raise ValueError(
             f"A path has no parameter {name!r}: it takes alphas and fits no intercept."
@@ -118,29 +110,14 @@ def enet_path(
     model = (_MultiTaskElasticNet if np.ndim(y) == 2 else ParallelElasticNet)(l1_ratio=l1_ratio)
     model.set_params(precompute=precompute, copy_X=copy_X, verbose=verbose, **params)
     model.set_params(fit_intercept=False, positive=positive)
-    check_parameters("the path", {"eps": eps}, GRID_RULES)
-    settings = model._settings()
-    data = check_data(model, X, y, sample_weight, settings.n_threads)
-    shape = (*data.y.shape[1:], data.X.shape[1])
-    for name, value, wanted in (("Xy", Xy, shape[::-1]), ("coef_init", coef_init, shape)):
-        if value is not None and (np.shape(value) != wanted or not np.isfinite(value).all()):
-            raise ValueError(f"{name} must be a finite array of shape {wanted}.")
+    if Xy is not None and np.shape(Xy) != (*np.shape(X)[1:], *np.shape(y)[1:]):
+        raise ValueError(f"Xy has shape {np.shape(Xy)}, which is not that of X.T @ y.")
     if alphas is None:
         alphas = 100 if n_alphas is None else n_alphas
-    count = count_strengths(alphas, "alphas")
-    start = None if coef_init is None else Start(np.asarray(coef_init, dtype=np.float64))
-    with session(data.X), progress_bar(verbose, "path", count) as progress:
-        run = Run(settings, started, progress)
-        task = model._tasks(data, settings, count)[0]()
-        grid = make_grid(alphas, eps, [task], run)
-        solutions = trace(task, grid, start, run)
-    warn_if_unconverged("The path", solutions, settings)
-    coefs = np.array([solution.coef.reshape(shape) for solution in solutions], dtype=data.X.dtype)
-    coefs = np.moveaxis(coefs, 0, -1)
-    result = (grid, coefs, np.array([solution.gap for solution in solutions]))
-    if return_n_iter:
-        return *result, np.array([count_iterations(s, settings) for s in solutions])
-    return result
+    path = trace(model, X, y, sample_weight, alphas, eps, coef_init)
+    coefs = path.coefs.reshape(len(path.alphas), *np.shape(y)[1:], -1)
+    result = (path.alphas, np.moveaxis(coefs, 0, -1), path.dual_gaps)
+    return (*result, path.n_iters) if return_n_iter else result
 
 
 def lasso_path(X: Any, y: Any, **params: Any) -> tuple[np.ndarray, ...]:

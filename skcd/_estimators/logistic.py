@@ -62,7 +62,7 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier, public=True):
 
     _rules = RULES | {"C": number(lambda value: value > 0, "a number > 0")}
     _strength_name = "C"
-    _multinomial = True
+    _multinomial = _takes_dask = True
     l1_ratio: float
 
     def __init__(

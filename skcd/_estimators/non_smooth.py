@@ -118,6 +118,7 @@ class L1Regressor(_NonSmoothRegressor, public=True):
     [2.0]
     """
 
+    _takes_dask = True
     quantile: Any
 
     def __init__(

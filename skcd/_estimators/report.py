@@ -1,5 +1,6 @@
 """Turn solutions into fitted attributes and warnings."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Sequence
@@ -49,6 +50,8 @@ class Plan(dict[str, Any]):
         The threads that shared the work.
     gram : bool
         Whether updates were made on a Gram matrix.
+    rounds, bytes_sent, bytes_received : int
+        Only for Dask input: the round trips to the workers, and the arrays that they carried.
     """
 
     __module__ = "skcd"
@@ -102,10 +105,24 @@ def explain(solution: Solution, settings: Settings) -> str:
     return f"The {reached} and tol={settings.tol:g} asks for {asked:.2e}. {reason}."
 
 
-def warn_if_unconverged(owner: str, solutions: Sequence[Solution], settings: Settings) -> None:
+def warn_if_unconverged(
+    owner: str, solutions: Sequence[Solution], settings: Settings, n_solves: int = 0
+) -> None:
+    n_solves = n_solves or len(solutions)
     failed = [solution for solution in solutions if solution.stopped_by not in (None, "cancelled")]
     if failed:
         worst = max(failed, key=lambda solution: solution.error / max(solution.tolerated, 1e-300))
-        where = f" on {len(failed)} of {len(solutions)} problems" if len(solutions) > 1 else ""
+        where = (
+            f" on {len(failed)} of {max(n_solves, len(failed))} problems" if n_solves > 1 else ""
+        )
         message = f"{owner} did not converge{where}. {explain(worst, settings)}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """Return the ``stacklevel`` of the first frame outside this package and scikit-learn."""
+    frame: Any = inspect.currentframe()
+    frame, level = frame.f_back, 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("skcd.", "sklearn.")):
+        frame, level = frame.f_back, level + 1
+    return level

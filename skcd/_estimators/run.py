@@ -2,10 +2,10 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
 
 from .._solvers.monitor import Monitor
 from .._solvers.progress import Progress
@@ -21,22 +21,21 @@ class Run:
         self._progress = progress
         self.cancelled = threading.Event()
 
-    def monitor(self, shown: bool = True) -> Monitor:
-        listener = self._progress.listener() if shown else None
+    def monitor(self, shown: bool = True, weight: float = 1.0) -> Monitor:
+        listener = self._progress.listener(weight) if shown else None
         return Monitor(self.settings, self._started, listener, self.cancelled)
 
     def each(self, jobs: Sequence[Callable[[], T]], n_workers: int) -> list[T]:
         """Run jobs on threads. An error or Ctrl-C stops the others at their next pass."""
         if n_workers == 1:
             return [job() for job in jobs]
-        with ThreadPoolExecutor(n_workers) as pool:
-            futures = [pool.submit(self._quietly, job) for job in jobs]
-            try:
-                return [future.result() for future in futures]
-            except BaseException:
-                self.cancelled.set()
-                pool.shutdown(cancel_futures=True)
-                raise
+        try:
+            return Parallel(n_workers, require="sharedmem")(
+                delayed(self._quietly)(job) for job in jobs
+            )
+        except BaseException:
+            self.cancelled.set()
+            raise
 
     @staticmethod
     def _quietly(job: Callable[[], T]) -> T:

@@ -12,8 +12,6 @@ from .._losses.non_smooth import KinkFit
 from .._losses.squared_hinge import SquaredHinge
 from .._matrix.base import DataMatrix, Matrix
 from .._matrix.design import Design, build_design, require_finite
-from .._matrix.local import LocalMatrix
-from .._matrix.packed import dual_matrix
 from .._penalties.separable import Separable
 from .._solvers.problem import Problem, Start
 from .._solvers.proximal_newton import ProximalNewton
@@ -87,6 +85,8 @@ class AcceleratedSVMDual(LinearClassifier, public=True):
         "intercept_scaling": NONE | POSITIVE,
     }
     _strength_name = "C"
+    _path_eps = 1e-8
+    _takes_dask = True
     loss: str
     intercept_scaling: float | None
     support_: np.ndarray
@@ -126,15 +126,17 @@ class AcceleratedSVMDual(LinearClassifier, public=True):
             assert isinstance(design.matrix, DataMatrix)
             matrix, shifts, design.shifts = design.matrix, design.shifts, None
         route_for: Callable[[KinkFit | SeparableFit], DualRoute | PrimalRoute]
-        if self._works_on_features(matrix, settings):
+        on_features = self._works_on_features(matrix, settings)
+        if not on_features:
+            transposed = matrix.for_dual()
+            squares = transposed.moments(None)[1].copy()
+            require_finite(matrix, squares)
+            on_features = settings.is_default and _rows_are_parallel(transposed, squares)
+        if on_features:
             padded = matrix.with_constant(scaling) if scaling else matrix
             design = design or build_design(padded, data.weights, False)
             route_for = partial(_primal_route, design, scaling, settings)
         else:
-            assert isinstance(matrix, LocalMatrix)
-            transposed = dual_matrix(matrix)
-            squares = transposed.moments(None)[1].copy()
-            require_finite(matrix, squares)
             route_for = partial(_dual_route, matrix, transposed, squares, scaling, settings)
 
         def make(labels: Floats) -> Task:
@@ -154,6 +156,9 @@ class AcceleratedSVMDual(LinearClassifier, public=True):
         n_samples, size = matrix.shape
         return size <= min(_FEW_FEATURES, n_samples) or matrix.pass_cost <= 4000
 
+    def _top_strength(self, data: Data) -> float:
+        return 1e4
+
     def _starts(self, data: Data, n_tasks: int) -> Sequence[Start | None]:
         starts = super()._starts(data, n_tasks)
         if starts[0] is None or self._n_samples_ != len(data.y):
@@ -172,6 +177,12 @@ class AcceleratedSVMDual(LinearClassifier, public=True):
             "dual_coef_": 0.0 - slopes[:, support],
             "_n_samples_": len(data.y),
         }
+
+
+def _rows_are_parallel(transposed: Matrix, squares: Floats) -> bool:
+    """Whether the mean row dwarfs the rest of X, which leaves the dual too ill-conditioned."""
+    mean = transposed.matvec(np.full(len(squares), 1 / len(squares)))
+    return bool(mean @ mean > 0.9999 * squares.mean())
 
 
 def _dual_route(

@@ -37,6 +37,12 @@ class SvmTask:
         C = self.weight_scale / strength
         if start is not None:
             start = replace(start, intercept=start.intercept + self._absorbed(start.coef))
+
+        def to_user(coordinates: Floats, intercept: float) -> tuple[Floats, float]:
+            coef, intercept = self.route.primal(coordinates, intercept)
+            return coef, intercept - self._absorbed(coef)
+
+        monitor.to_user = to_user
         solution = self.route.solve(C, start, monitor)
         if not self.single_precision:
             solution.intercept -= self._absorbed(solution.coef)
@@ -50,7 +56,7 @@ class SvmTask:
         return solution
 
     def critical_strength(self, monitor: Monitor) -> float:
-        raise ValueError("No C sets the coefficients of an SVM to zero, so pass the values to try.")
+        return np.inf  # no penalty of finite strength gives zeros
 
 
 @dataclass
@@ -62,6 +68,9 @@ class DualRoute:
     row_squares: Floats
     settings: Settings
     last: Start | None = None
+
+    def primal(self, beta: Floats, intercept: float) -> tuple[Floats, float]:
+        return self.matrix.rmatvec(beta), intercept
 
     def solve(self, C: float, start: Start | None, monitor: Monitor) -> Solution:
         problem = SvmDual(self.transposed, self.row_squares, self.fit, C, self.scaling)
@@ -81,6 +90,9 @@ class PrimalRoute:
     scaling: float | None
     series: Series
 
+    def primal(self, coef: Floats, intercept: float) -> tuple[Floats, float]:
+        return (coef[:-1], self.scaling * coef[-1]) if self.scaling else (coef, intercept)
+
     def solve(self, C: float, start: Start | None, monitor: Monitor) -> Solution:
         if start is not None and start.coef is not None:
             coef = (
@@ -99,9 +111,8 @@ class PrimalRoute:
         solution = self.series.solve(Separable(size, l2=1 / C), start, monitor)
         assert solution.slopes is not None
         solution.slopes = C * solution.slopes
-        if self.scaling:
-            solution.coef, solution.intercept = solution.coef[:-1], self.scaling * solution.coef[-1]
-        elif self.scaling is None and isinstance(self.fit, KinkFit):
+        solution.coef, solution.intercept = self.primal(solution.coef, solution.intercept)
+        if self.scaling is None and isinstance(self.fit, KinkFit):
             # Where the best intercept is not unique, take the middle one, as libsvm does.
             predictions = self.series.last.predictions
             shift = self.fit.best_shift(predictions)

@@ -72,9 +72,15 @@ class PenalisedTask:
             start = Start(guess.coef, guess.intercept)
         if start is not None and start.coef is not None:
             start = replace(start, coef=self.layout.to_coordinates(start.coef))
+        monitor.to_user = lambda coef, intercept: (
+            self.layout.to_user(coef),
+            self.series.original_intercept(coef, intercept),
+        )
         solution = self.series.solve(self.regulariser.at(strength), start, monitor)
         if np.isnan(solution.gap) and self._separates():
             solution.stopped_by = "separable"
+        # Rounding in a group's update leaks into its empty and constant columns.
+        solution.coef = self.series.problem.feasible(solution.coef)
         coef = self.layout.to_user(solution.coef)
         if self.single_precision:
             coef = coef.astype(np.float32).astype(np.float64)

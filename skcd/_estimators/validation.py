@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import assert_all_finite, check_array, column_or_1d
 from sklearn.utils.validation import validate_data
 
+from .._distributed.detect import collect, is_dask
 from .._matrix.base import DataMatrix
 from .._matrix.local import LocalMatrix
 from .._matrix.storage import canonical
@@ -29,7 +30,12 @@ class Data:
     bins: Bins | None = None
 
     def matrix(self, n_threads: int) -> DataMatrix:
-        return LocalMatrix(self.X, n_threads)
+        return self.X if self.is_distributed else LocalMatrix(self.X, n_threads)
+
+    @property
+    def is_distributed(self) -> bool:
+        """Whether X is a matrix on Dask's workers, in place of an array."""
+        return isinstance(self.X, DataMatrix)
 
 
 def _is_plain(array: Any, ndim: int) -> bool:
@@ -43,6 +49,9 @@ def _is_plain(array: Any, ndim: int) -> bool:
 
 
 def as_matrix(estimator: BaseEstimator | None, X: Any, n_threads: int) -> MatrixLike:
+    if is_dask(X):
+        name = "minimize" if estimator is None else type(estimator).__name__
+        raise ValueError(f"{name} cannot take Dask input. If X fits in memory, pass X.compute().")
     # A sound sparse matrix bypasses scikit-learn too: converting a broken one could crash.
     is_sound = sp.issparse(X) and X.ndim == 2 and X.dtype.kind != "c" and min(X.shape) > 0
     if not is_sound and not _is_plain(X, 2):
@@ -73,14 +82,19 @@ def _holds_text(column: Any) -> bool:
     return any(isinstance(value, str | bytes) for value in column)
 
 
-def check_features(estimator: BaseEstimator, X: Any) -> MatrixLike:
-    """Check the X of a prediction against the fitted estimator."""
+def finite_matrix(estimator: BaseEstimator, X: Any) -> MatrixLike:
     matrix = as_matrix(estimator, X, 1)
-    validate_data(
-        estimator, X if hasattr(X, "columns") else matrix, reset=False, skip_check_array=True
-    )
     assert_all_finite(matrix, input_name="X")
     return matrix
+
+
+def check_features(estimator: BaseEstimator, X: Any) -> MatrixLike:
+    """Check the X of a prediction against the fitted estimator."""
+    # Names come first: columns that are missing show as NaN after a reindexing.
+    is_named = hasattr(X, "columns")
+    matrix = None if is_named else finite_matrix(estimator, X)
+    validate_data(estimator, X if is_named else matrix, reset=False, skip_check_array=True)
+    return finite_matrix(estimator, X) if is_named else matrix
 
 
 def check_data(
@@ -91,15 +105,21 @@ def check_data(
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
-    matrix = as_matrix(estimator, X, n_threads)
-    y = estimator._check_targets(y)
+    if is_dask(X) and estimator._takes_dask:
+        from .._distributed import arrays
+        from .._distributed.matrix import DaskMatrix
+
+        matrix, X = DaskMatrix(arrays.as_array(X), n_threads), arrays.empty_like(X)
+    else:
+        matrix = as_matrix(estimator, X, n_threads)
+    y, sample_weight = estimator._check_targets(collect(y)), collect(sample_weight)
     if len(y) != matrix.shape[0]:
         raise ValueError(
             f"Found input variables with inconsistent numbers of samples: X has "
             f"{matrix.shape[0]} and y has {len(y)}."
         )
     weights, scale = normalise(check_sample_weight(sample_weight, len(y)))
-    return estimator._prepare(Data(matrix, y, weights, scale, _feature_names(X)))
+    return Data(matrix, y, weights, scale, _feature_names(X))
 
 
 def _feature_names(X: Any) -> np.ndarray | None:

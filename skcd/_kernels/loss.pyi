@@ -5,6 +5,7 @@ class Loss:
     quadratic: bool
     convex: bool
     takes_labels: bool
+    def total_curvature(self, value: float, targets: Floats, weights: Weights) -> float: ...
     def along(
         self,
         predictions: Floats,

@@ -30,6 +30,10 @@ cdef class Loss:
     #: Whether targets are labels of +1 or -1.
     takes_labels = False
 
+    def total_curvature(self, value, targets, weights):
+        """Without a `max_curvature`: bound the summed curvature where the sum is below `value`."""
+        raise NotImplementedError(f"{self!r} has no curvature bound. Use solver='auto'.")
+
     def _arguments(self):
         return ()
 

@@ -51,25 +51,30 @@ class DataFit:
 
         Newton's method, kept within a bracket that is widened geometrically until it closes.
         """
-        low, high, shift, reach = -np.inf, np.inf, 0.0, 0.0
+        low, high, shift, reach, before = -np.inf, np.inf, 0.0, 0.0, np.inf
         for _ in range(200):
             slope, bend, size = self.along(predictions, None, shift)
             if not abs(slope) > accuracy * size:
                 break
-            reach = reach or float(np.abs(predictions[:1000] - self.targets[:1000]).mean()) or 1.0
+            reach = reach or self._typical_residual(predictions) or 1.0
             low, high = (low, shift) if slope > 0 else (shift, high)
             step = -slope / bend if bend > 0 else np.nan
             if abs(step) <= 4e-16 * (reach + abs(shift)):
                 break
             if np.isfinite(high - low):
-                step = step if low < shift + step < high else (low + high) / 2 - shift
+                is_fast = low < shift + step < high and abs(step) < 0.7 * before
+                step = step if is_fast else (low + high) / 2 - shift
             elif not abs(step) <= reach:
                 step, reach = -np.sign(slope) * reach, 4 * reach
             if shift + step in (low, high):
                 break
-            shift += step
+            shift, before = shift + step, abs(step)
         is_downhill = self.convex or self.value(predictions + shift) <= self.value(predictions)
         return shift if is_downhill else 0.0
+
+    def _typical_residual(self, predictions: Floats) -> float:
+        rows = slice(1000) if self.weights is None else np.flatnonzero(self.weights)[:1000]
+        return float(np.abs(predictions[rows] - self.targets[rows]).mean())
 
     def along(
         self, predictions: Floats, direction: Floats | None, length: float

@@ -8,6 +8,9 @@ cdef class Exponential(Loss):
 
     takes_labels = True
 
+    def total_curvature(self, value, targets, weights):
+        return value
+
     cdef double value(self, double prediction, double target) noexcept nogil:
         # Capped far above any value that a line search would accept, so that sums stay finite.
         return exp(min(-target * prediction, 600.0))

@@ -1,13 +1,20 @@
 """What solvers may ask of a matrix."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._kernels.lines import Lines
 from .._typing import Floats, Indices, MatrixLike, Weights
+
+#: A Cholesky factorisation of this size is about as long as Ctrl-C should have to wait.
+MAX_GRAM_SIZE = 3000
+
+#: Calls one function on each part of a partition, where it lies, and returns the results.
+Parts = Callable[[Sequence[Callable[["Submatrix"], Any]]], list[Any]]
 
 
 class Matrix(ABC):
@@ -21,6 +28,7 @@ class Matrix(ABC):
     #: The cost of one product with the whole matrix.
     pass_cost: float
     n_bytes: int
+    is_local = True
     #: The first row of each slab of :meth:`columns`, then the number of rows.
     slab_bounds: Indices
 
@@ -51,6 +59,23 @@ class Matrix(ABC):
     def gram_cost(self, ids: Indices, weights: Weights, known: int = 0) -> float:
         """Estimate the cost of :meth:`gram`."""
 
+    @property
+    def gram_capacity(self) -> int:
+        """The largest Gram matrix to hold. With its copies it stays near the size of the data."""
+        return int(min(MAX_GRAM_SIZE, max(1200, np.sqrt(self.n_bytes / 24))))
+
+    def can_gather(self, ids: Indices) -> bool:
+        """Return whether :meth:`columns` can serve these. If not, :meth:`partition` can."""
+        return True
+
+    def count_parts(self) -> int:
+        """Return the number of parts that :meth:`partition` can work on at once."""
+        raise NotImplementedError
+
+    def partition(self, parts: list[Indices]) -> "Parts":
+        """Give each set of columns to a worker."""
+        raise NotImplementedError
+
     def fresh(self) -> "Matrix":
         """Return a matrix on the same data that shares no cache with this one."""
         raise NotImplementedError
@@ -75,6 +100,13 @@ class DataMatrix(Matrix):
     @abstractmethod
     def take_rows(self, rows: Indices) -> MatrixLike:
         """Return some rows, in increasing order, as a local array."""
+
+    def can_take_rows(self, count: int) -> bool:
+        return True
+
+    @abstractmethod
+    def for_dual(self) -> Matrix:
+        """Return a matrix B with ``B' B = A A'``, such as the transpose."""
 
     @abstractmethod
     def row_squares(self, column_weights: Floats) -> Floats:

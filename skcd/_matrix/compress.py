@@ -20,7 +20,12 @@ _EPS = float(np.finfo(np.float64).eps)
 def worth_compressing(matrix: Matrix, weights: Weights, n_fits: int) -> bool:
     """Return whether the Gram matrix costs less than the passes that ``n_fits`` would make."""
     n_rows, size = matrix.shape
-    if n_rows < 8 * size or matrix.pass_cost < 2e4 or 64 * size**2 > matrix.n_bytes:
+    if (
+        n_rows < 8 * size
+        or matrix.pass_cost < 2e4
+        or 64 * size**2 > matrix.n_bytes
+        or size > matrix.gram_capacity
+    ):
         return False
     cost = matrix.gram_cost(np.arange(size), weights) + size**3 / 30
     return cost < (10 + 4 * n_fits) * matrix.pass_cost

@@ -8,8 +8,9 @@ import scipy.sparse as sp
 
 from .._kernels import gather, gram
 from .._kernels.lines import Lines, parts_for
+from .._kernels.pattern import unpack
 from .._typing import Floats, Indices, MatrixLike, Weights
-from .base import DataMatrix, reading_cost
+from .base import DataMatrix, Matrix, reading_cost
 from .storage import append_constant, lines_of, subtract, with_sorted_indices
 
 #: The cost of one multiply-add within a BLAS matrix product.
@@ -33,7 +34,22 @@ class LocalMatrix(DataMatrix):
         self.n_slabs = n_slabs or self.n_threads
         self.pass_cost = reading_cost(self.lines)
         self.n_bytes = self.lines.n_entries * (self.lines.value_size + self.lines.index_size)
-        self._store: _ColumnStore | None = None
+        self._store: ColumnStore | None = None
+
+    @classmethod
+    def from_columns(cls, columns: Lines, n_threads: int) -> "LocalMatrix":
+        """Copy lines into a matrix of their own."""
+        values, rows, starts = unpack(columns)
+        if columns.index_size == 0:
+            return cls(values.reshape(columns.count, columns.length).T, n_threads)
+        return cls(
+            sp.csc_array((values, rows, starts), (columns.length, columns.count)).tocsr(), n_threads
+        )
+
+    def copy_columns(self, bounds: Indices) -> Lines:
+        """Return all the columns, cut at some rows, in a format that depends on those alone."""
+        rows = self.array.tocsr() if self.is_sparse else np.ascontiguousarray(self.array)
+        return gather.transpose(lines_of(rows)[0], np.arange(self.shape[1]), bounds, self.n_threads)
 
     def matvec(self, coef: Floats) -> Floats:
         if not self.by_rows:
@@ -70,7 +86,7 @@ class LocalMatrix(DataMatrix):
         if len(ids) == 0:
             return Lines.listed(np.empty((0, 1, 4), dtype=np.int64), self.shape[0], 8, 0, None)
         if self._store is None:
-            self._store = _ColumnStore(self.shape[1])
+            self._store = ColumnStore(self.shape[1])
         missing = self._store.missing(ids)
         if len(missing):
             fresh = gather.transpose(self.lines, missing, self.slab_bounds, self.n_threads)
@@ -165,6 +181,15 @@ class LocalMatrix(DataMatrix):
     def fresh(self) -> "LocalMatrix":
         return LocalMatrix(self.array, self.n_threads, self.n_slabs)
 
+    def for_dual(self) -> Matrix:
+        if not self.is_sparse:
+            return LocalMatrix(np.ascontiguousarray(self.array).T, self.n_threads)
+        from .packed import PackedTranspose  # which builds on this class
+
+        return PackedTranspose(
+            self if self.by_rows else LocalMatrix(self.array.tocsr(), self.n_threads)
+        )
+
     def with_constant(self, value: float) -> "LocalMatrix":
         return LocalMatrix(append_constant(self.array, value), self.n_threads)
 
@@ -178,8 +203,8 @@ class LocalMatrix(DataMatrix):
         return lines_of(sp.csr_array(self.array[:, ids]))[0], np.arange(len(ids))
 
 
-class _ColumnStore:
-    """The columns that have been copied out of a row-major matrix, each at most once."""
+class ColumnStore:
+    """The columns that have been copied out of a matrix, each at most once."""
 
     def __init__(self, n_columns: int) -> None:
         self._slot_of = np.full(n_columns, -1, dtype=np.int32)

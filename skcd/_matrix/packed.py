@@ -6,10 +6,8 @@ out evenly among the slabs. Those that only one row has are merged into one for 
 """
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._kernels.lines import Lines
-from .._kernels.pattern import unpack
 from .._kernels.relabel import count_uses, relabel
 from .._typing import Floats, Indices, Weights
 from .base import Matrix, reading_cost
@@ -69,12 +67,5 @@ class PackedTranspose(Matrix):
         return self.columns(ids).n_entries * (50 + 0.1 * (len(ids) - known)) + 4.0 * len(ids) ** 2
 
     def gram(self, ids: Indices, weights: Weights, known: int = 0) -> Floats:
-        rows = sp.csc_array(unpack(self.columns(ids)), (self.shape[0], len(ids))).tocsr()
-        return LocalMatrix(rows, self.n_threads).gram(np.arange(len(ids)), weights, known)
-
-
-def dual_matrix(X: LocalMatrix) -> Matrix:
-    """Return a matrix A with ``A' A = X X'`` and contiguous columns."""
-    if not X.is_sparse:
-        return LocalMatrix(np.ascontiguousarray(X.array).T, X.n_threads)
-    return PackedTranspose(X if X.by_rows else LocalMatrix(X.array.tocsr(), X.n_threads))
+        own = LocalMatrix.from_columns(self.columns(ids), self.n_threads)
+        return own.gram(np.arange(len(ids)), weights, known)

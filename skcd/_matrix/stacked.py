@@ -1,13 +1,19 @@
 """A matrix with its columns reordered, and repeated down the diagonal for several outputs."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._kernels.gram import store_symmetric
 from .._kernels.lines import Lines
 from .._typing import Floats, Indices, Weights
-from .base import Matrix
+from .base import Matrix, Parts, Submatrix
+
+
+def _on_stacked(function: Callable, ids: Indices, n_outputs: int, columns: Submatrix) -> Any:
+    return function(Submatrix(StackedMatrix(columns.matrix, None, n_outputs), ids))
 
 
 class StackedMatrix(Matrix):
@@ -25,7 +31,7 @@ class StackedMatrix(Matrix):
         self.shape = (n_outputs * base.shape[0], len(self.column_of))
         self.n_threads = base.n_threads
         self.pass_cost = n_outputs * base.pass_cost
-        self.n_bytes = base.n_bytes
+        self.n_bytes, self.is_local = base.n_bytes, base.is_local
 
     @property
     def slab_bounds(self) -> Indices:  # type: ignore[override]
@@ -55,7 +61,32 @@ class StackedMatrix(Matrix):
         return np.unique(self.column_of[ids], return_inverse=True)
 
     def serves_in_place(self, ids: Indices) -> bool:
-        return 2 * len(ids) > self.shape[1] and self.base.serves_in_place(self.distinct(ids)[0])
+        is_most = 2 * len(ids) > self.shape[1] and self.base.serves_in_place(self.distinct(ids)[0])
+        return is_most or not self.can_gather(ids)
+
+    @property
+    def gram_capacity(self) -> int:
+        return self.base.gram_capacity
+
+    def can_gather(self, ids: Indices) -> bool:
+        return self.is_local or self.base.can_gather(self.distinct(ids)[0])
+
+    def count_parts(self) -> int:
+        return self.base.count_parts()
+
+    def partition(self, parts: list[Indices]) -> Parts:
+        used, places = zip(*map(self.distinct, parts), strict=True)
+        own = [
+            place * self.n_outputs + self.output_of[ids]
+            for place, ids in zip(places, parts, strict=True)
+        ]
+        run = self.base.partition(list(used))
+        return lambda functions: run(
+            [
+                partial(_on_stacked, *pair, self.n_outputs)
+                for pair in zip(functions, own, strict=True)
+            ]
+        )
 
     def prefetch(self, ids: Indices, likely: Callable[[int], Indices]) -> None:
         self.base.prefetch(self.distinct(ids)[0], lambda count: self.column_of[likely(count)])

@@ -175,6 +175,9 @@ cdef class Groups(Prox):
     def damped(self, ridge):
         return Groups(self.starts, self.norms, self.separable.damped(self.spread(ridge)))
 
+    def scaled(self, factor):
+        return Groups(self.starts, factor * self.norms, self.separable.scaled(factor))
+
     def plain_norms(self):
         l1, l2, lower, upper = self.separable.terms.T
         ridges = np.broadcast_to(l2, self.sizes.sum())[self.starts[:self.n_blocks]]

@@ -36,6 +36,8 @@ class Penalty(Protocol):
     def spread(self, values: Floats) -> Floats:
         """Repeat one value per block for each of its coordinates."""
 
+    def scaled(self, factor: float) -> "Penalty": ...
+
     def damped(self, ridge: Floats) -> "Penalty":
         """Return the penalty plus ``ridge[b] * ‖x_b‖² / 2`` on each block."""
 

@@ -44,6 +44,10 @@ cdef class Separable(Prox):
         l1, l2, lower, upper = self.terms.T
         return Separable(self.n_blocks, l1, l2 + ridge, lower, upper)
 
+    def scaled(self, factor):
+        l1, l2, lower, upper = self.terms.T if self.stride else self.terms[0]
+        return Separable(self.n_blocks, factor * l1, factor * l2, lower, upper)
+
     def spread(self, values):
         return values
 

@@ -59,7 +59,7 @@ def method_for(design: Design, data_fit: DataFit, settings: Settings) -> Method:
     has_kernel = is_separable or (
         isinstance(data_fit, LogSumExpFit) and method != "variable_metric"
     )
-    if settings.automatic or not has_kernel:
+    if settings.automatic or not has_kernel or not design.matrix.is_local:
         return ProximalNewton(settings)
     if (
         curvature == np.inf

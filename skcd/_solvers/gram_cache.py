@@ -8,16 +8,9 @@ from .._kernels.gram import principal_submatrix
 from .._typing import Indices
 from .hessians import ColumnHessian, GramHessian
 
-#: A Cholesky factorisation of this size is about as long as Ctrl-C should have to wait.
-MAX_GRAM_SIZE = 3000
-
 
 class Grams:
     """Builds each Gram matrix from nothing."""
-
-    def __init__(self, n_bytes: int) -> None:
-        # With its copies, a Gram matrix stays within the size of the data, or a modest constant.
-        self.capacity = int(min(MAX_GRAM_SIZE, max(1200, np.sqrt(n_bytes / 24))))
 
     def cost(self, hessian: ColumnHessian) -> float:
         return hessian.gram_cost()
@@ -29,8 +22,7 @@ class Grams:
 class GramCache(Grams):
     """Grows one Gram matrix with the working set, for a Hessian that never changes."""
 
-    def __init__(self, n_bytes: int, hessian_on: Callable[[Indices], ColumnHessian]) -> None:
-        super().__init__(n_bytes)
+    def __init__(self, hessian_on: Callable[[Indices], ColumnHessian]) -> None:
         self._hessian_on = hessian_on
         self._buffer = np.empty((0, 0))
         self._ids = np.empty(0, dtype=np.int64)
@@ -55,7 +47,10 @@ class GramCache(Grams):
         if n_new:
             if len(self._ids) + n_new > min(len(self._buffer), 1.3 * len(ids) + 20):
                 kept = np.sort(rows[~is_new])
-                self._keep(kept, min(int(1.5 * len(ids)), max(self.capacity, len(ids))))
+                self._keep(
+                    kept,
+                    min(int(1.5 * len(ids)), max(hessian.columns.matrix.gram_capacity, len(ids))),
+                )
                 rows[~is_new] = np.searchsorted(kept, rows[~is_new])
             known = len(self._ids)
             rows[is_new] = known + np.arange(n_new)

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from copy import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -152,6 +153,13 @@ class ColumnHessian(Hessian):
         part.diagonal, part._matrices, part.cache = self.diagonal[chosen], None, {}
         part.intercepts = None if self.intercepts is None else self.intercepts.restrict(chosen)
         return part
+
+    def on(self, columns: Any) -> "ColumnHessian":
+        """Return the same Hessian on a copy of its columns or, with None, ready to travel."""
+        moved = copy(self)
+        moved.columns, moved.n_threads = columns, 1
+        vars(moved).pop("_inverse_weights", None)
+        return moved
 
     def _fill(self, matrices: BlockMatrices) -> None:
         lines = self.columns.columns

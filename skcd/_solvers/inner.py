@@ -10,6 +10,7 @@ from .face import newton_cost, newton_step
 from .goal import Goal
 from .gram_cache import Grams
 from .hessians import ColumnHessian
+from .hydra import Hydra
 from .iterate import Iterate
 from .phases import OVERHEAD, Phases
 from .planner import Planner
@@ -39,6 +40,9 @@ class InnerSolver:
         budget = self._column_budget(hessian, grams)
         if budget > 0:
             iterate = Iterate(hessian, penalty, x, gradient)
+            if not hessian.columns.matrix.can_gather(hessian.columns.ids):
+                Hydra(iterate, self.planner).descend(goal)
+                return iterate.x
             spent_before = goal.spent
             finished = self.descend(iterate, goal, budget)
             self._spent_on_columns = 0.7 * self._spent_on_columns + goal.spent - spent_before
@@ -67,10 +71,10 @@ class InnerSolver:
 
     def _column_budget(self, hessian: ColumnHessian, grams: Grams) -> float:
         """Return how much work on the columns should come before a Gram matrix is built."""
-        size = len(hessian.diagonal)
-        if not self.settings.allows_gram or size > grams.capacity:
+        size, matrix = len(hessian.diagonal), hessian.columns.matrix
+        if not self.settings.allows_gram or size > matrix.gram_capacity:
             return np.inf
-        if self.settings.gram:
+        if self.settings.gram or not matrix.can_gather(hessian.columns.ids):
             return 0.0
         cost, column_pass = grams.cost(hessian), hessian.columns.pass_cost
         if 0.3 * size**2 > column_pass:  # slower passes, so only its Newton steps can pay

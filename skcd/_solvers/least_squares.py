@@ -1,6 +1,7 @@
 """Penalised least squares: any number of targets and penalties on one design."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -91,14 +92,16 @@ class _CompressedSeries(Series):
     def solve(self, penalty: Penalty, start: Start | None, monitor: Monitor) -> Solution:
         solution = self._small.solve(penalty, start, monitor)
         doubt = 2 * self.problem.unit * self._compressed.rounding(solution.coef)
-        design = self.problem.design
-        solution.intercept = design.offset - design.mean_prediction(solution.coef)
+        solution.intercept = self.original_intercept(solution.coef, 0.0)
         if doubt > 0.2 * self._settings.tol * solution.objective:
             return super().solve(penalty, Start(solution.coef, solution.intercept), monitor)
         self._set_penalty(penalty)
         solution.add_doubt(doubt)
-        solution.plan.n_threads = design.matrix.n_threads
+        solution.plan.n_threads = self.problem.design.matrix.n_threads
         return solution
+
+    def original_intercept(self, coef: Floats, intercept: Any) -> Any:
+        return self.problem.design.offset - self.problem.design.mean_prediction(coef)
 
     @property
     def last(self) -> Point:

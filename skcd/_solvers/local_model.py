@@ -20,9 +20,8 @@ class SoftmaxHessian(ColumnHessian):
     def __init__(self, columns: Submatrix, weights: Floats, probabilities: Floats) -> None:
         super().__init__(columns, weights, columns.moments(weights * (1 - probabilities))[1].copy())
         assert isinstance(columns.matrix, StackedMatrix)
-        self._stacked = columns.matrix
         self._probabilities = probabilities
-        self._weights = weights.reshape(self._stacked.n_outputs, -1)
+        self._weights = weights.reshape(columns.matrix.n_outputs, -1)
         self._totals = self._weights.sum(axis=0)
         self._tail = self.n_rows + len(self._totals)
 
@@ -49,12 +48,13 @@ class SoftmaxHessian(ColumnHessian):
 
     def _gram(self, known: int) -> Floats:
         ids, chances = self.columns.ids, self._probabilities.reshape(self._weights.shape)
-        total = np.zeros((len(ids), len(ids)))
+        total, stacked = np.zeros((len(ids), len(ids))), self.columns.matrix
+        assert isinstance(stacked, StackedMatrix)
         for left, right in product(range(len(chances)), repeat=2):
             if left <= right:
                 other, sign = (1 - chances[left], 0.5) if left == right else (chances[right], -1.0)
                 weights = self._weights[left] * other
-                self._stacked.add_between(total, ids, (left, right), weights, sign)
+                stacked.add_between(total, ids, (left, right), weights, sign)
         return (total + total.T)[known:]
 
 

@@ -49,8 +49,9 @@ class LossModel(Model):
             self.max_norm_curvature = curvature = 1 / data_fit.smoothing
             self._exponents = predictions - data_fit.origins
         elif (curvature := data_fit.loss.max_curvature) == np.inf:
-            # An exponential loss is its own curvature, and descent keeps it below the objective.
-            self.max_norm_curvature, curvature = objective, objective / len(predictions)
+            # Descent keeps the loss below the objective, which bounds its curvature.
+            total = data_fit.loss.total_curvature(objective, data_fit.targets, data_fit.weights)
+            self.max_norm_curvature, curvature = total, total / len(predictions)
         weights = curvature * self._weights
         #: A quadratic that bounds the loss or, failing that, has its pattern and its scale.
         self.bound = ColumnHessian(columns, weights, columns.moments(weights)[1].copy())

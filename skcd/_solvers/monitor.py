@@ -27,6 +27,8 @@ class Monitor:
         self.iterations = 0
         #: Hears the coordinates and the intercept at each check, and returns whether to stop.
         self.observer: Callable[[Floats, Any], bool] | None = None
+        #: Converts them to the user's coefficients and intercept. Whoever knows how sets it.
+        self.to_user: Callable[[Floats, Any], tuple[Floats, Any]] = lambda *model: model
         #: Whether it hears them after every pass of a named method as well.
         self.observes_passes = False
         self.give_up_below = -1e150

@@ -44,8 +44,10 @@ def solve(
         monitor.record(best.objective * problem.unit, gap, size, excess)
         monitor.show(point.coef, point.intercept)
         wanted = best.floor if polish else best.tolerated
+        # A stored optimum has been rounded since, which is no reason to polish it again.
+        enough = wanted if size else min(1e5 * wanted, best.tolerated)
         stopped_by = monitor.limit_reached() or ("stalled" if record.stalled else None)
-        if best.error <= wanted or stopped_by or (excess <= 1 and record.idle_rounds):
+        if best.error <= enough or stopped_by or (excess <= 1 and record.idle_rounds):
             break
         if not np.isfinite(latest.objective):
             point, latest = record.point, best

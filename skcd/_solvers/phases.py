@@ -127,4 +127,5 @@ class Phases:
             self._goal.spend(cost, OVERHEAD)
             if self._is_done() or self._error < restart_at:
                 break
+        self.sweeper.settle()
         self._visited = self._everything

@@ -14,8 +14,8 @@ class Progress:
         self._n_solves = n_solves
         self._lock = threading.Lock()
 
-    def listener(self) -> Callable[[float, float], None] | None:
-        """Return the ``on_check`` function for one more solve."""
+    def listener(self, weight: float) -> Callable[[float, float], None] | None:
+        """Return the ``on_check`` function for one more solve, or for a share of one."""
         if self._bar is None:
             return None
         covered = 0.0
@@ -26,7 +26,7 @@ class Progress:
             with self._lock:
                 if relative_gap == relative_gap:
                     self._bar.set_postfix_str(f"gap {relative_gap:.1e}", refresh=False)
-                self._bar.update(min(gain / self._n_solves, 1 - self._bar.n))
+                self._bar.update(max(0, min(weight * gain / self._n_solves, 1 - self._bar.n)))
 
         return on_check
 

@@ -98,7 +98,7 @@ class ProximalNewton:
         inner_goal = goal.for_step(error, setup)
         target = self._inner.minimise(
             model.hessian,
-            Grams(local.columns.matrix.n_bytes),
+            Grams(),
             local.penalty.damped(ridge),
             local.x,
             gradient - local.penalty.spread(ridge) * local.x,

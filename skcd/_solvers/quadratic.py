@@ -36,7 +36,7 @@ class QuadraticMethod:
     def __init__(self, design: Design, settings: Settings, constant_row: float = 0.0) -> None:
         self._inner = InnerSolver(settings)
         self._hessian_on = partial(least_squares_hessian, design, constant_row=constant_row)
-        self._grams = GramCache(design.matrix.n_bytes, self._hessian_on)
+        self._grams = GramCache(self._hessian_on)
         self._last: ColumnHessian | None = None
 
     @property

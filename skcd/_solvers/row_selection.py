@@ -50,6 +50,9 @@ def non_smooth_series(
         )
     is_published = settings.method in ("pcdm", "approx")
     is_tall = design.matrix.shape[0] > max(4000, 8 * _batch_size(design, exact))
+    if not design.matrix.is_local:  # round trips are dear, so any rows that fit are worth taking
+        assert isinstance(design.matrix, DataMatrix)
+        is_tall = design.matrix.can_take_rows(8 * _batch_size(design, exact))
     if is_tall and settings.working_set and not is_published and linear is None:
         relaxed = RelaxedProblem(design, exact, penalty, unit, settings)
         return Series(relaxed, RowSelection(relaxed, settings), settings)
@@ -82,13 +85,23 @@ class RelaxedProblem(SmoothedProblem):
 
     def start(self, start: Start) -> Point:
         self.solved_with = self.slopes = None
-        if start.slopes is not None and start.slopes.shape == self.exact.targets.shape:
+        is_warm = start.slopes is not None and start.slopes.shape == self.exact.targets.shape
+        if is_warm or (start.coef is None and self._may_hold_zero()):
             whole = SmoothedProblem(
                 self.design, self.exact, self.penalty, self.unit, self._settings
             )
-            self.bound = whole.certify(whole.start(start), 0).bound
-            self.solved_with, self.slopes = self.penalty, start.slopes
+            point = whole.start(start)
+            if is_warm or not whole.would_move(point):
+                self.bound, self.solved_with = whole.certify(point, 0).bound, self.penalty
+                self.slopes = start.slopes if is_warm else point.derivatives
+                return self.evaluate(point.coef, point.intercept)
         return Problem.start(self, start)
+
+    def _may_hold_zero(self) -> bool:
+        """Whether the penalty outweighs the pull that mere noise would have on each column."""
+        n_shares = 1 if isinstance(self.exact, KinkFit) else len(self.exact.targets)
+        pulls = np.sqrt(self.design.squares / n_shares)
+        return bool(self.penalty.violations(self.feasible(None), pulls).max() <= 0)
 
     def evaluate(self, coef: Floats, intercept: Any = 0.0) -> Point:
         if self.known is not None and self.known[0] is coef:

@@ -1,6 +1,7 @@
 """Problems that differ only in their penalty, each started from the last one's solution."""
 
 from copy import copy
+from typing import Any
 
 from .._penalties.protocol import Penalty
 from .._typing import Floats
@@ -33,6 +34,10 @@ class Series:
         if before is not None and self._last is not before:
             self._last.trend = self._last.coef - before.coef
         return solution
+
+    def original_intercept(self, coef: Floats, intercept: Any) -> Any:
+        """Convert the intercept of a point that the outer loop has reached."""
+        return self.problem.design.original_intercept(coef, intercept)
 
     @property
     def gradient(self) -> Floats:

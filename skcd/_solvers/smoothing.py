@@ -58,7 +58,18 @@ class SmoothedProblem(Problem):
             self.smooth(self.smoothing_for(self.null_loss), None)
         else:
             self.smooth(self.coarsest * (1 if start.coef is None else 0.1), centre)
-        return super().start(start)
+        point = super().start(start)
+        if start.coef is not None or self.is_published or self.would_move(point):
+            return point
+        # Zero may be optimal, which only the slopes of the loss itself can show.
+        self.smooth(1e-12 * self.coarsest, None)
+        sharp = self.evaluate(point.coef, point.intercept)
+        is_optimal = not self.would_move(sharp)
+        self.smooth(self.coarsest, sharp.derivatives if is_optimal else None)
+        return sharp if is_optimal else point
+
+    def would_move(self, point: Point) -> bool:
+        return bool(self.penalty.violations(point.coef, point.gradient).max() > 0)
 
     def loss_of(self, predictions: Floats) -> float:
         return self.exact.value(predictions)
@@ -106,6 +117,8 @@ class Multipliers:
         error = goal.error(working_set.penalty, point.coef[ids], point.gradient[ids])
         if self._penalty is not None and self._penalty is not problem.penalty:  # along a path
             problem.smooth(max(problem.smoothing, 0.01 * problem.coarsest), slopes)
+        elif _is_lost_in_rounding(goal):
+            problem.smooth(min(100 * problem.smoothing, 10 * problem.coarsest), slopes)
         elif error <= slack and self._n_steps:
             shrink = 0.2 if self._n_steps <= 5 else 0.5 if self._n_steps <= 10 else 0.9
             before, curvature = problem.smoothing, problem.data_fit.curvature(point.predictions)
@@ -123,6 +136,12 @@ class Multipliers:
         result = self._newton.improve(problem, point, working_set, goal, guess)
         self._n_steps += max(1, self._newton.n_steps)
         return result
+
+
+def _is_lost_in_rounding(goal: Goal) -> bool:
+    """Whether a tiny gap has stopped falling. Slopes carry rounding errors over the smoothing."""
+    gaps = goal.monitor.history["gap"]
+    return len(gaps) > 2 and 0.5 * gaps[-3] < gaps[-1] < 1e-8 * goal.unit * goal.objective
 
 
 @dataclass

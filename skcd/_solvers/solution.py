@@ -1,13 +1,13 @@
 """The outcome of a solve, in the units that the user sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._typing import Floats
 from .problem import Problem
-from .settings import Plan
+from .settings import Plan, Settings
 
 
 @dataclass
@@ -26,6 +26,16 @@ class Solution:
     plan: Plan
     #: The loss's derivatives, from which a dual solution follows.
     slopes: Floats | None = None
+
+    @classmethod
+    def partial(cls, coef: Floats, intercept: Any) -> "Solution":
+        """Return a point on the way, of which nothing but the model is known."""
+        plan = Plan.before_any_work(Settings())
+        return cls(coef, intercept, np.nan, np.inf, np.inf, 0.0, None, 0.0, {}, plan, np.empty(0))
+
+    def without_slopes(self) -> "Solution":
+        """Return a copy for keeping, without the vector that is as long as the data."""
+        return replace(self, slopes=None)
 
     def add_doubt(self, doubt: float) -> None:
         """Widen the gap by an error that its computation could not see."""

@@ -86,6 +86,12 @@ class Sweeper:
             self._planner.distrust()
             self._plain = self._make_plain()
 
+    def settle(self) -> None:
+        """Bring the model, and what its kernels have cached, up to date with the iterate."""
+        iterate = self.iterate
+        iterate.model.settle(iterate.state)
+        iterate.value = iterate.measure(iterate.x, iterate.state)
+
     def sweep(self, blocks: Indices) -> float:
         """Run the plain method for a pass, or a few cheap ones, and return the cost."""
         before = self.iterate.x.copy()
@@ -96,8 +102,7 @@ class Sweeper:
     def _guard(self, before: Floats) -> None:
         """Measure the objective after plain iterations, and take them back if it has risen."""
         iterate, schedule, value = self.iterate, self.schedule, self.iterate.value
-        iterate.model.settle(iterate.state)
-        iterate.value = iterate.measure(iterate.x, iterate.state)
+        self.settle()
         if iterate.value <= value or iterate.value <= value + iterate.noise():
             return
         if schedule.is_unchecked and iterate.value <= 10 * abs(self._goal.objective):

@@ -1,0 +1,1 @@
+"""Dask as the engine. Only `detect` may be imported without Dask installed."""

@@ -1,0 +1,86 @@
+"""One round trip to the workers, and the count of them."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
+from typing import Any
+
+import dask
+import numpy as np
+import scipy.sparse as sp
+from dask.utils import parse_bytes
+
+from .._threads import serial_blas
+
+#: Sums are formed on the workers, this many terms at a time.
+_FAN_IN = 8
+
+
+def client_budget() -> int:
+    """Return the bytes of columns, rows or Gram matrix that the client may hold."""
+    return int(parse_bytes(dask.config.get("skcd.client-budget", "256 MB")))
+
+
+def count_workers() -> int:
+    try:
+        from distributed import default_client
+
+        return len(default_client().nthreads())
+    except (ImportError, ValueError):  # no client, so Dask's local scheduler serves
+        return 1
+
+
+def _on_worker(function: Callable, *inputs: Any) -> Any:
+    with np.errstate(all="ignore"), serial_blas():
+        return function(*inputs)
+
+
+def _sum(*terms: Any) -> Any:
+    return reduce(add, terms)
+
+
+def _size(value: Any) -> int:
+    if isinstance(value, partial):
+        return _size(value.args)
+    if isinstance(value, list | tuple):
+        return sum(map(_size, value))
+    if sp.issparse(value):
+        return int(value.data.nbytes + value.indices.nbytes + value.indptr.nbytes)
+    if hasattr(value, "__dict__") and not isinstance(value, type):
+        return sum(part.nbytes for part in vars(value).values() if isinstance(part, np.ndarray))
+    return int(getattr(value, "nbytes", 0))
+
+
+@dataclass
+class Cluster:
+    """Every task is a pure function of X's chunks, so Dask can redo what a lost worker held."""
+
+    rounds: int = 0
+    bytes_sent: int = 0
+    bytes_received: int = 0
+
+    def task(self, function: Callable, *inputs: Any) -> Any:
+        """Return a lazy call. Arrays bound to ``function`` by ``partial`` are sent with it."""
+        self.bytes_sent += _size(function)
+        return dask.delayed(partial(_on_worker, function), name=None, pure=False)(*inputs)
+
+    def total(self, tasks: Sequence[Any]) -> Any:
+        """Return the lazy sum of some tasks."""
+        while len(tasks) > 1:
+            groups = [tasks[first : first + _FAN_IN] for first in range(0, len(tasks), _FAN_IN)]
+            tasks = [self.task(_sum, *group) for group in groups]
+        return tasks[0]
+
+    def run(self, tasks: Sequence[Any]) -> list[Any]:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # the vectors have to travel
+            results = list(dask.compute(*tasks))
+        self.rounds += 1
+        self.bytes_received += _size(results)
+        return results
+
+    def keep(self, tasks: Sequence[Any]) -> list[Any]:
+        """Start some tasks, and leave their results on the workers."""
+        return list(dask.persist(*tasks))

@@ -1,0 +1,12 @@
+"""Recognise Dask input without importing Dask."""
+
+from typing import Any
+
+
+def is_dask(value: Any) -> bool:
+    return hasattr(type(value), "__dask_graph__")
+
+
+def collect(vector: Any) -> Any:
+    """Bring targets or weights to the client, however they are chunked."""
+    return vector.compute() if is_dask(vector) else vector

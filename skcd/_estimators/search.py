@@ -1,0 +1,323 @@
+"""Choose the strength of a penalty by cross-validation along its path."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.stats import rankdata
+from sklearn import get_config
+from sklearn.base import MetaEstimatorMixin, clone, is_classifier
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from .._distributed.detect import is_dask
+from .._solvers.progress import progress_bar
+from .._typing import Floats
+from .base import LinearEstimator, Stored, session
+from .docs import documented
+from .folds import Fold, FoldResult
+from .parameters import FLAG, check_parameters
+from .path import GRID_RULES, Path, count_values, require_skcd
+from .report import warn_if_unconverged
+from .run import Run
+from .validation import Data, check_data
+
+Self = TypeVar("Self", bound="PathSearch")
+_RULES = GRID_RULES | dict.fromkeys(("one_standard_error", "store_paths", "refit"), FLAG)
+
+
+@dataclass
+class Search:
+    """The outcome. Arrays run over the variants of the estimator, the grid, and then the folds."""
+
+    variants: list[dict[str, Any]]
+    grids: Floats
+    scores: Floats
+    n_iters: np.ndarray
+    #: Over folds, variants, the grid, outputs, and features followed by the intercept.
+    models: Floats | None
+    best: tuple[int, int]
+
+
+def _offered(name: str) -> Any:
+    return available_if(
+        lambda search: hasattr(getattr(search, "best_estimator_", None) or search._template(), name)
+    )
+
+
+class PathSearch(Stored):
+    """A subclass names the estimator and the grid, and may add attributes of its own."""
+
+    alphas: Any
+    eps: float | None
+    cv: Any
+    scoring: Any
+    one_standard_error: bool
+    best_estimator_: Any
+
+    def _template(self) -> LinearEstimator:
+        """Return a new estimator, with any strength."""
+        raise NotImplementedError
+
+    def _grid(self) -> tuple[Any, float | None]:
+        """Return the values to try, or their count, and ``eps``."""
+        return self.alphas, self.eps
+
+    def _variants(self) -> list[dict[str, Any]]:
+        """Return the settings of other parameters that each get a path."""
+        return [{}]
+
+    def _scorer(self, estimator: LinearEstimator) -> Any:
+        if isinstance(self.scoring, list | tuple | set | dict):
+            raise ValueError("scoring must be one name or one function, not several.")
+        return check_scoring(estimator, self.scoring)
+
+    def _own_attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
+        return {}
+
+    def fit(self: Self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        """Score a path on every fold, then fit all the data at the chosen strength.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Training data.
+        y : array-like of shape (n_samples,)
+            Targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights, used in the fits, the grid and the scores.
+        **params
+            ``groups``, or with metadata routing whatever the splitter asks for.
+
+        Returns
+        -------
+        self
+            The fitted search.
+        """
+        started, template = time.perf_counter(), self._template()
+        check_parameters(type(self).__name__, vars(self), _RULES)
+        if is_dask(X):
+            raise ValueError(
+                f"{type(self).__name__} cannot take Dask input. regularization_path can."
+            )
+        (values, eps), variants = self._grid(), self._variants()
+        length = count_values(values, f"{template._strength_name}s")
+        estimators = [clone(template).set_params(**variant) for variant in variants]
+        settings = [estimator._settings() for estimator in estimators][-1]
+        raw = check_data(template, X, self._check_targets(y), sample_weight, settings.n_threads)
+        data = template._prepare(raw)
+        splitter = check_cv(self.cv, raw.y, classifier=is_classifier(template))
+        splits = splitter.split(raw.X, raw.y, **self._split_parameters(params))
+        folds = [Fold(k, raw, train, test, data.classes) for k, (train, test) in enumerate(splits)]
+        if not folds:
+            raise ValueError("cv gave no folds. A generator of splits is used up by one fit.")
+        n_solves = length * len(folds) * len(variants) + 1
+        with (
+            session(raw.X),
+            progress_bar(template.verbose, type(self).__name__, n_solves) as progress,
+        ):
+            run = Run(settings, started, progress)
+            grids = np.array(
+                [Path(e, data, settings, run, 1).grid(values, eps) for e in estimators]
+            )
+            results = self._score_folds(estimators, grids, folds, run)
+            search = self._collect(variants, grids, results)
+            best = estimators[search.best[0]]
+            best.set_params(**{best._strength_name: float(grids[search.best])})
+            unconverged = best._fit_data(data, settings, run)
+        self._publish(self._attributes(search, best, data))
+        unconverged = [*unconverged, *(s for result in results for s in result.unconverged)]
+        warn_if_unconverged(type(self).__name__, unconverged, settings, n_solves)
+        return self
+
+    def _check_targets(self, y: Any) -> Any:
+        return y
+
+    def _split_parameters(self, params: dict[str, Any]) -> dict[str, Any]:
+        if get_config()["enable_metadata_routing"]:
+            return dict(process_routing(self, "fit", **params).splitter.split)
+        if unknown := params.keys() - {"groups"}:
+            raise ValueError(
+                f"fit got {sorted(unknown)}, which needs enable_metadata_routing=True."
+            )
+        return params
+
+    def _score_folds(
+        self, estimators: Sequence[LinearEstimator], grids: Floats, folds: Sequence[Fold], run: Run
+    ) -> list[FoldResult]:
+        """Run the folds side by side, and share the threads among them."""
+        n_threads, n_jobs = run.settings.n_threads, len(folds) * len(estimators)
+        # Small problems spend their time in Python, where threads only get in each other's way.
+        n_workers = min(n_threads, n_jobs) if folds[0].data.X.size > 1e6 else 1
+        settings = replace(run.settings, n_threads=n_threads // n_workers)
+        keeps = getattr(self, "store_paths", True)
+        jobs = [
+            partial(fold.score_path, estimator, grid, self._scorer(estimator), keeps, settings, run)
+            for estimator, grid in zip(estimators, grids, strict=True)
+            for fold in folds
+        ]
+        return run.each(jobs, n_workers)
+
+    def _collect(self, variants: list[dict], grids: Floats, results: list[FoldResult]) -> Search:
+        def table(name: str) -> np.ndarray:
+            values = np.array([getattr(result, name) for result in results])
+            return values.reshape(len(variants), -1, *values.shape[1:])
+
+        scores, n_iters = (table(name).transpose(0, 2, 1) for name in ("scores", "n_iters"))
+        models = table("models").swapaxes(0, 1) if results[0].models else None
+        means = scores.mean(axis=2)
+        if np.isnan(means).all():
+            raise ValueError("Every score is NaN. The test folds may be too small for the scorer.")
+        # Ties, up to rounding, go to the strongest penalty.
+        top = np.nanmax(means)
+        variant, step = np.argwhere(means >= top - 1e-12 * abs(top))[0]
+        if self.one_standard_error and scores.shape[2] > 1:
+            error = scores[variant, step].std(ddof=1) / np.sqrt(scores.shape[2])
+            step = min(step, np.argmax(means[variant] >= top - error))
+        return Search(variants, grids, scores, n_iters, models, (int(variant), int(step)))
+
+    def _attributes(self, search: Search, best: LinearEstimator, data: Data) -> dict[str, Any]:
+        name, scores = best._strength_name, search.scores.reshape(search.grids.size, -1)
+        params = [
+            {**variant, name: float(value)}
+            for variant, grid in zip(search.variants, search.grids, strict=True)
+            for value in grid
+        ]
+        means, index = (
+            scores.mean(axis=1),
+            int(np.ravel_multi_index(search.best, search.grids.shape)),
+        )
+        results = {
+            "params": params,
+            **{f"param_{key}": np.array([each[key] for each in params]) for key in params[0]},
+            **{f"split{fold}_test_score": column for fold, column in enumerate(scores.T)},
+            "mean_test_score": means,
+            "std_test_score": scores.std(axis=1),
+            "rank_test_score": rankdata(np.nan_to_num(-means, nan=np.inf), "min").astype(np.int32),
+        }
+        own = self._own_attributes(search, best)
+        fitted = {key: value for key, value in vars(best).items() if key[-1] == "_" != key[0]}
+        fitted |= {
+            "best_estimator_": best,
+            "best_index_": index,
+            "best_params_": params[index],
+            "best_score_": float(means[index]),
+            "cv_results_": results,
+            "n_splits_": scores.shape[1],
+            f"{name}_": params[index][name],
+            f"{name}s_": search.grids[0] if len(search.grids) == 1 else search.grids,
+        }
+        if search.models is not None:
+            fitted["coefs_paths_"] = search.models
+        return fitted | own
+
+    def _best(self) -> Any:
+        check_is_fitted(self, "best_estimator_")
+        return self.best_estimator_
+
+    def predict(self, X: Any) -> Any:
+        """Predict with ``best_estimator_``."""
+        return self._best().predict(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R² or the accuracy of ``best_estimator_``, whatever ``scoring`` is."""
+        return float(self._best().score(X, y, sample_weight))
+
+    @_offered("decision_function")
+    def decision_function(self, X: Any) -> Floats:
+        """Return the scores of ``best_estimator_``."""
+        return self._best().decision_function(X)
+
+    @_offered("predict_proba")
+    def predict_proba(self, X: Any) -> Floats:
+        """Return the probabilities of ``best_estimator_``."""
+        return self._best().predict_proba(X)
+
+    @_offered("predict_log_proba")
+    def predict_log_proba(self, X: Any) -> Floats:
+        """Return the log-probabilities of ``best_estimator_``."""
+        return self._best().predict_log_proba(X)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Route the metadata of ``fit`` to the splitter."""
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        splitter = self.cv if hasattr(self.cv, "split") else None
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(splitter=splitter, method_mapping=mapping)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+@documented
+class PathSearchCV(MetaEstimatorMixin, PathSearch, public=True):
+    """Choose ``alpha`` or ``C`` for any skcd estimator, by cross-validation along its path.
+
+    The estimator's ``n_jobs`` is the budget of threads that the folds share, and its ``verbose``
+    shows one bar for the whole search.
+
+    Parameters
+    ----------
+    estimator : estimator
+        Any of skcd's. Its own ``alpha`` or ``C`` is replaced.
+    alphas : int or array-like, default=100
+        The values of ``alpha`` or ``C``, or how many to choose, as in :func:`regularization_path`.
+    eps : float, default=None
+        The weakest penalty of a chosen grid, relative to the strongest.
+    {search_parameters}
+    scoring : str or callable, default=None
+        A scikit-learn scorer. None means the estimator's ``score``.
+    {store_paths}
+
+    Attributes
+    ----------
+    alpha_ or C_ : float
+        The chosen value.
+    alphas_ or Cs_ : ndarray
+        The grid, from the strongest penalty to the weakest.
+    {search_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skcd import L1Regressor, PathSearchCV
+    >>> search = PathSearchCV(L1Regressor(), alphas=5, scoring="neg_mean_absolute_error")
+    >>> round(search.fit(*load_diabetes(return_X_y=True)).best_score_)
+    -45
+    """
+
+    estimator: Any
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        alphas: Any = 100,
+        eps: float | None = None,
+        cv: Any = None,
+        one_standard_error: bool = False,
+        scoring: Any = None,
+        store_paths: bool = False,
+    ) -> None:
+        self._store(locals())
+
+    def _template(self) -> LinearEstimator:
+        require_skcd(self.estimator)
+        return clone(self.estimator)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if isinstance(self.estimator, LinearEstimator):
+            own = get_tags(self.estimator)
+            tags.estimator_type, tags.target_tags = own.estimator_type, own.target_tags
+            tags.classifier_tags, tags.regressor_tags = own.classifier_tags, own.regressor_tags
+        return tags
