@@ -1,0 +1,1 @@
+"""The experiments of the papers, on generated data. Run ``python -m benchmarks.reproduce``."""
