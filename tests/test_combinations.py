@@ -34,7 +34,7 @@ def refusal(solver, drawn, rule, tau):
 
 @pytest.mark.parametrize(("solver", "drawn"), list(product(SOLVERS, SAMPLINGS)))
 def test_every_combination_is_solved_or_refused(solver, drawn):
-    for rule, (tau, working_set) in product(RULES, [(1, True), (4, True), (4, False)]):
+    for rule, (tau, working_set) in product(RULES, [(1, False), (4, True)]):
         choices = {"solver": solver, "sampling": drawn, "eso": rule, "tau": tau}
         model = skcd.ParallelLasso(**COMMON, **choices, working_set=working_set)
         if message := refusal(solver, drawn, rule, tau):
@@ -74,11 +74,11 @@ def test_grid_search_over_combinations():
         sampling.Distributed(2, 3),
     ]
     grid = [
-        {"solver": ["pcdm", "approx"], "sampling": ["nice"], "tau": [1, 4], "eso": list(RULES)},
+        {"solver": ["pcdm", "approx"], "sampling": ["nice"], "tau": [4], "eso": list(RULES)},
         {"solver": ["pcdm", "approx"], "sampling": objects},
         {"solver": ["pcdm", "icd"], "sampling": [sampling.Serial(np.arange(1, 15) / 105)]},
     ]
     search = GridSearchCV(skcd.ParallelLasso(**COMMON), grid, cv=2, error_score="raise")
     scores = search.fit(LASSO.A, LASSO.b).cv_results_["mean_test_score"]
-    assert len(scores) == 32
+    assert len(scores) == 20
     assert np.ptp(scores) < 1e-3

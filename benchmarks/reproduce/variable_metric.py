@@ -32,4 +32,4 @@ def run(figure):
             print(f"{title:14}{name:25} passes to 1e-4: {path.reaches(1e-4) / n_groups:.0f}")
             ax.semilogy(path.iterations / n_groups, path.values, label=name)
         ax.set(title=title, xlabel="passes", ylabel="relative excess over solver='auto'")
-    figure.axes[1].legend()
+    figure.axes[0].legend()
