@@ -1,0 +1,85 @@
+"""Dask input on worker processes, which these tests start on the loopback interface."""
+
+import os
+
+import numpy as np
+import pytest
+
+distributed = pytest.importorskip("distributed")
+
+import psutil  # noqa: E402
+from dask_cases import CASES, X, assert_at_optimum, budget, case, chunked  # noqa: E402
+
+import skcd  # noqa: E402
+from skcd._distributed.cluster import Cluster  # noqa: E402
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+pytestmark = pytest.mark.usefixtures("client")
+
+
+@pytest.mark.parametrize("route", ["gathered", "partitioned"])
+@pytest.mark.parametrize("storage", ["dense", "csr"])
+@pytest.mark.parametrize("name", CASES)
+def test_reaches_the_single_machine_objective(name, storage, route):
+    model, y = case(name)
+    with budget(route):
+        model.fit(chunked(storage=storage).persist(), chunked(y, 33))
+    assert_at_optimum(model, y)
+    assert (model.plan_.sampling == "distributed") == (route == "partitioned")
+
+
+@pytest.mark.parametrize("solver", ["pcdm", "approx"])
+def test_hydra_on_chunks_of_columns(solver):
+    model, y = case("lasso", solver=solver, tau=6, tol=1e-4)
+    model.fit(chunked(chunks=(-1, 4)).persist(), y)
+    assert_at_optimum(model, y)
+    assert (model.plan_.solver, model.plan_.sampling) == (solver, "distributed")
+
+
+def test_path_and_prediction():
+    model, y = case("lasso")
+    array = chunked(storage="csr").persist()
+    path, expected = (skcd.regularization_path(model, A, y, alphas=4) for A in (array, X))
+    np.testing.assert_allclose(path.objectives, expected.objectives, rtol=1e-6)
+    np.testing.assert_allclose(model.fit(array, y).predict(array).compute(), model.predict(X))
+
+
+@pytest.mark.parametrize(("route", "fatal_round"), [("gathered", 1), ("partitioned", 6)])
+def test_a_worker_killed_in_mid_fit_costs_only_time(client, monkeypatch, route, fatal_round):
+    client.wait_for_workers(2, timeout=120)
+    array = chunked().persist()
+    distributed.wait(array)
+    run, killed = Cluster.run, []
+
+    def run_after_a_kill(cluster, tasks):
+        if cluster.rounds == fatal_round and not killed:
+            held = client.has_what()
+            address = max(held, key=lambda worker: len(held[worker]))
+            assert held[address]
+            killed.append(address)
+            psutil.Process(client.run(os.getpid, workers=[address])[address]).kill()
+        return run(cluster, tasks)
+
+    monkeypatch.setattr(Cluster, "run", run_after_a_kill)
+    model, y = case("logistic")
+    with budget(route):
+        model.fit(array, y)
+    assert len(killed) == 1
+    assert killed[0] not in client.nthreads()
+    assert_at_optimum(model, y)
