@@ -3,13 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 COMPILED := $(shell find skcd -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint doc test-checked clean
 
 demo: $(VENV)/built
 	$(BIN)/python examples/quick_start.py
 
 test: lint
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/built $(VENV)/extra-test
 	$(BIN)/ruff check .
@@ -17,8 +17,20 @@ lint: $(VENV)/built $(VENV)/extra-test
 	PATH="$(BIN):$$PATH" cython-lint $(filter-out %.h,$(COMPILED))
 	$(BIN)/mypy
 
+doc: $(VENV)/built $(VENV)/extra-doc
+	$(BIN)/sphinx-build -W -b html doc doc/_build/html
+
+# The suite on a separate build with Cython's bounds checks and AddressSanitizer (GCC on Linux).
+# A failed check in a kernel cannot raise, so pytest is told to fail on its report.
+test-checked: $(VENV)/built $(VENV)/extra-test
+	SKCD_CHECKED=1 $(BIN)/python -m pip install --quiet --no-deps --upgrade --target build/site .
+	cd build/site && ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		$(abspath $(BIN))/python -m pytest -W error::pytest.PytestUnraisableExceptionWarning \
+		$(CURDIR)/tests $(PYTEST_ARGS)
+
 clean:
-	rm -rf build dist *.egg-info $(VENV)
+	rm -rf build dist *.egg-info $(VENV) doc/_build doc/generated doc/auto_examples
 	find skcd \( -name '*.so' -o -name '*.pyd' \) -delete
 
 $(BIN)/python:

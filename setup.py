@@ -16,6 +16,8 @@ KERNELS = Path("skcd", "_kernels")
 PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 #: Bounds checks and AddressSanitizer, for `make test-checked`.
 CHECKED = os.environ.get("SKCD_CHECKED") == "1"
+NO_OPENMP = os.environ.get("SKCD_NO_OPENMP") == "1"
+BUILD = "build" + "/checked" * CHECKED + "/serial" * NO_OPENMP
 
 
 def openmp_candidates(compiler_type):
@@ -50,7 +52,7 @@ class BuildWithOpenMP(build_ext):
         return True
 
     def openmp_flags(self):
-        if os.environ.get("SKCD_NO_OPENMP") != "1":
+        if not NO_OPENMP:
             for flags in openmp_candidates(self.compiler.compiler_type):
                 if self.links(*flags):
                     return flags
@@ -88,9 +90,11 @@ modules = [extension(RUNTIME, [])] + [
 ]
 setup(
     cmdclass={"build_ext": BuildWithOpenMP},
+    # Objects of an unusual build are kept apart, so that a later one cannot pick them up.
+    options={"build": {"build_base": BUILD}},
     ext_modules=cythonize(
         modules,
-        build_dir="build/checked" if CHECKED else "build/cython",
+        build_dir=f"{BUILD}/cython",
         shared_utility_qualified_name=RUNTIME,
         compiler_directives={
             "language_level": 3,

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from copy import copy
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -53,7 +53,7 @@ class Stored(BaseEstimator):
                 f"formats up to {FORMAT_VERSION}. Upgrade skcd."
             )
         # A parameter that is newer than the stored model takes its default.
-        super().__setstate__({**defaults(type(self)), **state})
+        super().__setstate__({**defaults(self.__class__), **state})
 
     def _store(self, arguments: dict[str, Any]) -> None:
         """Keep the arguments of ``__init__``, given as its ``locals()``."""
@@ -66,6 +66,11 @@ class Stored(BaseEstimator):
 
 
 def defaults(cls: type) -> dict[str, Any]:
+    return _signature_defaults(cls)
+
+
+@cache
+def _signature_defaults(cls: type) -> dict[str, Any]:
     parameters = inspect.signature(cls).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}
 
@@ -131,8 +136,15 @@ class LinearEstimator(CallbackSupportMixin, Stored):
         """Return where a path begins, if no strength gives all zeros."""
         return None
 
+    def _check_parameters(self) -> None:
+        sound = defaults(self.__class__)
+        given = {
+            name: value for name, value in vars(self).items() if value is not sound.get(name, self)
+        }
+        check_parameters(type(self).__name__, given, self._rules)
+
     def _settings(self) -> Settings:
-        check_parameters(type(self).__name__, vars(self), self._rules)
+        self._check_parameters()
         return make_settings(vars(self))
 
     def _stored_coef(self, data: Data) -> Floats | None:
@@ -235,9 +247,10 @@ class LinearEstimator(CallbackSupportMixin, Stored):
 
 def stack_solutions(solutions: Sequence[Solution], dtype: np.dtype) -> tuple[Floats, Floats]:
     """Return the coefficients and the intercepts, with one row for each output or class."""
-    coef = np.vstack([solution.coef for solution in solutions], dtype=dtype)
+    coef = np.array([solution.coef for solution in solutions], dtype=dtype)
+    coef = coef.reshape(-1, coef.shape[-1])
     intercept = np.zeros(len(coef), dtype=dtype)
-    intercept += np.hstack([solution.intercept for solution in solutions])
+    intercept += np.array([solution.intercept for solution in solutions]).ravel()
     return coef, intercept
 
 

@@ -13,7 +13,7 @@ from .._solvers.settings import Settings
 from .base import LinearRegressor, Self
 from .building import elastic_net
 from .docs import documented
-from .parameters import check_parameters, make_settings
+from .parameters import make_settings
 from .tasks import PenalisedTask, TaskFactory
 from .validation import Data
 
@@ -126,7 +126,7 @@ class ParallelElasticNet(LinearRegressor, public=True):
         return sp.csr_matrix(np.atleast_2d(self.coef_))
 
     def _settings(self) -> Settings:
-        check_parameters(type(self).__name__, vars(self), self._rules)
+        self._check_parameters()
         sampling = self.sampling if self.selection is None else _SELECTIONS[self.selection]
         if self.sampling not in ("auto", sampling):
             raise ValueError(

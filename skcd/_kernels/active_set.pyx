@@ -55,17 +55,17 @@ def walk(
             turns += 1
             if turns > max_turns:
                 break
-            _remove(top, stride, size, blocker, &half[0])
+            remove_column(top, stride, size, blocker, &half[0])
             size -= 1
             for k in range(blocker, size):
                 free[k] = free[k + 1]
     return np.asarray(moved), turns
 
 
-cdef void _remove(
+cdef void remove_column(
     double* factor, Py_ssize_t stride, int size, int column, double* half
 ) noexcept nogil:
-    """Delete a column of R and restore its triangle by Givens rotations."""
+    """Delete a column of R and restore its triangle by Givens rotations, which turn `half` too."""
     cdef int row, first, rest, one = 1
     cdef double cosine, sine, norm
     cdef double* above

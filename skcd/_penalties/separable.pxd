@@ -39,3 +39,12 @@ cdef inline bint is_open(Term term, double pull) noexcept nogil:
 
 cdef inline bint is_held(Term term, double x) noexcept nogil:
     return (x == 0 and term.l1 > 0) or x == term.lower or x == term.upper
+
+
+cdef inline double pull_up(Term term, double x, double slope) noexcept nogil:
+    """How fast the objective falls as x rises, given the slope of all but the L1 term."""
+    return -slope - (term.l1 if x >= 0 else -term.l1) if x < term.upper else -INFINITY
+
+
+cdef inline double pull_down(Term term, double x, double slope) noexcept nogil:
+    return slope - (term.l1 if x <= 0 else -term.l1) if x > term.lower else -INFINITY

@@ -5,7 +5,7 @@ L1, the elastic net, positivity, a box and no penalty at all are all of this for
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from .._kernels.steps cimport Prox
@@ -16,7 +16,7 @@ cdef class Separable(Prox):
 
     def __init__(self, Py_ssize_t size, l1=0.0, l2=0.0, lower=-np.inf, upper=np.inf):
         parameters = (l1, l2, lower, upper)
-        terms = np.empty((size if any([np.ndim(p) for p in parameters]) else 1, 4))
+        terms = np.empty((size if any([getattr(p, "ndim", 0) for p in parameters]) else 1, 4))
         for k, parameter in enumerate(parameters):
             terms[:, k] = parameter
         self._hold(size, terms)
@@ -131,17 +131,13 @@ cdef class Separable(Prox):
     def violations(self, const double[::1] x, const double[::1] gradient):
         cdef Py_ssize_t j
         cdef Term term
-        cdef double slope, up, down
+        cdef double slope
         result = np.empty(x.shape[0])
         cdef double[::1] out = result
         for j in range(x.shape[0]):
             term = term_of(self, j)
             slope = gradient[j] + term.l2 * x[j]
-            up = -slope - (term.l1 if x[j] >= 0 else -term.l1)
-            down = slope - (term.l1 if x[j] <= 0 else -term.l1)
-            out[j] = max(
-                up if x[j] < term.upper else -INFINITY, down if x[j] > term.lower else -INFINITY
-            )
+            out[j] = max(pull_up(term, x[j], slope), pull_down(term, x[j], slope))
         return result
 
     def face(self, const double[::1] x):

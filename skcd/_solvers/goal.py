@@ -84,8 +84,8 @@ class Goal:
         return replace(
             self,
             final=final,
-            interim=0.15 * error,
-            patience=setup_cost,
+            interim=0.3 * error,
+            patience=0.6 * setup_cost,
             hint=hint,
             show=None,
             spent=0.0,

@@ -1,23 +1,25 @@
 """Solve a penalised quadratic on a working set, by the method that suits it."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from .._penalties.exact_solve import solve_exactly
 from .._penalties.protocol import Penalty
+from .._penalties.separable import Separable
 from .._typing import Floats
-from .face import newton_cost, newton_step
+from .face import newton_cost
 from .goal import Goal
 from .gram_cache import Grams
-from .hessians import ColumnHessian
+from .hessians import ColumnHessian, GramHessian
 from .hydra import Hydra
 from .iterate import Iterate
 from .phases import OVERHEAD, Phases
 from .planner import Planner
-from .settings import Settings
+from .settings import Plan, Settings
 
 #: A subproblem rarely takes fewer passes, so a Gram matrix that costs less is built at once.
 _TYPICAL_PASSES = 12
+#: Up to this size, a working set is solved exactly, one change of the active set at a time.
+_MAX_EXACT = 260
 
 
 class InnerSolver:
@@ -50,31 +52,42 @@ class InnerSolver:
                 return iterate.x
             x, gradient = iterate.x, iterate.gradient()
         self._spent_on_columns = 0.0
-        iterate = Iterate(grams.serve(hessian), penalty, x, gradient)
-        if not self._settles_at_once(iterate, goal):
-            self.descend(iterate, goal, np.inf)
+        gram = grams.serve(hessian)
+        if self.settings.is_default and isinstance(penalty, Separable) and len(x) <= _MAX_EXACT:
+            x, gradient = self._solve_exactly(gram, penalty, x, gradient, goal)
+            if goal.error(penalty, x, gradient) <= max(goal.final, 1e-3 * goal.interim):
+                return x
+        iterate = Iterate(gram, penalty, x, gradient)
+        self.descend(iterate, goal, np.inf)
         return iterate.x
 
-    def _settles_at_once(self, iterate: Iterate, goal: Goal) -> bool:
-        """Try a Newton step first where it is cheap, and return whether it met the goal."""
-        penalty = iterate.penalty
-        if not self.settings.is_default or newton_cost(len(iterate.x)) > 5 * OVERHEAD:
-            return False
-        if len(penalty.free_blocks(iterate.x)) < 0.5 * penalty.n_blocks:
-            return False
-        newton_step(iterate)
-        goal.spend(len(iterate.x) ** 2, OVERHEAD)
-        self.planner.plan = replace(self.planner.plan, sampling="cyclic", gram=True)
-        return goal.error(penalty, iterate.x, iterate.gradient()) <= max(
-            goal.final, 1e-3 * goal.interim
+    def _solve_exactly(
+        self, gram: GramHessian, penalty: Separable, x: Floats, gradient: Floats, goal: Goal
+    ) -> tuple[Floats, Floats]:
+        """Return the active-set method's point and its gradient, unless rounding spoilt them."""
+        matrix, limit = (
+            gram.submatrix(np.arange(len(x))),
+            int(min(4 * len(x) + 10, 8 * goal.passes_left())),
         )
+        reached, n_changes = solve_exactly(matrix, penalty, x, gradient, max(limit, 1))
+        reached = penalty.project(reached)
+        moved = reached - x
+        new_gradient = gradient + matrix @ moved
+        goal.spend(0.5 * (n_changes + 2) * len(x) ** 2, OVERHEAD)
+        self.planner.plan = Plan("pcdm", 1, "cyclic", "spectral", 1.0, 1, gram=True)
+        rise = (gradient + new_gradient) @ moved / 2 + penalty.change(x, reached)
+        return (reached, new_gradient) if rise <= 1e-15 * abs(goal.objective) else (x, gradient)
 
     def _column_budget(self, hessian: ColumnHessian, grams: Grams) -> float:
         """Return how much work on the columns should come before a Gram matrix is built."""
         size, matrix = len(hessian.diagonal), hessian.columns.matrix
         if not self.settings.allows_gram or size > matrix.gram_capacity:
             return np.inf
-        if self.settings.gram or not matrix.can_gather(hessian.columns.ids):
+        if (
+            self.settings.gram
+            or matrix.pass_cost + size**3 < OVERHEAD
+            or not matrix.can_gather(hessian.columns.ids)
+        ):
             return 0.0
         cost, column_pass = grams.cost(hessian), hessian.columns.pass_cost
         if 0.3 * size**2 > column_pass:  # slower passes, so only its Newton steps can pay

@@ -1,5 +1,6 @@
 """The outer loop: check the whole problem, choose a working set, improve on it, repeat."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -69,7 +70,7 @@ def solve(
         stopped_by=None if excess <= 1 else stopped_by,
         passes=monitor.passes,
         history=monitor.history,
-        plan=replace(method.plan),
+        plan=copy(method.plan),
         slopes=record.point.derivatives,
     )
     return solution, record.point

@@ -1,6 +1,7 @@
 """What the user asked of the solver, and what was run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -107,14 +108,14 @@ class Settings:
         if self.rule == "custom" and self.fixed_tau is None:
             raise ValueError("Stepsizes of your own hold for one tau, so give tau as well.")
 
-    @property
+    @cached_property
     def is_default(self) -> bool:
         """Whether the whole plan is left to us."""
         choices = (self.solver, self.tau, self.sampling, self.metric, self.eso)
         leave = all(isinstance(choice, str) and choice == "auto" for choice in choices)
         return leave and self.inner_tol is None and self.block_solver is None and not self.monotone
 
-    @property
+    @cached_property
     def method(self) -> str:
         """The solver that was named, or that another parameter implies."""
         if self.solver == "auto" and (self.metric != "auto" or self.inner_steps is not None):
