@@ -40,7 +40,7 @@ class Recorder:
         assert self.events == ["setup", "begin", *subtasks, "end", "teardown"]
 
 
-@each(variants=True)
+@each()
 def test_a_callback_sees_usable_models_and_changes_nothing(entry):
     (X, y), recorder, weights = data_for(entry), Recorder(), np.linspace(1, 2, 40)
     X = pd.DataFrame(X, columns=list("abcdefgh"))

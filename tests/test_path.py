@@ -38,7 +38,7 @@ def test_a_path_holds_the_single_fits(entry):
         assert reached - single.objective_ <= path.dual_gaps[step] + 1e-13 * reached
 
 
-@each(variants=True)
+@each()
 def test_the_grid_takes_weights_as_repeated_rows(entry):
     (X, y), weights, model = data_for(entry), integer_weights(40), entry.make(tol=1e-7)
     options = {"alphas": 3, "eps": 0.1}

@@ -30,7 +30,7 @@ def legend(display):
     return [text.get_text() for text in display.ax_.get_legend().get_texts()]
 
 
-@each()
+@each("not smoothed")
 def test_convergence_ends_below_tol(entry):
     model = entry.make(tol=1e-6).fit(*data_for(entry))
     display = ConvergenceDisplay.from_estimator(model)

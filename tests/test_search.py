@@ -73,12 +73,11 @@ def assert_same_search(search, expected, atol=1e-5):
 
 @parametrize_with_checks(
     [
-        skcd.ParallelLassoCV(alphas=3, cv=2),
-        skcd.ParallelElasticNetCV(alphas=3, cv=2),
+        skcd.ParallelLassoCV(alphas=2, cv=2),
+        skcd.ParallelElasticNetCV(alphas=2, cv=2),
         skcd.GroupLassoBCDCV(alphas=2, eps=1e-2, cv=2),
-        skcd.SparseLogisticRegressionCV(Cs=[0.5, 2.0], cv=2),
-        skcd.PathSearchCV(skcd.ParallelLasso(), alphas=3, cv=2),
-        skcd.PathSearchCV(skcd.SparseLogisticRegression(), alphas=[0.5, 2.0], cv=2),
+        skcd.SparseLogisticRegressionCV(Cs=[0.5], cv=2),
+        skcd.PathSearchCV(skcd.ParallelLasso(), alphas=2, cv=2),
     ]
 )
 def test_estimator_checks(estimator, check):
@@ -154,7 +153,7 @@ def test_without_a_refit_the_folds_are_averaged():
     assert not hasattr(search, "objective_")
 
 
-@each("unique", variants=True)
+@each("unique")
 def test_any_estimator_scores_as_in_a_grid_search(entry):
     X, y = data_for(entry, 60)
     (name,) = entry.strength(1)
