@@ -35,8 +35,9 @@ def _skip_routing(app, what, name, member, skip, options):
 
 
 def _drop_foreign_links(app, env, node, text):
-    """Show as plain text the glossary terms that inherited docstrings refer to."""
-    return text if node["reftype"] == "term" else None
+    """Show as plain text what inherited docstrings refer to in scikit-learn's manual."""
+    is_foreign = node["reftype"] == "term" or node["reftarget"] in ("accuracy_score", "r2_score")
+    return text if is_foreign else None
 
 
 def setup(app):
