@@ -1,6 +1,6 @@
 """scikit-learn estimators for large linear models, by parallel coordinate descent."""
 
-from . import losses, penalties, sampling
+from . import datasets, eso, losses, penalties, plot, sampling, theory
 from ._estimators.block_least_squares import BlockLeastSquares
 from ._estimators.boost import ExpLossBoost
 from ._estimators.group_lasso import GroupLassoBCD, GroupLassoClassifier
@@ -15,6 +15,7 @@ from ._estimators.named_searches import (
 )
 from ._estimators.non_smooth import L1Regressor, LInfRegressor
 from ._estimators.path import regularization_path
+from ._estimators.poisson import SparsePoissonRegressor
 from ._estimators.report import Plan
 from ._estimators.search import PathSearchCV
 from ._estimators.svm import AcceleratedSVMDual
@@ -39,13 +40,18 @@ __all__ = [
     "Plan",
     "SparseLogisticRegression",
     "SparseLogisticRegressionCV",
+    "SparsePoissonRegressor",
     "__version__",
+    "datasets",
     "enet_path",
+    "eso",
     "lasso_path",
     "losses",
     "minimize",
     "penalties",
+    "plot",
     "regularization_path",
     "sampling",
     "show_versions",
+    "theory",
 ]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._losses import biweight, exponential, huber, logistic, squared, squared_hinge
+from ._losses import biweight, exponential, huber, logistic, poisson, squared, squared_hinge
 from ._losses.data_fit import DataFit, SeparableFit
 from ._losses.log_sum_exp import LogSumExpFit
 from ._losses.non_smooth import KinkFit, MaxFit, NonSmoothFit
@@ -26,6 +26,7 @@ __all__ = [
     "Loss",
     "Maximum",
     "Pinball",
+    "Poisson",
     "Squared",
     "SquaredHinge",
 ]
@@ -78,6 +79,16 @@ class Biweight(Loss):
 
     def _fit(self, b: Floats, n_threads: int) -> DataFit:
         return SeparableFit(biweight.Biweight(self.scale), b, None, n_threads)
+
+
+@dataclass(frozen=True)
+class Poisson(Loss):
+    """``Σ (exp(f) - b + b (log(b) - f))``, half the Poisson deviance, for targets ``b >= 0``."""
+
+    def _fit(self, b: Floats, n_threads: int) -> DataFit:
+        if b.min() < 0:
+            raise ValueError(f"Poisson takes targets b >= 0, but entry {b.argmin()} is {b.min()}.")
+        return SeparableFit(poisson.Poisson(), b, None, n_threads)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ FLAGS = {
     "unbounded": "separable classes have no minimiser without a penalty",
     "quadratic": "the loss is the squared error",
     "smoothed": "pcdm and approx run on a smoothed loss, and reach only a loose tol",
+    "counts": "targets are not negative, and the scores are logarithms of their means",
     "variant": "it differs from another entry in a detail, so only the main tests take it",
     "thorough": "it takes every case of the tests of code that all estimators share",
 }
@@ -95,6 +96,16 @@ def minimax(xp, p, w, f, y, s):
 
 def exponential(xp, p, w, f, y, s):
     return (s / s.sum()) @ xp.exp(-xp.multiply(y, f)) + p["alpha"] * xp.sum(xp.abs(w))
+
+
+def poisson(xp, p, w, f, y, s):
+    ratio, factors = p["l1_ratio"], p["penalty_weights"]
+    penalty = ratio * (factors @ xp.abs(w)) + (1 - ratio) / 2 * (factors @ xp.square(w))
+    # exp(f) - y + y (log y - f), written so that it does not cancel at a perfect fit.
+    excess = f - np.log(np.where(y > 0, y, 1))
+    growth = np.expm1(excess) if xp is NUMPY else xp.exp(excess) - 1
+    value = (s * y) @ (growth - excess) + (s * (y == 0)) @ (growth + 1)
+    return value / s.sum() + p["alpha"] * penalty
 
 
 # Scalings return the parameters that give the same model for ``x_unit * X`` and ``y_unit * y``.
@@ -160,6 +171,8 @@ class Entry:
 
     def targets(self, y):
         """Turn real targets into those that this estimator takes."""
+        if self.has("counts"):
+            return np.floor(np.maximum(y, 0))
         return (y > np.median(y)).astype(int) if self.has("classifier") else y
 
 
@@ -179,6 +192,7 @@ CATALOGUE = [
     Entry(skcd.L1Regressor, {"alpha": 0.02, "quantile": 0.4}, pinball, powers(1), "sparse smoothed"),
     Entry(skcd.LInfRegressor, {"alpha": 0.1}, minimax, powers(1), "sparse smoothed"),
     Entry(skcd.ExpLossBoost, {"alpha": 0.04}, exponential, powers(1), "unique smooth sparse unbounded"),
+    Entry(skcd.SparsePoissonRegressor, {"alpha": 0.05}, poisson, powers(1), "unique smooth sparse counts"),
 ]  # fmt: skip
 
 

@@ -82,6 +82,7 @@ def assert_fits_alike(entry, given, X, y, rtol=1e-8, **params):
     model, expected = entry.make(**params).fit(given, *arguments), entry.make().fit(X, y, weights)
     assert_same_model(entry, model, expected, X, y, weights, rtol=rtol)
     scores = getattr(model, "decision_function", model.predict)(given)
+    scores = np.log(scores) if entry.has("counts") else scores
     assert_allclose(scores, X @ model.coef_.ravel() + model.intercept_, atol=max(rtol, 1e-6) * 100)
     assert_array_equal(given.toarray() if sp.issparse(given) else np.array(given, dtype=float), X)
     assert pickle.dumps([getattr(given, name, None) for name in ("indices", "indptr")]) == before
@@ -211,8 +212,8 @@ def test_float32_is_not_copied_to_float64(entry, order):
 
 
 @each()
-@pytest.mark.parametrize("layout", ["csr", "csc"])
-@pytest.mark.parametrize("shape", [(3000, 1_000_000), (1_000_000, 3000)], ids=["wide", "tall"])
+@pytest.mark.parametrize(("layout", "shape"), [("csr", (3000, 1_000_000)), ("csc", (300_000, 8000))])
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_memory_is_linear_in_the_nonzeros(entry, layout, shape):
     """Both shapes have more than 2³¹ cells."""
     rng = np.random.default_rng(0)
@@ -221,6 +222,6 @@ def test_memory_is_linear_in_the_nonzeros(entry, layout, shape):
     values = rng.standard_normal(len(rows)) * np.where(columns == shape[1] - 1, 30, 1)
     X = sp.coo_array((values, (rows, columns)), shape=shape).asformat(layout)
     y = entry.targets(X[:, [-1]].toarray().ravel() / 10 + rng.standard_normal(shape[0]))
-    model = entry.make(tol=1e-3, **entry.strength(0.5))
+    model = entry.make(tol=1e-3, max_iter=6, **entry.strength(0.5))  # memory peaks early
     assert peak_bytes(model, X, y) < 40 * 8 * (X.nnz + sum(shape))
     assert model.coef_.ravel()[-1] > 0

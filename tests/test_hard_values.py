@@ -22,7 +22,7 @@ routes = pytest.mark.parametrize("route", ["small", "working_set", "tall"])
 @pytest.mark.parametrize(("x_unit", "y_unit"), [(1e-8, 1e8), (1e8, 1e-8), (1e8, 1e8)])
 def test_scaling_rescales_the_model(entry, route, x_unit, y_unit):
     X, y = data_for(entry, *ROUTES[route])
-    y_unit = y_unit if entry.has("regressor") else 1
+    y_unit = y_unit if entry.has("regressor") and entry.has("not counts") else 1
     expected = entry.make().fit(X, y)
     model = entry.make(**entry.scaling(expected.get_params(), x_unit, y_unit))
     coef, intercept = solution(model.fit(X * x_unit, y * y_unit))
@@ -83,7 +83,7 @@ def test_an_extreme_value_ends_in_an_orderly_way(entry, layout, route, value, pl
     assert model.converged_ == (not caught)
 
 
-@each("regressor", variants=True)
+@each("regressor", "not counts", variants=True)
 @layouts
 @routes
 @pytest.mark.parametrize("level", [0.0, 0.1, -3e7])

@@ -37,8 +37,9 @@ CASES = [
 
 
 def is_safe(entry, solver, eso):
-    """The exponential loss is smooth only in the maximum norm, for which there is one rule."""
-    return entry.has("not weak_learner") or solver == "auto" or eso in ("auto", "max_degree")
+    """Losses that grow exponentially are smooth only in the maximum norm, which has one rule."""
+    is_bounded = entry.has("not weak_learner") and entry.has("not counts")
+    return is_bounded or solver == "auto" or eso in ("auto", "max_degree")
 
 
 @pytest.mark.parametrize(("entry", "route", "features"), CASES)

@@ -26,6 +26,8 @@ class Callbacks:
 
     def __init__(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> None:
         self._context = None
+        #: Turns the attributes of a solve's model into those of the estimator that is heard.
+        self.present: Callable[[dict], dict] = dict
         # Setting up a context would be felt in a tiny fit, so it is skipped when nobody listens.
         if getattr(estimator, "_skl_callbacks", None):
             metadata = {} if sample_weight is None else {"sample_weight": sample_weight}
@@ -44,7 +46,7 @@ class Callbacks:
             def model() -> dict | None:
                 if attributes is None:
                     return None
-                return attributes(Solution.partial(*monitor.to_user(coef, intercept)))
+                return self.present(attributes(Solution.partial(*monitor.to_user(coef, intercept))))
 
             with self._lock:
                 check = context.subcontext(task_name="check")

@@ -116,7 +116,7 @@ plan_ : Plan
     What ran.
 n_features_in_ : int
     The number of features.
-feature_names_in_ : ndarray of shape (n_features_in_,)
+feature_names_in_ : ndarray of shape (n_features,)
     Their names, if X had them.""",
 }
 

@@ -40,7 +40,7 @@ class _NonSmoothRegressor(LinearRegressor):
 
         def make(fit: NonSmoothFit) -> Task:
             series = non_smooth_series(design, fit, regulariser.at(self.alpha), 1 / count, settings)
-            return PenalisedTask(series, regulariser, data.X.dtype == np.float32)
+            return PenalisedTask(series, regulariser, data.X.dtype == np.float32, margin=1e-3)
 
         return [partial(make, fit) for fit in fits]
 

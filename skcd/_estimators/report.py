@@ -98,8 +98,9 @@ def explain(solution: Solution, settings: Settings) -> str:
     if not settings.automatic and cause in ("max_iter", "max_time", "stalled"):
         reason += ", or try solver='auto'"
     if np.isnan(solution.gap):
-        norm = settings.tol * math.sqrt(solution.error / max(solution.tolerated, 1e-300))
-        reached, asked = f"relative gradient norm is {norm:.2e}", settings.tol
+        sizes = np.array([solution.error, solution.tolerated]) / (abs(solution.objective) or 1.0)
+        norm, asked = np.sqrt(sizes)
+        reached = f"relative gradient norm is {norm:.2e}"
     else:
         reached, asked = f"duality gap is {solution.gap:.2e}", solution.tolerated
     return f"The {reached} and tol={settings.tol:g} asks for {asked:.2e}. {reason}."

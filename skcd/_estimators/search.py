@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -21,6 +22,7 @@ from .._distributed.detect import is_dask
 from .._solvers.progress import progress_bar
 from .._typing import Floats
 from .base import LinearEstimator, Stored, session
+from .callbacks import Callbacks, CallbackSupportMixin, with_callbacks
 from .docs import documented
 from .folds import Fold, FoldResult
 from .parameters import FLAG, check_parameters
@@ -52,7 +54,14 @@ def _offered(name: str) -> Any:
     )
 
 
-class PathSearch(Stored):
+def _as_search(estimator: LinearEstimator, fitted: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes with which a search predicts as ``estimator`` does with ``fitted``."""
+    model = copy(estimator)
+    model._publish(fitted)
+    return fitted | {"best_estimator_": model}
+
+
+class PathSearch(CallbackSupportMixin, Stored):
     """A subclass names the estimator and the grid, and may add attributes of its own."""
 
     alphas: Any
@@ -82,8 +91,11 @@ class PathSearch(Stored):
     def _own_attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
         return {}
 
+    @with_callbacks
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         """Score a path on every fold, then fit all the data at the chosen strength.
+
+        Callbacks hear the search as one task, with a subtask for each check of the final fit.
 
         Parameters
         ----------
@@ -119,6 +131,7 @@ class PathSearch(Stored):
         if not folds:
             raise ValueError("cv gave no folds. A generator of splits is used up by one fit.")
         n_solves = length * len(folds) * len(variants) + 1
+        callbacks = Callbacks(self, X, y, sample_weight)
         with (
             session(raw.X),
             progress_bar(template.verbose, type(self).__name__, n_solves) as progress,
@@ -131,8 +144,10 @@ class PathSearch(Stored):
             search = self._collect(variants, grids, results)
             best = estimators[search.best[0]]
             best.set_params(**{best._strength_name: float(grids[search.best])})
-            unconverged = best._fit_data(data, settings, run)
+            callbacks.present = partial(_as_search, best)
+            unconverged = best._fit_data(data, settings, run, callbacks)
         self._publish(self._attributes(search, best, data))
+        callbacks.finish()
         unconverged = [*unconverged, *(s for result in results for s in result.unconverged)]
         warn_if_unconverged(type(self).__name__, unconverged, settings, n_solves)
         return self

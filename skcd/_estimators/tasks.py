@@ -63,6 +63,9 @@ class PenalisedTask:
     layout: Layout = Layout()
     #: For a loss that is not convex, a convex task whose solution is a good first point.
     guide: Task | None = None
+    #: A piecewise linear loss ties zero with other points at the critical strength itself, so it
+    #: needs a grid that starts this share above it.
+    margin: float = 0.0
 
     def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
         if start is None and self.guide is not None:
@@ -101,4 +104,4 @@ class PenalisedTask:
 
     def critical_strength(self, monitor: Monitor) -> float:
         self.series.solve(self.regulariser.at_infinity(), Start(), monitor)
-        return self.regulariser.critical_strength(self.series.gradient)
+        return (1 + self.margin) * self.regulariser.critical_strength(self.series.gradient)

@@ -13,7 +13,7 @@ cdef extern from "segment_formats.h":
     const SegmentOps* skcd_ops_for(int value_size, int index_size, int64_t length)
 
 # Below this many entries a thread costs more to wake than it saves.
-cdef Py_ssize_t ENTRIES_PER_PART = 300_000
+cdef Py_ssize_t ENTRIES_PER_PART = 200_000
 
 
 cdef class Lines:
@@ -117,7 +117,7 @@ cdef class Lines:
         _check_size(vector.shape[0], self.length)
         result = np.zeros(self.count * (1 + moments))
         cdef double* out = <double*>cnp.PyArray_DATA(result)
-        cdef int n_parts = parts_for(self.n_entries, n_threads)
+        cdef int n_parts = parts_for(self.n_entries + 10 * self.count, n_threads)
         cdef Py_ssize_t chunk, n_chunks = 16 * n_parts
         for chunk in prange(
             n_chunks, nogil=True, schedule="dynamic", num_threads=team_for(n_parts)
@@ -154,7 +154,7 @@ cdef class Lines:
             return
         cdef Py_ssize_t width = total.shape[0], part, i, copy, n_copies = 1
         cdef Py_ssize_t n_entries = self.entries_in_use(factors)
-        cdef int n_parts = parts_for(n_entries, n_threads)
+        cdef int n_parts = parts_for(n_entries + 2 * self.count, n_threads)
         cdef const double* weight = NULL
         if weights is not None:
             weight = &weights[0]

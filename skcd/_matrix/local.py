@@ -30,9 +30,9 @@ class LocalMatrix(DataMatrix):
         self.shape = array.shape
         self.lines, self.by_rows = lines_of(array)
         self.is_sparse = self.lines.index_size > 0
-        self.n_threads = parts_for(self.lines.n_entries, n_threads)
-        self.n_slabs = n_slabs or self.n_threads
         self.pass_cost = reading_cost(self.lines)
+        self.n_threads = parts_for(int(self.pass_cost), n_threads)
+        self.n_slabs = n_slabs or self.n_threads
         self.n_bytes = self.lines.n_entries * (self.lines.value_size + self.lines.index_size)
         self._store: ColumnStore | None = None
 

@@ -41,7 +41,7 @@ def solve(
         latest = problem.certify(point, settings.tol)
         best = record.update(point, latest)
         gap = _gap(best) * problem.unit
-        excess = best.error / best.tolerated if best.error else 0.0
+        excess = float(best.error) / max(float(best.tolerated), 1e-300)
         monitor.record(best.objective * problem.unit, gap, size, excess)
         monitor.show(point.coef, point.intercept)
         wanted = best.floor if polish else best.tolerated

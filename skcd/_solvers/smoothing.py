@@ -1,6 +1,7 @@
 """Non-smooth losses, solved through smoothed ones and certified without the smoothing."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .certificate import Certificate, best_bound, bounded, free_of_unpenalised
 from .direct import method_for
 from .goal import Goal
 from .problem import Point, Problem, Start
+from .projection import orthogonalise
 from .proximal_newton import Guess, ProximalNewton
 from .settings import Plan, Settings
 from .working_set import WorkingSet
@@ -90,7 +92,32 @@ class SmoothedProblem(Problem):
                 room = room + 1e-4 * (room.max() or 1.0) * self.exact.relative_weights()
                 dual = free_of_unpenalised(self, point, Curvature(room))
         limit = 1.0 if dual is None else self.exact.feasible(dual[0])
-        return best_bound(self, point, dual, lambda v: float(v @ self.exact.targets), limit)
+        bound = best_bound(self, point, dual, lambda v: float(v @ self.exact.targets), limit)
+        if dual is None or limit < 1 - 1e-13 or self._anchor is None:
+            return bound
+        # The anchor's gradient is zero, so moving towards it scales the whole gradient down.
+        near, far = (float(v @ self.exact.targets) for v in (dual[0], self._anchor))
+        scales = self.penalty.dual_scales(dual[1])
+        return max(
+            bound, *(-s * near - (1 - s) * far - self.penalty.conjugate(dual[1], s) for s in scales)
+        )
+
+    @cached_property
+    def _anchor(self) -> Floats | None:
+        """Slopes in Q that cancel a linear term, if it outweighs the penalty and there are any."""
+        exact, linear = self.exact, self.linear
+        if linear is None or max(self.penalty.dual_scales(linear)) >= 1:
+            return None
+        slopes_at = exact.recentred(1.0, None).derivatives
+        inside = 0.45 * slopes_at(exact.targets - 2) + 0.55 * slopes_at(exact.targets + 2)
+        for _ in range(10):  # damped steps from near the middle of Q
+            curvature = Curvature(exact.room(inside) ** 2)
+            anchor = orthogonalise(self.design, np.arange(len(linear)), inside, curvature, linear)
+            if anchor is None or exact.feasible(anchor) == 1:
+                return anchor
+            steps = ((anchor - inside) / 2**k for k in range(1, 30))
+            inside += 0.9 * next((s for s in steps if exact.feasible(inside + s) == 1), 0.0)
+        return None
 
 
 class Multipliers:

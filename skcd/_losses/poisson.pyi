@@ -1,0 +1,3 @@
+from .._kernels.loss import Loss
+
+class Poisson(Loss): ...
