@@ -102,6 +102,22 @@ def test_hydra_and_its_accelerated_form(name, tau, solver):
     assert plan.beta > 1
 
 
+@pytest.mark.parametrize("route", ["gathered", "partitioned"])
+def test_a_wide_svm_is_solved_in_its_dual(route):
+    wide = np.random.default_rng(0).standard_normal((40, 200))
+    model, y = case("svm")[0], LABELS[:40]
+    with budget(route):
+        model.fit(chunked(wide, (25, -1), "csr"), y)
+    assert_at_optimum(model, y, wide)
+    assert model.plan_.solver in ("pcdm", "approx")
+    assert (model.plan_.sampling == "distributed") == (route == "partitioned")
+
+
+def test_many_chunks_are_summed_in_a_tree():
+    model, y = case("logistic")
+    assert_at_optimum(model.fit(chunked(chunks=(5, -1)), y), y)
+
+
 def test_a_method_that_cannot_be_partitioned_says_so():
     with budget("partitioned"), pytest.raises(ValueError, match="client-budget"):
         skcd.ParallelLasso(0.1, solver="pcdm", sampling="cyclic").fit(chunked(), Y)
