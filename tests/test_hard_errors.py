@@ -1,5 +1,8 @@
 """Bad data raises a ``ValueError`` that names the cause, and leaves an earlier fit usable."""
 
+from copy import deepcopy
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,9 +48,13 @@ DAMAGE = {
 }
 
 
+@cache
+def fitted(entry, *shape):
+    return entry.make().fit(*data_for(entry, *shape))
+
+
 def assert_refused(entry, arguments, cause):
-    X, y = data_for(entry, 30, 5)
-    model = entry.make().fit(X, y)
+    X, model = data_for(entry, 30, 5)[0], deepcopy(fitted(entry, 30, 5))
     before = model.predict(X)
     with pytest.raises(ValueError, match=cause):
         model.fit(*arguments)
@@ -67,7 +74,7 @@ def test_bad_data(entry, case):
 @pytest.mark.parametrize(("value", "cause"), [(np.nan, "NaN"), (-np.inf, "infinity")])
 def test_values_that_are_not_finite(entry, route, layout, value, cause):
     X, y = data_for(entry, *ROUTES[route])
-    model, weights = entry.make().fit(X, y), integer_weights(len(y))
+    model, weights = fitted(entry, 40, X.shape[1]), integer_weights(len(y))
     X[weights.argmin(), -1] = value
     X = LAYOUTS[layout](X)
     assert_refused(entry, (X, y), cause)

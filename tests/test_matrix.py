@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from problems import LAYOUTS, integer_weights, regression, with_index_dtype
+from problems import LAYOUTS, dense, integer_weights, regression, with_index_dtype
 
 from skcd._matrix.base import Submatrix
 from skcd._matrix.local import LocalMatrix
@@ -53,7 +53,8 @@ def test_products(pair):
     assert_close(matrix.rmatvec(vector), vector @ X)
     assert_close(matrix.moments(None), [X.sum(axis=0), (X**2).sum(axis=0)])
     assert_close(matrix.moments(weights), [weights @ X, weights @ X**2])
-    assert_close(matrix.row(len(X) - 1), X[-1])
+    assert_close(dense(matrix.take_rows(np.array([len(X) - 1]))), X[-1:])
+    assert_close(matrix.row_squares(coef**2), X**2 @ coef**2)
     # Overlapping sets, as a row-major matrix keeps the columns that it has gathered.
     for ids in (every[::3].copy(), every[::2].copy(), every):
         part = Submatrix(matrix, ids)

@@ -4,18 +4,21 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import islice
 from operator import add
 from typing import Any
 
 import dask
 import numpy as np
 import scipy.sparse as sp
+from dask.base import get_scheduler
 from dask.utils import parse_bytes
 
 from .._threads import serial_blas
 
 #: Sums are formed on the workers, this many terms at a time.
 _FAN_IN = 8
+_FEW_TERMS = 2
 
 
 def client_budget() -> int:
@@ -74,12 +77,22 @@ class Cluster:
         return tasks[0]
 
     def run(self, tasks: Sequence[Any]) -> list[Any]:
+        # dask.compute would hash and optimise the graph, which costs more than a small round.
+        layers = {name: layer for task in tasks for name, layer in task.dask.layers.items()}
+        graph = {key: node for layer in layers.values() for key, node in layer.items()}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # the vectors have to travel
-            results = list(dask.compute(*tasks))
+            results = list(get_scheduler(collections=tasks)(graph, [task.key for task in tasks]))
         self.rounds += 1
         self.bytes_received += _size(results)
         return results
+
+    def run_sums(self, lines: Sequence[Sequence[Any]]) -> list[Any]:
+        """Return the sum of each line of tasks. A few vectors are added sooner by the client."""
+        if len(lines[0]) > _FEW_TERMS:
+            return self.run([self.total(line) for line in lines])
+        terms = iter(self.run([task for line in lines for task in line]))
+        return [_sum(*islice(terms, len(line))) for line in lines]
 
     def keep(self, tasks: Sequence[Any]) -> list[Any]:
         """Start some tasks, and leave their results on the workers."""

@@ -106,8 +106,8 @@ class DaskMatrix(DataMatrix):
     def _sums(self, axis: int, function_for: Callable[[slice, slice], Callable]) -> Floats:
         """Apply a function to every chunk, and add up the results along an axis of the grid."""
         tasks = self._mapped(self._grid, lambda i, j: function_for(self._rows[i], self._columns[j]))
-        sums = [self.cluster.total(list(line)) for line in (tasks if axis else tasks.T)]
-        return np.concatenate(self.cluster.run(sums), axis=-1)
+        lines = [list(line) for line in (tasks if axis else tasks.T)]
+        return np.concatenate(self.cluster.run_sums(lines), axis=-1)
 
     def matvec(self, coef: Floats) -> Floats:
         support = np.flatnonzero(coef != 0)
@@ -218,7 +218,8 @@ class DaskMatrix(DataMatrix):
         return self._gathers and self._bytes_of(ids) <= self._budget
 
     def can_take_rows(self, count: int) -> bool:
-        return self._bytes_of(slice(None)) * min(1, count / self.shape[0]) <= self._budget
+        share = min(1, count / self.shape[0])
+        return self._gathers and share * self._bytes_of(slice(None)) <= self._budget
 
     def serves_in_place(self, ids: Indices) -> bool:
         return not self.can_gather(ids)

@@ -242,7 +242,7 @@ class PathSearch(CallbackSupportMixin, Stored):
         return self._best().predict(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the R² or the accuracy of ``best_estimator_``, whatever ``scoring`` is."""
+        """Return the ``score`` of ``best_estimator_``, whatever ``scoring`` is."""
         return float(self._best().score(X, y, sample_weight))
 
     @_offered("decision_function")

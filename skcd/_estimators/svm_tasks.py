@@ -77,7 +77,10 @@ class DualRoute:
         method = QuadraticMethod(problem.design, self.settings, np.sqrt(problem.stiffness))
         first = problem.start(start or self.last or Start())
         solution, point = solve(problem, method, first, self.settings, monitor)
-        solution.coef, solution.slopes = self.matrix.rmatvec(point.coef), -point.coef
+        solution.coef, solution.slopes = (
+            self.transposed.unpacked(point.predictions, point.coef),
+            -point.coef,
+        )
         self.last = Start(solution.coef, solution.intercept, solution.slopes)
         return solution
 

@@ -4,7 +4,6 @@ class Loss:
     max_curvature: float
     quadratic: bool
     convex: bool
-    takes_labels: bool
     def total_curvature(self, value: float, targets: Floats, weights: Weights) -> float: ...
     def along(
         self,

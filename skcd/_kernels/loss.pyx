@@ -27,8 +27,6 @@ cdef class Loss:
     #: Whether the second derivative is constant.
     quadratic = False
     convex = True
-    #: Whether targets are labels of +1 or -1.
-    takes_labels = False
 
     def total_curvature(self, value, targets, weights):
         """Without a `max_curvature`: bound the summed curvature where the sum is below `value`."""

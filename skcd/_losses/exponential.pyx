@@ -6,8 +6,6 @@ from .._kernels.loss cimport Loss
 cdef class Exponential(Loss):
     """exp(-target * prediction)."""
 
-    takes_labels = True
-
     def total_curvature(self, value, targets, weights):
         return value
 

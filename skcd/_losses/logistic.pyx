@@ -7,7 +7,6 @@ cdef class Logistic(Loss):
     """log(1 + exp(-target * prediction))."""
 
     max_curvature = 0.25
-    takes_labels = True
 
     cdef double value(self, double prediction, double target) noexcept nogil:
         return max(0.0, -target * prediction) + log1p(exp(-fabs(prediction)))

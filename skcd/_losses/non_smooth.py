@@ -218,3 +218,19 @@ class _RoundedMax(DataFit):
             return Curvature((slopes != 0) / self._smoothing, flat=np.sign(slopes))
         counted = np.ones(len(slopes)) if self.weights is None else np.sign(self.weights)
         return Curvature(counted / self._smoothing)
+
+    def along(
+        self, predictions: Floats, direction: Floats | None, length: float
+    ) -> tuple[float, float, float]:
+        rates = np.ones(len(predictions)) if direction is None else direction
+        _, slopes, threshold = self._project(predictions + length * rates)
+        if not threshold > 0:
+            return super().along(predictions, direction, length)
+        top = np.flatnonzero(slopes != 0)
+        signed = rates[top] * np.sign(slopes[top])
+        terms, spread = slopes[top] * rates[top], signed - signed.sum() / max(len(top), 1)
+        return (
+            float(terms.sum()),
+            float(spread @ spread) / self._smoothing,
+            float(np.abs(terms).sum()),
+        )

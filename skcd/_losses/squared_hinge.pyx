@@ -7,7 +7,6 @@ cdef class SquaredHinge(Loss):
     """max(0, 1 - target * prediction)²."""
 
     max_curvature = 2.0
-    takes_labels = True
 
     cdef double value(self, double prediction, double target) noexcept nogil:
         cdef double shortfall = max(0.0, 1 - target * prediction)

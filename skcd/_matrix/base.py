@@ -76,6 +76,10 @@ class Matrix(ABC):
         """Give each set of columns to a worker."""
         raise NotImplementedError
 
+    def unpacked(self, product: Floats, coef: Floats) -> Floats:
+        """For a matrix from ``for_dual``, turn ``matvec(coef)`` into the true transpose's."""
+        return product
+
     def fresh(self) -> "Matrix":
         """Return a matrix on the same data that shares no cache with this one."""
         raise NotImplementedError

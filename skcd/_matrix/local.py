@@ -134,7 +134,8 @@ class LocalMatrix(DataMatrix):
 
     def summarise(self, weights: Weights, vectors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         ids = np.arange(self.shape[1])
-        if self.is_sparse or not self.by_rows or len(vectors) > 8:
+        counts = weights is None or weights.any()
+        if self.is_sparse or not self.by_rows or len(vectors) > 8 or not counts:
             return super().summarise(weights, vectors)
         border = np.vstack([vectors, np.ones(self.shape[0])])
         kernel = partial(gram.tiled_gram, self.lines, ids, border=border)

@@ -40,11 +40,19 @@ class PackedTranspose(Matrix):
         self._lines = Lines.listed(
             table, self.shape[0], values.itemsize, indices.itemsize, (values, indices)
         )
+        self._original, self._shared = X, shared
+        self._places = (ranks % n_slabs * length + ranks // n_slabs)[: len(shared)]
         self.n_threads, self.n_bytes = X.n_threads, X.n_bytes
         self.pass_cost = reading_cost(self._lines)
 
     def fresh(self) -> "PackedTranspose":
         return self
+
+    def unpacked(self, product: Floats, coef: Floats) -> Floats:
+        result = self._original.rmatvec(coef)
+        # These sums may cancel, so they keep the very rounding that the gap was computed with.
+        result[self._shared] = product[self._places]
+        return result
 
     def matvec(self, coef: Floats) -> Floats:
         return self._lines.combine(coef, self.n_threads)

@@ -1,14 +1,16 @@
 """Solve a penalised quadratic whose coordinates are partitioned among workers.
 
-Each round is one iteration of APPROX, in the plain form of its Algorithm 1, and exchanges one
-residual. With θ held fixed it is PCDM. A worker's step on its part is one of two:
+Each round exchanges one residual. A worker's step on its part is one of two:
 
-- a proximal step on a sample of its blocks, with the ESO of the distributed sampling. That is
-  Hydra under PCDM, and Hydra² under APPROX;
+- a proximal step on a sample of its blocks, with the ESO of the distributed sampling. A round is
+  then one iteration of APPROX, in the plain form of its Algorithm 1, which is Hydra², or with θ
+  held fixed one of PCDM, which is Hydra;
 - several passes over all its blocks, with its part of the Hessian multiplied by the number of
-  parts, which bounds the whole Hessian. Rounds are dear, so this is the default.
+  parts, which bounds the whole Hessian. Rounds are dear, so this is the default. The next round
+  starts from Anderson's extrapolation where that is downhill, and else from Nesterov's.
 """
 
+from collections import deque
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -28,6 +30,10 @@ from .planner import Planner
 from .rows import HessianRows
 
 _LOCAL_PASSES = 8
+#: The rounds that an extrapolation combines. The client keeps a residual for each.
+_MEMORY = 10
+#: A model that takes longer is nearly singular, and a fresh one is the better use of rounds.
+_MAX_ROUNDS = 25
 
 
 @dataclass
@@ -76,6 +82,38 @@ def _step(
     return z, moved, gradient
 
 
+class _Anderson:
+    """Combines the last results so that their steps cancel. On one face it is a Krylov method."""
+
+    def __init__(self, iterate: Iterate, norms: Floats) -> None:
+        self._iterate, self._norms = iterate, norms
+        self._rounds: deque[tuple[Floats, Floats, Floats]] = deque(maxlen=_MEMORY)
+
+    def record(self, start: Floats, x: Floats, state: Floats) -> None:
+        self._rounds.append((self._norms * (x - start), x, state))
+
+    def extrapolate(self) -> tuple[Floats, Floats] | None:
+        """Return a feasible point below the iterate, and its state, if there is one."""
+        iterate = self._iterate
+        steps, points, states = zip(*self._rounds, strict=True)
+        if len(steps) < 2 or not np.isfinite(steps).all():
+            return None
+        changes = steps[-1] - np.array(steps[:-1])
+        sizes = np.linalg.norm(changes, axis=1) + 1e-300
+        shares = np.linalg.lstsq(changes.T / sizes, steps[-1], rcond=1e-10)[0] / sizes
+        # As differences, so that what sits on a bound or at zero in every round stays there.
+        leap, state_leap = (
+            sum(share * (old - last) for share, old in zip(shares, older, strict=True))
+            for *older, last in (points, states)
+        )
+        for length in 0.5 ** np.arange(8):  # a long leap may leave the face
+            x, state = iterate.x + length * leap, iterate.state + length * state_leap
+            is_feasible = np.array_equal(iterate.penalty.project(x), x)
+            if is_feasible and iterate.measure(x, state) < iterate.value:
+                return x, state
+        return None
+
+
 class Hydra:
     def __init__(self, iterate: Iterate, planner: Planner) -> None:
         hessian, settings, n_blocks = iterate.model, planner.settings, iterate.penalty.n_blocks
@@ -92,6 +130,8 @@ class Hydra:
                 "'row_degree'. A larger 'skcd.client-budget' lets the client run any other."
             )
         self._iterate, self._planner, self._hessian = iterate, planner, hessian
+        #: Extrapolation needs every round to be the same map, so the local order stays the same.
+        self._seed = int(planner.rng.integers(2**31))
         n_parts = hessian.columns.matrix.count_parts()
         self._sampling = Distributed(
             max(1, (settings.fixed_tau or 2 * n_blocks) // n_parts), n_parts
@@ -139,7 +179,7 @@ class Hydra:
                 for first, last in pairwise(self._ends)
             ]
         steps = [
-            partial(_step, part, z[span], state, scale, sample, int(rng.integers(2**31)))
+            partial(_step, part, z[span], state, scale, sample, self._seed)
             for part, span, sample in zip(self._parts, self._spans, samples, strict=True)
         ]
         points, moves, gradients = zip(*self._run(steps), strict=True)
@@ -147,10 +187,36 @@ class Hydra:
 
     def descend(self, goal: Goal) -> None:
         """Improve the iterate until the goal is met. It ends on a plain step, for exact zeros."""
+        goal.patience *= 10
+        if self._is_sampled:
+            self._descend_by_samples(goal)
+        else:
+            self._descend_by_passes(goal)
+
+    def _descend_by_passes(self, goal: Goal) -> None:
+        iterate = self._iterate
+        anderson = _Anderson(iterate, np.sqrt(np.maximum(self._hessian.diagonal, 0)))
+        y, y_state, streak, idle_rounds = iterate.x.copy(), iterate.state.copy(), 0, 0
+        for _ in range(_MAX_ROUNDS):
+            x, move, gradient = self._round(y, y_state, 1.0)
+            state, before = y_state + move, iterate.value
+            trend, state_trend = x - iterate.x, state - iterate.state
+            streak = streak + 1 if iterate.try_point(x, state) else 0
+            idle_rounds = 0 if iterate.value < before else idle_rounds + 1
+            goal.spend(2 * self._hessian.columns.pass_cost)
+            if idle_rounds == 10 or goal.is_met(goal.error(iterate.penalty, iterate.x, gradient)):
+                return
+            anderson.record(y, x, state)
+            momentum = max(streak - 1, 0) / (streak + 2)
+            y, y_state = (streak and anderson.extrapolate()) or (
+                iterate.x + momentum * trend,
+                iterate.state + momentum * state_trend,
+            )
+
+    def _descend_by_samples(self, goal: Goal) -> None:
         iterate, share = self._iterate, self._share
         accelerates = self._planner.plan.solver == "approx"
         theta, z, z_state, idle_rounds = share, iterate.x.copy(), iterate.state.copy(), 0
-        goal.patience *= 10
         while idle_rounds < 10 / share:
             y, y_state = (
                 iterate.x + theta * (z - iterate.x),

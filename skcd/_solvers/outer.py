@@ -48,7 +48,7 @@ def solve(
         # A stored optimum has been rounded since, which is no reason to polish it again.
         enough = wanted if size else min(1e5 * wanted, best.tolerated)
         stopped_by = monitor.limit_reached() or ("stalled" if record.stalled else None)
-        if best.error <= enough or stopped_by or (excess <= 1 and record.idle_rounds):
+        if best.error <= enough or stopped_by or (excess <= 1 and record.has_levelled_off):
             break
         if not np.isfinite(latest.objective):
             point, latest = record.point, best
@@ -87,6 +87,8 @@ class _Record:
     def __init__(self) -> None:
         self.point: Point
         self.idle_rounds = 0
+        #: Whether polishing has come as near to the floor as it will.
+        self.has_levelled_off = False
         self._best: Certificate | None = None
 
     @property
@@ -109,5 +111,7 @@ class _Record:
             best = replace(best, bound=bound, error=max(best.objective - bound, 0))
         progressed = best.objective < before.objective - noise or best.error < 0.99 * before.error
         self.idle_rounds = 0 if progressed else self.idle_rounds + 1
+        is_slow = before.error / 2 < best.error < 1e4 * best.floor
+        self.has_levelled_off = not progressed or is_slow
         self._best = best
         return best

@@ -62,12 +62,15 @@ class ProximalNewton:
             gradient = local.columns.rmatvec(model.centred(guess.slopes, point.derivatives))
             error = goal.error(local.penalty, local.x, gradient)
             local.leap(self._minimise(local, model, gradient, 1e-3, 1e-3 * error, goal))
-        self.n_steps = 0
+        self.n_steps, before = 0, np.inf
         while self.n_steps < _MAX_STEPS:
             error = goal.error(local.penalty, local.x, local.gradient)
             if (self.n_steps or guess) and goal.is_met(error):
                 break
-            self.n_steps += 1
+            # Once the objective can no longer show progress, the error has to.
+            if local.is_at_rounding_level and not error < before / 2:
+                break
+            self.n_steps, before = self.n_steps + 1, error
             model = local.model(problem.data_fit.curvature(local.predictions))
             if not model.moves_intercepts:
                 local.balance()
@@ -77,7 +80,7 @@ class ProximalNewton:
             length = local.advance(target, model.intercept_step(target - local.x, local.slopes))
             self._caution *= 0.2 if length == 1 else 0.7 / max(length, 0.1)
             self._caution = min(max(self._caution, 1e-9), 1e4)
-            if length == 0 or local.is_at_rounding_level:
+            if length == 0:
                 break
         coef = point.coef.copy()
         coef[working_set.ids] = local.x
@@ -167,7 +170,7 @@ class _LocalProblem:
         tilt = self.penalty.change(self.x, target) + float(self._linear @ step)
         promised = float(self.slopes @ change) + tilt
         noise = 2e-15 * (abs(self.loss) + float(np.abs(self.slopes) @ np.abs(self.predictions)))
-        self.is_at_rounding_level = not -promised > 1e-6 * noise
+        self.is_at_rounding_level = not -promised > noise
 
         def derivatives(length: float) -> tuple[float, float]:
             slope, bend, _ = self._fit.along(self.predictions, change, length)

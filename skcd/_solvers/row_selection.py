@@ -114,7 +114,8 @@ class RelaxedProblem(SmoothedProblem):
 
     def certify(self, point: Point, tol: float) -> Certificate:
         bound = self.bound if self.solved_with is self.penalty else 0.0
-        return bounded(point.loss + self.penalty.value(point.coef), bound, tol, self.null_loss)
+        objective = point.loss + self.penalty.value(point.coef)
+        return bounded(objective, bound, tol, self.rounding_scale(point.coef))
 
 
 class RowSelection:
@@ -141,6 +142,7 @@ class RowSelection:
         if self._penalty is not problem.penalty:
             self._penalty = problem.penalty
             self._kept = np.zeros(len(point.predictions), dtype=bool)
+            self._is_settled = False
             self._n_wanted = self._batch * (3 if self._is_sum else 1)
             if not self._is_sum:
                 self._kept[
@@ -159,6 +161,7 @@ class RowSelection:
         # Of the rows that strayed, take those that did so first on the way, or that went furthest.
         urgency = firmness / (firmness + beyond + 1e-300) if self._is_sum else beyond
         self._keep(np.where(strayed, urgency, np.inf), self._batch)
+        self._is_settled = not strayed.any()
         is_far = self._is_sum and np.count_nonzero(strayed) > self._batch
         self._n_wanted = 2 * self._n_wanted if is_far else self._batch // 4
         return self._best_between(problem, point, reached, predictions)
@@ -251,7 +254,7 @@ class RowSelection:
         if coarsest is None:
             tol = 2 * matrix.shape[1] / matrix.shape[0]
         elif not self._is_sum:  # its first working sets are never the right ones
-            tol, coarsest = max(tol, 0.03 * doubt), 0.03 * doubt * coarsest
+            tol, coarsest = max(tol, 0.03 * doubt * (not self._is_settled)), 0.03 * doubt * coarsest
         settings = replace(self._settings, tol=tol, polish=False)
         smaller = SmoothedProblem(design, fit, problem.penalty, 1.0, settings)
         smaller.null_loss = problem.null_loss

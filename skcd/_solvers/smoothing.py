@@ -78,7 +78,18 @@ class SmoothedProblem(Problem):
 
     def certify(self, point: Point, tol: float) -> Certificate:
         objective = self.loss_of(point.predictions) + self.regulariser(point.coef)
-        return bounded(objective, self._bound(point), tol, self.null_loss)
+        return bounded(objective, self._bound(point), tol, self.rounding_scale(point.coef))
+
+    def rounding_scale(self, coef: Floats) -> float:
+        """The loss grows in proportion to errors in the predictions, whose terms may cancel."""
+        terms = float(np.abs(coef) @ np.sqrt(self.design.squares / self.design.total_weight))
+        return self.null_loss + terms * self._steepness
+
+    @cached_property
+    def _steepness(self) -> float:
+        targets = self.exact.targets
+        step = float(np.abs(targets).max()) or 1.0
+        return (self.exact.value(targets + step) + self.exact.value(targets - step)) / (2 * step)
 
     def _bound(self, point: Point) -> float:
         slopes = point.derivatives
