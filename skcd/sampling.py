@@ -327,6 +327,20 @@ class Shuffle(Sampling):
         return rng.permutation(n_blocks), _runs(n_blocks, self.tau)
 
 
+class _RunShuffle(Shuffle):
+    """Shuffles runs of neighbouring blocks, whose columns share pages of memory."""
+
+    RUN = 16
+
+    def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
+        if n_blocks < 250 * self.RUN:
+            return super().draw(n_blocks, rng)
+        # The runs begin at a random place, so that no two blocks are always visited together.
+        firsts = self.RUN * rng.permutation(n_blocks // self.RUN + 2) - rng.integers(self.RUN)
+        order = (firsts[:, None] + np.arange(self.RUN)).ravel()
+        return order[(order >= 0) & (order < n_blocks)], _runs(n_blocks, self.tau)
+
+
 class Cyclic(Sampling):
     """Each pass takes the blocks in order, ``tau`` at a time."""
 

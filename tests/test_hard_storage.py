@@ -212,7 +212,9 @@ def test_float32_is_not_copied_to_float64(entry, order):
 
 
 @each()
-@pytest.mark.parametrize(("layout", "shape"), [("csr", (3000, 1_000_000)), ("csc", (300_000, 8000))])
+@pytest.mark.parametrize(
+    ("layout", "shape"), [("csr", (3000, 1_000_000)), ("csc", (300_000, 8000))]
+)
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_memory_is_linear_in_the_nonzeros(entry, layout, shape):
     """Both shapes have more than 2³¹ cells."""

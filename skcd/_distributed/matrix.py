@@ -11,8 +11,9 @@ import numpy as np
 
 from .._kernels.lines import Lines
 from .._matrix.base import DataMatrix, Parts, Submatrix
-from .._matrix.local import BLAS_COST, ColumnStore, LocalMatrix
+from .._matrix.local import BLAS_COST, LocalMatrix
 from .._matrix.storage import append_constant
+from .._matrix.store import ColumnStore
 from .._typing import Floats, Indices, MatrixLike, Weights
 from . import chunks
 from .cluster import Cluster, client_budget, count_workers

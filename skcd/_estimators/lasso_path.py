@@ -143,6 +143,6 @@ def lasso_path(X: Any, y: Any, **params: Any) -> tuple[np.ndarray, ...]:
     >>> from skcd import lasso_path
     >>> alphas, coefs, gaps = lasso_path(*load_diabetes(return_X_y=True), alphas=4, eps=0.1)
     >>> (coefs != 0).sum(axis=0).tolist()
-    [0, 2, 4, 5]
+    [0, 3, 4, 5]
     """
     return enet_path(X, y, l1_ratio=1.0, **params)

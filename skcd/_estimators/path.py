@@ -171,8 +171,10 @@ def _summary(
     grid: Floats,
     steps: Sequence[Sequence[Solution]],
 ) -> Bunch:
-    coefs, intercepts = map(
-        np.array, zip(*(stack_solutions(step, data.X.dtype) for step in steps), strict=True)
+    coefs, intercepts = stack_solutions([each for step in steps for each in step], data.X.dtype)
+    coefs, intercepts = (
+        coefs.reshape(len(steps), -1, coefs.shape[1]),
+        intercepts.reshape(len(steps), -1),
     )
     if data.classes is None and coefs.shape[1] == 1:
         coefs, intercepts = coefs[:, 0], intercepts[:, 0]

@@ -83,7 +83,8 @@ class PenalisedTask:
         if np.isnan(solution.gap) and self._separates():
             solution.stopped_by = "separable"
         # Rounding in a group's update leaks into its empty and constant columns.
-        solution.coef = self.series.problem.feasible(solution.coef)
+        if self.series.problem.penalty.n_blocks < len(solution.coef):
+            solution.coef = self.series.problem.feasible(solution.coef)
         coef = self.layout.to_user(solution.coef)
         if self.single_precision:
             coef = coef.astype(np.float32).astype(np.float64)

@@ -24,7 +24,7 @@
 #define BEGIN(vector, stride)    \
     const Segment x = *segment;  \
     vector += stride * x.offset; \
-    for (int first = 0; first < AHEAD; first++) { REQUEST(vector, stride, first); }
+    for (int first = 0; first < AHEAD && first < x.size; first++) { REQUEST(vector, stride, first); }
 
 /* Independent lanes let the compiler vectorise a sum without licence to reorder it. */
 #define SUM(total, vector, stride, TERM)                                                     \
@@ -105,15 +105,22 @@ TARGET static void NAME(pair_axpy)(const Segment *segment, double a, double b, c
 
 TARGET static void NAME(dot_moments)(const Segment *segment, const double *h, double *sums) {
     BEGIN(h, 1)
-    double sum = 0, square = 0;
-#define TERM(k) X(k) * h[AT(k)]
-    SUM(sum, h, 1, TERM);
-#undef TERM
-#define TERM(k) X(k) * X(k) * h[AT(k)]
-    SUM(square, h, 1, TERM);
-#undef TERM
-    sums[0] += sum;
-    sums[1] += square;
+    double sum[LANES] = {0}, square[LANES] = {0};
+    int64_t k = 0;
+    for (; k + LANES <= x.size; k += LANES)
+        for (int lane = 0; lane < LANES; lane++) {
+            double term = X(k + lane) * h[AT(k + lane)];
+            sum[lane] += term;
+            square[lane] += term * X(k + lane);
+        }
+    for (; k < x.size; k++) {
+        sum[0] += X(k) * h[AT(k)];
+        square[0] += X(k) * X(k) * h[AT(k)];
+    }
+    for (int lane = 0; lane < LANES; lane++) {
+        sums[0] += sum[lane];
+        sums[1] += square[lane];
+    }
 }
 
 TARGET static void NAME(axpy_moments)(const Segment *segment, double a, double *__restrict pairs) {

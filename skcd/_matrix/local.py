@@ -12,6 +12,7 @@ from .._kernels.pattern import unpack
 from .._typing import Floats, Indices, MatrixLike, Weights
 from .base import DataMatrix, Matrix, reading_cost
 from .storage import append_constant, lines_of, subtract, with_sorted_indices
+from .store import ColumnStore
 
 #: The cost of one multiply-add within a BLAS matrix product.
 BLAS_COST = 0.03
@@ -35,6 +36,7 @@ class LocalMatrix(DataMatrix):
         self.n_slabs = n_slabs or self.n_threads
         self.n_bytes = self.lines.n_entries * (self.lines.value_size + self.lines.index_size)
         self._store: ColumnStore | None = None
+        self._n_passes = 0
 
     @classmethod
     def from_columns(cls, columns: Lines, n_threads: int) -> "LocalMatrix":
@@ -62,8 +64,19 @@ class LocalMatrix(DataMatrix):
         return self.lines.dots(coef, self.n_threads)
 
     def rmatvec(self, vector: Floats) -> Floats:
+        self._n_passes += 1
+        if self._store is not None and self._is_worth_transposing(self._store):
+            if not self._store.is_complete:
+                self.columns(np.arange(self.shape[1]))
+            return self._store.dots(vector, self.n_threads)
         product = self.lines.combine if self.by_rows else self.lines.dots
         return product(vector, self.n_threads)
+
+    def _is_worth_transposing(self, store: ColumnStore) -> bool:
+        """Sparse columns of some length are read twice as fast as rows, which a long run repays."""
+        n_entries = self.lines.n_entries
+        has_long_columns = self.is_sparse and n_entries > 15 * self.n_slabs * self.shape[1]
+        return has_long_columns and self._n_passes > 6 and 2 * store.n_entries > n_entries
 
     def moments(self, weights: Weights) -> tuple[Floats, Floats]:
         product = self.lines.combine if self.by_rows else self.lines.dots
@@ -76,7 +89,7 @@ class LocalMatrix(DataMatrix):
     def prefetch(self, ids: Indices, likely: Callable[[int], Indices]) -> None:
         # Any gather from CSR scans every index, so the more often that happens, the more it takes.
         if self.is_sparse and self._store is not None and not self._store.holds(ids):
-            count = len(ids) * 2 ** min(self._store.n_gathers, 20) // 2
+            count = len(ids) * 2 ** min(self._store.n_gathers, 20) // 3
             wanted = np.sort(np.concatenate([ids, likely(count)]))
             self.columns(wanted[np.diff(wanted, prepend=-1) > 0])
 
@@ -202,27 +215,3 @@ class LocalMatrix(DataMatrix):
         if self.by_rows:
             return self.lines, ids
         return lines_of(sp.csr_array(self.array[:, ids]))[0], np.arange(len(ids))
-
-
-class ColumnStore:
-    """The columns that have been copied out of a matrix, each at most once."""
-
-    def __init__(self, n_columns: int) -> None:
-        self._slot_of = np.full(n_columns, -1, dtype=np.int32)
-        self._lines: Lines | None = None
-        self.n_gathers = 0
-
-    def missing(self, ids: Indices) -> Indices:
-        return ids[self._slot_of[ids] < 0]
-
-    def holds(self, ids: Indices) -> bool:
-        return len(self.missing(ids)) == 0
-
-    def add(self, ids: Indices, lines: Lines) -> None:
-        self._lines = lines if self._lines is None else self._lines.joined(lines)
-        self.n_gathers += 1
-        self._slot_of[ids] = np.arange(self._lines.count - len(ids), self._lines.count)
-
-    def take(self, ids: Indices) -> Lines:
-        assert self._lines is not None
-        return self._lines.take(self._slot_of[ids])

@@ -63,10 +63,11 @@ def bounded(objective: float, bound: float, tol: float, scale: float) -> Certifi
 
 
 def predicted_decrease(penalty: Penalty, x: Floats, gradient: Floats, squares: Floats) -> float:
-    violations = penalty.violations(x, gradient)
-    curvatures = penalty.block_sums(squares)
-    counted = (violations > 0) & (curvatures > 0)
-    return float((violations[counted] ** 2 / curvatures[counted]).sum() / 2)
+    violations, curvatures = (
+        np.maximum(penalty.violations(x, gradient), 0),
+        penalty.block_sums(squares),
+    )
+    return float(violations @ (violations / np.where(curvatures > 0, curvatures, np.inf))) / 2
 
 
 def dual_bound(problem: "Problem", point: "Point") -> float:

@@ -101,6 +101,9 @@ class Extrapolation:
         assert isinstance(hessian, Hessian)
         lower, upper, slope, curvature = iterate.penalty.face(x)
         leaving = moves[1:] * (lower == upper)
+        if 8 * np.count_nonzero(leaving[-1] != 0) > len(x):
+            self._count = 0  # the face is still changing, so these moves say little about it
+            return False
         for row in 1 + np.flatnonzero(leaving.any(axis=1)):
             moves[row] -= leaving[row - 1]
             hessian.add_state(-leaving[row - 1], states[row])

@@ -41,6 +41,8 @@ class Goal:
     spent: float = 0.0
     #: See :func:`.certificate.estimate_gap`.
     slope_norm: float = 0.0
+    #: Whether another model follows on the same working set, which will catch what this misses.
+    is_step: bool = False
 
     @classmethod
     def for_round(
@@ -88,6 +90,7 @@ class Goal:
             patience=0.6 * setup_cost,
             hint=hint,
             show=None,
+            is_step=True,
             spent=0.0,
         )
 

@@ -66,7 +66,7 @@ class Phases:
         iterate, value = self._iterate, self._iterate.value
         self._pass_cost = self._sweep(self._visited)
         done = self._is_done()
-        if done and len(self._visited) < len(self._everything):
+        if done and len(self._visited) < len(self._everything) and not self._goal.is_step:
             self._sweep(np.delete(self._everything, self._visited))
             done = self._is_done()
         self._errors.append(self._error)

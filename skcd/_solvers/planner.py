@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from .. import _eso
+from .._matrix.local import LocalMatrix
 from .._typing import Floats, Indices
-from ..sampling import Cyclic, Sampling, _named
+from ..sampling import Cyclic, Sampling, _named, _RunShuffle
 from .coupling import Coupling, measure_coupling
 from .hessians import ColumnHessian, Hessian
 from .loss_model import LossModel
@@ -157,6 +158,10 @@ class Planner:
 
         tau, team = self._choose_tau(len(blocks), work, hessian.n_threads, betas)
         schedule = Schedule(self._sampling(tau), team, rule, lipschitz, lipschitz)
+        # Short columns are dear to reach at random. Samples in a dual may be sorted, and must mix.
+        is_short = work < 2 * _MEETING_COST and isinstance(hessian.columns.matrix, LocalMatrix)
+        if self.settings.sampling == "auto" and is_short and hessian.columns.columns.index_size:
+            schedule.sampling = _RunShuffle(tau)
         if rows is not None:
             schedule.stepsizes = counted(tau)
         elif rule == "custom":

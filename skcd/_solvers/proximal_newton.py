@@ -21,6 +21,7 @@ from .working_set import WorkingSet
 
 _MAX_STEPS = 50
 _ARMIJO = 1e-4
+_LEAST_DAMPING = 1e-8
 
 
 @dataclass
@@ -96,7 +97,7 @@ class ProximalNewton:
         goal: Goal,
     ) -> Floats:
         """Return the minimiser, more or less, of a damped model plus the penalty."""
-        ridge = damping * self._caution * local.natural_ridge()
+        ridge = local.ridge(damping * self._caution)
         setup = 3 * local.columns.pass_cost + 40 * len(local.predictions) + 5e5
         inner_goal = goal.for_step(error, setup)
         target = self._inner.minimise(
@@ -147,19 +148,20 @@ class _LocalProblem:
         n_intercepts = self._design.n_outputs * self._design.fit_intercept
         return LocalModel(self.columns, curvature, n_intercepts)
 
-    def natural_ridge(self) -> Floats:
+    def ridge(self, caution: float) -> Floats:
         """Return a damping in proportion to the gradient, for where the curvature vanishes."""
         squares = self._design.squares[self.columns.ids]
         slopes = self._design.slope_norm(self.slopes) ** 2
         if not slopes > 0:  # nothing but the penalty pulls
             return np.zeros(self.penalty.n_blocks)
         decrease = predicted_decrease(self.penalty, self.x, self.gradient, squares)
-        relative_gradient = min(1.0, np.sqrt(2 * decrease / slopes))
+        # The floor keeps rounding errors from drifting along dependent columns.
+        share = max(caution * min(1.0, np.sqrt(2 * decrease / slopes)), _LEAST_DAMPING)
         typical_curvature = slopes / (
             2 * max(abs(self.loss), 1.0 if self._fit.least < 0 else 1e-300)
         )
         sizes = self.penalty.block_sums(np.ones(len(self.x)))
-        return relative_gradient * typical_curvature * self.penalty.block_sums(squares) / sizes
+        return share * typical_curvature * self.penalty.block_sums(squares) / sizes
 
     def advance(self, target: Floats, intercept_step: Any) -> float:
         """Move towards a target by Armijo's rule, and return the share of the way taken."""
