@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._typing import Floats
-from .certificate import Certificate
+from .certificate import ROUNDING, Certificate
 from .goal import Goal
 from .monitor import Monitor
 from .problem import Point, Problem
@@ -60,6 +60,8 @@ def solve(
             goal.patience = np.inf
         point = problem.evaluate(*method.improve(problem, point, working_set, goal))
         monitor.passes += 1
+    if stopped_by == "stalled" and _has_no_loss_left(problem, best):
+        stopped_by = None
     solution = Solution(
         coef=record.point.coef,
         intercept=problem.design.original_intercept(record.point.coef, record.point.intercept),
@@ -74,6 +76,13 @@ def solve(
         slopes=record.point.derivatives,
     )
     return solution, record.point
+
+
+def _has_no_loss_left(problem: Problem, certificate: Certificate) -> bool:
+    """Whether a fit without a gap is optimal all the same, being as low as its loss can go."""
+    if problem.linear is not None or not np.isnan(certificate.bound):
+        return False
+    return certificate.objective - problem.data_fit.least <= ROUNDING * problem.null_loss
 
 
 def _gap(certificate: Certificate) -> float:
@@ -112,6 +121,6 @@ class _Record:
         progressed = best.objective < before.objective - noise or best.error < 0.99 * before.error
         self.idle_rounds = 0 if progressed else self.idle_rounds + 1
         is_slow = before.error / 2 < best.error < 1e4 * best.floor
-        self.has_levelled_off = not progressed or is_slow
+        self.has_levelled_off = self.idle_rounds > 1 or is_slow
         self._best = best
         return best

@@ -152,12 +152,14 @@ class Multipliers:
         slack = exact.value(point.predictions) - float(slopes @ (point.predictions - exact.targets))
         goal = replace(goal, slope_norm=problem.design.slope_norm(slopes), loss=abs(goal.objective))
         guess = None
+        # After an exact fit the slopes are rounding errors, and so is any estimate from them.
+        is_exact_fit = np.abs(slopes).max() < 1e-13
         error = goal.error(working_set.penalty, point.coef[ids], point.gradient[ids])
         if self._penalty is not None and self._penalty is not problem.penalty:  # along a path
             problem.smooth(max(problem.smoothing, 0.01 * problem.coarsest), slopes)
         elif _is_lost_in_rounding(goal):
             problem.smooth(min(100 * problem.smoothing, 10 * problem.coarsest), slopes)
-        elif error <= slack and self._n_steps:
+        elif (error <= slack or is_exact_fit) and self._n_steps:
             shrink = 0.2 if self._n_steps <= 5 else 0.5 if self._n_steps <= 10 else 0.9
             before, curvature = problem.smoothing, problem.data_fit.curvature(point.predictions)
             problem.smooth(max(shrink * before, 1e-7 * problem.coarsest), slopes)
