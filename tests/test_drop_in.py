@@ -22,16 +22,19 @@ paths = pytest.mark.parametrize(
 )
 
 
+def assert_alike(actual, expected, atol):
+    assert (actual.shape, actual.dtype) == (expected.shape, expected.dtype)
+    assert_allclose(actual, expected, atol=atol)
+
+
 def assert_same_fit(model, expected, X):
     for name in ("coef_", "intercept_", "dual_gap_", "n_iter_"):
         assert np.shape(getattr(model, name)) == np.shape(getattr(expected, name)), name
     assert_allclose(model.coef_, expected.coef_, atol=1e-6)
     assert_allclose(model.intercept_, expected.intercept_, atol=1e-6)
-    assert_allclose(model.predict(X), expected.predict(X), atol=1e-5, strict=True)
+    assert_alike(model.predict(X), expected.predict(X), atol=1e-5)
     assert sp.issparse(model.sparse_coef_)
-    assert_allclose(
-        model.sparse_coef_.toarray(), expected.sparse_coef_.toarray(), atol=1e-6, strict=True
-    )
+    assert_alike(model.sparse_coef_.toarray(), expected.sparse_coef_.toarray(), atol=1e-6)
 
 
 @classes
@@ -107,7 +110,7 @@ def test_same_path(ours, theirs, layout, shape):
     alphas, coefs, gaps = ours(X, y, alphas=6, eps=0.05, **TIGHT)
     grid = np.abs(X.T @ y).max() / len(y) * np.geomspace(1, 0.05, 6)
     assert_allclose(alphas, grid if ours is skcd.lasso_path else 2 * grid)
-    assert_allclose(coefs, theirs(X, y, alphas=alphas, **TIGHT)[1], atol=1e-6, strict=True)
+    assert_alike(coefs, theirs(X, y, alphas=alphas, **TIGHT)[1], atol=1e-6)
     assert not coefs[:, 0].any()
     assert gaps.shape == (6,)
 
@@ -144,4 +147,4 @@ def test_a_path_with_several_outputs_is_the_same_or_refused(ours, theirs):
     except ValueError as error:
         assert "y" in str(error).replace(",", " ").split()
     else:
-        assert_allclose(coefs, theirs(X, Y, alphas=[0.5, 0.1], **TIGHT)[1], atol=1e-6, strict=True)
+        assert_alike(coefs, theirs(X, Y, alphas=[0.5, 0.1], **TIGHT)[1], atol=1e-6)
