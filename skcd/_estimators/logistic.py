@@ -97,7 +97,7 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier, public=True):
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         design = design_for(data, self.fit_intercept, settings)
-        n_outputs = len(data.classes) if len(data.classes) > 2 else 1
+        n_outputs = self._n_rows(data, 1)
         regulariser = elastic_net(self, design, 1 / data.weight_scale, self.l1_ratio, n_outputs)
         fit: SeparableFit | MultinomialFit = MultinomialFit(data.y, n_outputs, data.weights)
         if n_outputs == 1:

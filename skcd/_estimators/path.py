@@ -17,7 +17,7 @@ from .._typing import Floats
 from .base import LinearEstimator, session, stack_solutions
 from .parameters import COUNT, NONE, check_parameters, number
 from .report import count_iterations, warn_if_unconverged
-from .run import Run
+from .run import THREADED_SIZE, Run
 from .validation import Data, check_data
 
 GRID_RULES = {"eps": NONE | number(lambda value: 0 < value <= 1, "a number in (0, 1]")}
@@ -74,7 +74,7 @@ class Path:
     def walk(self, grid: Floats, start: Start | None = None) -> Iterator[list[Solution]]:
         """Yield the solutions of all tasks at each value."""
         n_workers = self._estimator._n_workers(self._data, self._settings)
-        n_workers = n_workers if self._data.X.size > 1e6 else 1  # starting threads has a price
+        n_workers = n_workers if self._data.X.size > THREADED_SIZE else 1
         for value in grid:
             strength = self._estimator._strength(value)
             monitors = [self._run.monitor(weight=1 / len(self._tasks)) for _ in self._tasks]

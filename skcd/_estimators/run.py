@@ -12,6 +12,8 @@ from .._solvers.progress import Progress
 from .._solvers.settings import Settings
 
 T = TypeVar("T")
+#: Solves along a path on a smaller X are mostly Python, where threads get in each other's way.
+THREADED_SIZE = 1e6
 
 
 class Run:

@@ -28,7 +28,7 @@ from .folds import Fold, FoldResult
 from .parameters import FLAG, check_parameters
 from .path import GRID_RULES, Path, count_values, require_skcd
 from .report import warn_if_unconverged
-from .run import Run
+from .run import THREADED_SIZE, Run
 from .validation import Data, check_data
 
 Self = TypeVar("Self", bound="PathSearch")
@@ -169,8 +169,7 @@ class PathSearch(CallbackSupportMixin, Stored):
     ) -> list[FoldResult]:
         """Run the folds side by side, and share the threads among them."""
         n_threads, n_jobs = run.settings.n_threads, len(folds) * len(estimators)
-        # Small problems spend their time in Python, where threads only get in each other's way.
-        n_workers = min(n_threads, n_jobs) if folds[0].data.X.size > 1e6 else 1
+        n_workers = min(n_threads, n_jobs) if folds[0].data.X.size > THREADED_SIZE else 1
         settings = replace(run.settings, n_threads=n_threads // n_workers)
         keeps = getattr(self, "store_paths", True)
         jobs = [
