@@ -1,5 +1,8 @@
 """scikit-learn estimators for large linear models, by parallel coordinate descent."""
 
+from . import _openmp  # noqa: F401 - must come before any kernel
+
+# isort: split
 from . import datasets, eso, losses, penalties, plot, sampling, theory
 from ._estimators.block_least_squares import BlockLeastSquares
 from ._estimators.boost import ExpLossBoost

@@ -18,7 +18,15 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.special import gammaln
 
 from ._typing import Floats, Indices
-from .sampling import Distributed, DoublyUniform, Nice, NonOverlapping, Sampling, Shuffle
+from .sampling import (
+    Distributed,
+    DoublyUniform,
+    Nice,
+    NonOverlapping,
+    Sampling,
+    Shuffle,
+    _checked_overlap,
+)
 
 RULES = ("max_degree", "row_degree", "spectral", "row_norm", "deflated", "unsafe")
 
@@ -52,7 +60,7 @@ def row_factors(squares: Any, sampling: Sampling) -> Floats:
     """Return β_j, the mean number of sampled blocks in row j given that one is."""
     omega, n_blocks = np.maximum(degrees(squares), 1), squares.shape[1]
     if isinstance(sampling, DoublyUniform | Shuffle):
-        return 1 + sampling.overlap(n_blocks) * (omega - 1)
+        return 1 + _checked_overlap(sampling, n_blocks) * (omega - 1)
     if isinstance(sampling, Distributed):
         length, drawn = sampling._shape(n_blocks)
         touched = np.maximum(degrees(_counts_by_part(squares, sampling.parts(n_blocks))), 1)

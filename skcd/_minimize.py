@@ -9,11 +9,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from . import losses, penalties
-from ._estimators.base import defaults, session
+from ._estimators.base import session
 from ._estimators.block_least_squares import BlockLeastSquares
 from ._estimators.parameters import RULES, check_parameters, make_settings
 from ._estimators.report import diagnostics, explain, warn_if_unconverged
 from ._estimators.run import Run
+from ._estimators.stored import defaults
 from ._estimators.tasks import Layout
 from ._estimators.validation import as_matrix, check_real_targets
 from ._losses.data_fit import DataFit, SeparableFit

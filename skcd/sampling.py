@@ -31,6 +31,8 @@ __all__ = [
 class Sampling(ABC):
     """A way to draw sets of blocks.
 
+    A subclass supplies :meth:`draw`. Its sets must hold at most ``tau`` blocks, none of them twice.
+
     Attributes
     ----------
     name : str
@@ -39,7 +41,8 @@ class Sampling(ABC):
         The largest size of a set.
     """
 
-    name: str
+    name = "custom"
+    tau = 1
     _is_random = True
 
     def __init__(self, tau: int = 1) -> None:
@@ -70,6 +73,10 @@ class Sampling(ABC):
         """Return the number of blocks that the sampling was made for, if it was."""
         return None
 
+    def _require_size(self, n_blocks: int) -> None:
+        if self._n_blocks() not in (None, n_blocks):
+            raise ValueError(f"This sampling is for {self._n_blocks()} blocks, not {n_blocks}.")
+
     def __repr__(self) -> str:
         arguments = (f"{name.lstrip('_')}={value!r}" for name, value in vars(self).items())
         return f"{type(self).__name__}({', '.join(arguments)})"
@@ -86,6 +93,49 @@ def _check_distribution(values: Any, name: str) -> Floats:
     if array.ndim != 1 or not (array >= 0).all() or not abs(array.sum() - 1) < 1e-8:
         raise ValueError(f"{name} must be a list of numbers >= 0 that sum to 1.")
     return array / array.sum()
+
+
+def _checked_draw(
+    sampling: Sampling, n_blocks: int, rng: np.random.Generator
+) -> tuple[Indices, Indices]:
+    """Draw sets that a kernel can trust, as it checks no index."""
+    drawn = sampling.draw(n_blocks, rng)
+    if type(sampling).__module__ == __name__:
+        return drawn
+
+    def require(holds: Any, promise: str) -> None:
+        if not holds:
+            raise ValueError(f"The sampling {type(sampling).__name__} must draw {promise}.")
+
+    require(isinstance(drawn, tuple | list) and len(drawn) == 2, "a pair (members, starts)")
+    members, starts = map(np.array, drawn)
+    are_lists = all(a.ndim == 1 and a.dtype.kind in "iu" and len(a) for a in (members, starts))
+    require(are_lists, "members and starts as flat arrays of integers that are not empty")
+    members, starts = members.astype(np.int64), starts.astype(np.int64)
+    require(members.min() >= 0 and members.max() < n_blocks, f"blocks from 0 to {n_blocks - 1}")
+    sizes = np.diff(starts)
+    is_partition = starts[0] == 0 and starts[-1] == len(members) and (sizes >= 0).all()
+    require(is_partition, "starts that rise from 0 to the number of members")
+    require(sizes.max() <= sampling.tau, f"sets of at most tau={sampling.tau} blocks")
+    places = np.repeat(np.arange(len(sizes)), sizes) * n_blocks + members
+    require(len(np.unique(places)) == len(places), "sets that hold no block twice")
+    return members, starts
+
+
+def _checked_overlap(sampling: Sampling, n_blocks: int) -> float:
+    overlap = sampling.overlap(n_blocks)
+    if not (isinstance(overlap, int | float | np.number) and -1e-9 <= overlap <= 1 + 1e-9):
+        raise ValueError(f"The overlap of a sampling must be a probability, got {overlap!r}.")
+    return float(overlap)
+
+
+def _checked_share(sampling: Sampling, n_blocks: int) -> float:
+    """Return the probability that the blocks have in common, as APPROX needs."""
+    chances = np.asarray(sampling.probabilities(n_blocks), dtype=np.float64)
+    is_sound = chances.shape == (n_blocks,) and 0 < chances[0] <= 1 + 1e-9
+    if not (is_sound and np.allclose(chances, chances[0], rtol=1e-9, atol=0)):
+        raise ValueError("APPROX needs a sampling whose probabilities are equal and in (0, 1].")
+    return float(chances[0])
 
 
 def _runs(length: int, tau: int) -> Indices:
@@ -207,6 +257,7 @@ class NonOverlapping(Sampling):
 
     def parts(self, n_blocks: int) -> Indices:
         """Return the part of each block."""
+        self._require_size(n_blocks)
         return np.arange(n_blocks) // self.tau if self._labels is None else self._labels
 
     def probabilities(self, n_blocks: int) -> Floats:
@@ -276,10 +327,11 @@ class Serial(Sampling):
             raise ValueError("Every block needs a positive probability.")
 
     def probabilities(self, n_blocks: int) -> Floats:
+        self._require_size(n_blocks)
         return self._probabilities.copy()
 
     def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
-        chances, aliases = alias_table(self._probabilities)
+        chances, aliases = alias_table(self.probabilities(n_blocks))
         slots = rng.integers(n_blocks, size=n_blocks)
         kept = rng.random(n_blocks) < chances[slots]
         return np.where(kept, slots, aliases[slots]), np.arange(n_blocks + 1)
@@ -297,7 +349,7 @@ class Lipschitz(Serial):
     Parameters
     ----------
     constants : array-like of shape (n_blocks,), default=None
-        None leaves it to the solver to compute them.
+        None leaves it to the solver to compute them. Outside a solver they then count as equal.
     """
 
     name = "lipschitz"
@@ -310,6 +362,11 @@ class Lipschitz(Serial):
             array = np.asarray(constants, dtype=np.float64)
             array = np.where(array == 0, 1e-3 * array.mean() or 1, array)
             super().__init__(array / array.sum())
+
+    def probabilities(self, n_blocks: int) -> Floats:
+        if self._is_given:
+            return super().probabilities(n_blocks)
+        return np.full(n_blocks, 1 / n_blocks)
 
     def _on(self, blocks: Indices, lipschitz: Floats) -> Sampling:
         return Lipschitz(self._probabilities[blocks] if self._is_given else lipschitz)

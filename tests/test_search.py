@@ -348,8 +348,10 @@ def test_an_error_names_its_cause_and_spares_the_earlier_fit(params, message):
 @over(CLASSIFIERS)
 def test_a_fold_that_misses_a_class(search):
     X, y = classes(3, 60)
-    with pytest.raises(ValueError, match=r"Fold 0 has no training samples of classes \[0\]"):
-        clone(search).set_params(cv=KFold(3)).fit(X[y.argsort()], np.sort(y))
+    folds = [(np.flatnonzero(y > 0), np.arange(60))]
+    fitted = clone(search).set_params(cv=folds, scoring="accuracy").fit(X, y)
+    assert fitted.classes_.tolist() == [0, 1, 2]
+    assert 1 / 3 < fitted.best_score_ <= 2 / 3  # the fold never predicts the class that it lacks
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.UndefinedMetricWarning")

@@ -1,19 +1,19 @@
 """The fit that all estimators share."""
 
-import inspect
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from copy import copy
-from functools import cache, partial
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._distributed.detect import is_dask
+from .._distributed.detect import is_dask, predictions_and_targets
 from .._solvers.problem import Start
 from .._solvers.progress import progress_bar
 from .._solvers.settings import Settings
@@ -24,55 +24,12 @@ from .callbacks import Callbacks, CallbackSupportMixin, with_callbacks
 from .parameters import RULES, Rule, check_parameters, make_settings
 from .report import diagnostics, warn_if_unconverged
 from .run import Run
+from .selectors import penalty_name
+from .stored import Stored, defaults
 from .tasks import TaskFactory
 from .validation import Data, check_data, check_features, check_real_targets, finite_matrix
 
-#: The layout of a pickled estimator. A change to it raises this number and adds a migration.
-FORMAT_VERSION = 1
-
 Self = TypeVar("Self", bound="LinearEstimator")
-
-
-class Stored(BaseEstimator):
-    """Pickles under its public name, with a format version."""
-
-    def __init_subclass__(cls, public: bool = False, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        if public:
-            cls.__module__ = "skcd"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_skcd_format": FORMAT_VERSION}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_skcd_format")
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"This {type(self).__name__} was stored in format {version}, and this skcd reads "
-                f"formats up to {FORMAT_VERSION}. Upgrade skcd."
-            )
-        # A parameter that is newer than the stored model takes its default.
-        super().__setstate__({**defaults(self.__class__), **state})
-
-    def _store(self, arguments: dict[str, Any]) -> None:
-        """Keep the arguments of ``__init__``, given as its ``locals()``."""
-        self.__dict__.update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
-
-    def _publish(self, fitted: dict[str, Any]) -> None:
-        """Replace the fitted attributes in one step, so that an interrupt cannot mix two fits."""
-        kept = {k: v for k, v in vars(self).items() if not k.endswith("_")}
-        self.__dict__ = kept | fitted
-
-
-def defaults(cls: type) -> dict[str, Any]:
-    return _signature_defaults(cls)
-
-
-@cache
-def _signature_defaults(cls: type) -> dict[str, Any]:
-    parameters = inspect.signature(cls).parameters.values()
-    return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
 @contextmanager
@@ -111,6 +68,17 @@ class LinearEstimator(CallbackSupportMixin, Stored):
     warm_start: bool
     verbose: int
 
+    @property
+    def penalty(self) -> str:
+        """The kind of penalty: "l1", "l2" or "elasticnet". A norm on groups counts as "l1".
+
+        ``SelectFromModel`` keeps every feature that an "l1" model uses.
+        """
+        return penalty_name(self._l1_share())
+
+    def _l1_share(self) -> float:
+        return getattr(self, "l1_ratio", 1.0)
+
     def _check_targets(self, y: Any) -> np.ndarray:
         raise NotImplementedError
 
@@ -123,6 +91,10 @@ class LinearEstimator(CallbackSupportMixin, Stored):
 
     def _prepare(self, data: Data) -> Data:
         return data
+
+    def _prepare_fold(self, data: Data) -> Data:
+        """Prepare data that was accepted whole, and whose weights now leave some rows out."""
+        return self._prepare(data)
 
     def _n_workers(self, data: Data, settings: Settings) -> int:
         """Return how many tasks run at once."""
@@ -196,10 +168,16 @@ class LinearEstimator(CallbackSupportMixin, Stored):
         return self
 
     def _fit_data(
-        self, data: Data, settings: Settings, run: Run, callbacks: Callbacks | None = None
+        self,
+        data: Data,
+        settings: Settings,
+        run: Run,
+        callbacks: Callbacks | None = None,
+        guess: "LinearEstimator | None" = None,
     ) -> list[Solution]:
+        """Fit checked data, from the model of ``guess`` if that is given."""
         factories = self._tasks(data, settings, 1)
-        starts = self._starts(data, len(factories))
+        starts = (guess or self)._starts(data, len(factories))
         strength = self._strength(getattr(self, self._strength_name))
 
         def attributes(solution: Solution) -> dict[str, Any]:
@@ -225,6 +203,13 @@ class LinearEstimator(CallbackSupportMixin, Stored):
             fitted["plan_"].update(vars(data.X.cluster))
         return fitted | _feature_attributes(data)
 
+    def _holding(self: Self, fitted: dict[str, Any]) -> Self:
+        """Return a copy of this estimator with other fitted attributes."""
+        model = object.__new__(type(self))
+        model.__dict__.update(vars(self))
+        model._publish(fitted)
+        return model
+
     def _local_scores(self, X: MatrixLike) -> Floats:
         return X @ self.coef_.T + self.intercept_
 
@@ -249,9 +234,10 @@ def stack_solutions(solutions: Sequence[Solution], dtype: np.dtype) -> tuple[Flo
     """Return the coefficients and the intercepts, with one row for each output or class."""
     coef = np.array([solution.coef for solution in solutions], dtype=dtype)
     coef = coef.reshape(-1, coef.shape[-1])
-    intercept = np.zeros(len(coef), dtype=dtype)
-    intercept += np.array([solution.intercept for solution in solutions]).ravel()
-    return coef, intercept
+    intercept = np.zeros((len(solutions), len(coef) // len(solutions)), dtype=dtype)
+    for row, solution in zip(intercept, solutions, strict=True):
+        row[:] = solution.intercept
+    return coef, intercept.ravel()
 
 
 class LinearRegressor(RegressorMixin, LinearEstimator):
@@ -281,6 +267,28 @@ class LinearRegressor(RegressorMixin, LinearEstimator):
             Predictions.
         """
         return self._scores(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R², or for a loss that the class names, the share of it that the model explains.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Their targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Their weights.
+
+        Returns
+        -------
+        float
+            1 for a perfect fit, and 0 for one that is as good as the best constant.
+        """
+        return float(self._explained(*predictions_and_targets(self.predict, X, y, sample_weight)))
+
+    def _explained(self, predictions: Any, y: Any, sample_weight: Any) -> float:
+        return r2_score(y, predictions, sample_weight=sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -16,6 +16,7 @@ from .docs import documented
 from .grouping import read_groups
 from .regularisers import ElasticNet, Regulariser, SparseGroups
 from .shortest import shortest
+from .stored import public
 from .tasks import Layout, PenalisedTask, TaskFactory
 from .validation import Data
 
@@ -23,8 +24,9 @@ from .validation import Data
 _SVD_COST = 1e6
 
 
+@public
 @documented
-class BlockLeastSquares(LinearRegressor, public=True):
+class BlockLeastSquares(LinearRegressor):
     """Least squares or ridge regression for large sparse problems with a block structure.
 
     With ``r = y - X w - b``, it minimises::
@@ -124,6 +126,9 @@ class BlockLeastSquares(LinearRegressor, public=True):
             shared.expect_only_ridges()
         series = shared.joint_series(regulariser.at(self.alpha), data.weight_scale, layout.order)
         return [lambda: PenalisedTask(series, regulariser, data.X.dtype == np.float32, layout)]
+
+    def _l1_share(self) -> float:
+        return 0.0
 
     def _top_strength(self, data: Data) -> float:
         design = build_design(data.matrix(1), data.weights, self.fit_intercept)

@@ -1,6 +1,6 @@
 """Boosting, as coordinate descent on the exponential loss."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,14 +16,17 @@ from .._typing import Floats
 from .building import design_for, elastic_net, own_copy, smooth_series
 from .classifier import LinearClassifier, ProbabilityMixin
 from .docs import documented
+from .selectors import hide_stump_weights
+from .stored import public
 from .tasks import PenalisedTask, Task
 from .validation import Data
 
 _STUMP = np.dtype([("feature", np.int64), ("threshold", np.float64)])
 
 
+@public
 @documented
-class ExpLossBoost(ProbabilityMixin, LinearClassifier, public=True):
+class ExpLossBoost(ProbabilityMixin, LinearClassifier):
     """Boosting to the optimum: AdaBoost's loss with an L1 penalty on the weak learners.
 
     With labels y of ±1 and ``f = Σ_j w_j h_j(x) + b``, it minimises::
@@ -58,7 +61,7 @@ class ExpLossBoost(ProbabilityMixin, LinearClassifier, public=True):
     stumps_ : structured ndarray of shape (n_stumps,)
         With stumps, the "feature" and the "threshold" of each one that was chosen.
     feature_importances_ : ndarray of shape (n_features,)
-        Each feature's share of ``‖w‖₁``.
+        Each feature's share of ``‖w‖₁``. With stumps, feature selectors read this, not ``coef_``.
     {fitted_attributes}
     """
 
@@ -91,6 +94,20 @@ class ExpLossBoost(ProbabilityMixin, LinearClassifier, public=True):
         verbose: int = 0,
     ) -> None:
         self._store(locals())
+
+    @property
+    def coef_(self) -> Floats:
+        hide_stump_weights(self)
+        if "coef_" not in vars(self):
+            raise AttributeError(f"{type(self).__name__} has no coef_ before it is fitted.")
+        return vars(self)["coef_"]
+
+    @coef_.setter
+    def coef_(self, value: Floats) -> None:
+        self.__dict__["coef_"] = value
+
+    def _occasional_attributes(self) -> Iterable[str]:
+        return (*super()._occasional_attributes(), "stumps_")
 
     def _prepare(self, data: Data) -> Data:
         data = super()._prepare(data)

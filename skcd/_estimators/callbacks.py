@@ -46,7 +46,8 @@ class Callbacks:
             def model() -> dict | None:
                 if attributes is None:
                     return None
-                return self.present(attributes(Solution.partial(*monitor.to_user(coef, intercept))))
+                whole = monitor.expand(*monitor.to_user(coef, intercept))
+                return self.present(attributes(Solution.partial(*whole)))
 
             with self._lock:
                 check = context.subcontext(task_name="check")

@@ -1,17 +1,19 @@
 """Labels, class weights and predictions, for every classifier."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import log_expit, logsumexp
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
+from .._distributed.detect import predictions_and_targets
 from .._solvers.problem import Start
 from .._solvers.settings import Settings
 from .._solvers.solution import Solution
@@ -19,6 +21,14 @@ from .._typing import Floats
 from .base import LinearEstimator, stack_solutions
 from .tasks import Task, TaskFactory
 from .validation import Data, normalise
+from .weightless import FAR, InterceptOnly
+
+
+@dataclass(kw_only=True)
+class WeighedByClass(Data):
+    """Data whose class weights are kept apart from its sample weights."""
+
+    class_factors: Floats
 
 
 class LinearClassifier(ClassifierMixin, LinearEstimator):
@@ -38,23 +48,25 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         """Encode the labels and fold the class weights into the sample weights."""
         weights = np.ones(len(data.y)) if data.weights is None else data.weights
         labels, codes = np.unique(data.y, return_inverse=True)
-        totals = np.bincount(codes, weights).astype(float)
-        factors = self._class_factors(labels, totals)
-        # A class without weight is as good as absent.
-        present = totals * factors > 0
-        if np.count_nonzero(present) < 2:
+        if len(labels) < 2:
             raise ValueError(
-                f"{type(self).__name__} needs samples of at least 2 classes with positive weight, "
-                f"but the data contains only one class: {labels[present].tolist()}."
+                f"{type(self).__name__} needs samples of at least 2 classes, but the data contains "
+                f"only one class: {labels.tolist()}."
             )
-        relative, scale = normalise(weights * factors[codes])
-        return replace(
-            data,
-            y=np.maximum(np.cumsum(present) - 1, 0)[codes],
-            classes=labels[present],
-            weights=relative,
-            weight_scale=scale * data.weight_scale,
-        )
+        data = replace(data, y=codes, classes=labels)
+        factors = self._class_factors(labels, np.bincount(codes, weights).astype(float))
+        if not (weights * factors[codes]).any():
+            raise ValueError("class_weight is zero for every class that has sample weight.")
+        if self._weighs_one_class_at_a_time(len(labels)):
+            return WeighedByClass(**vars(data), class_factors=factors)
+        return reweighted(data, factors[codes])
+
+    def _weighs_one_class_at_a_time(self, n_classes: int) -> bool:
+        """Whether a class's weight counts only in its own problem against the rest."""
+        return False
+
+    def _has_free_intercept(self) -> bool:
+        return self.fit_intercept
 
     def _class_factors(self, labels: np.ndarray, totals: Floats) -> Floats:
         if self.class_weight is None:
@@ -85,7 +97,14 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         task_for = self._binary_tasks(data, each)
 
         def make(positive: int) -> Task:
-            return task_for(np.where(data.y == positive, 1.0, -1.0))
+            labels = np.where(data.y == positive, 1.0, -1.0)
+            if isinstance(data, WeighedByClass):
+                own = reweighted(data, np.where(labels > 0, data.class_factors[positive], 1.0))
+                return self._binary_tasks(own, each)(labels)
+            counted = labels if data.weights is None else labels[data.weights > 0]
+            if self._has_free_intercept() and counted.min() == counted.max():
+                return InterceptOnly(task_for(labels), FAR * counted[0])
+            return task_for(labels)
 
         positives = range(len(data.classes)) if len(data.classes) > 2 else [1]
         return [partial(make, positive) for positive in positives]
@@ -129,6 +148,32 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         """
         check_is_fitted(self, "coef_")
         return self._scores(X, partial(_best_class, self.classes_))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+        y : array-like of shape (n_samples,)
+            Their labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Their weights.
+
+        Returns
+        -------
+        float
+            The weighted share of the samples whose label is predicted.
+        """
+        predictions, y, sample_weight = predictions_and_targets(self.predict, X, y, sample_weight)
+        return float(accuracy_score(y, predictions, sample_weight=sample_weight))
+
+
+def reweighted(data: Data, factors: Floats) -> Data:
+    weights = factors if data.weights is None else factors * data.weights
+    relative, scale = normalise(weights)
+    return replace(data, weights=relative, weight_scale=scale * data.weight_scale)
 
 
 def _flat(scores: Floats) -> Floats:

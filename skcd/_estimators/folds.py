@@ -1,14 +1,13 @@
 """Score a path on one fold. A fold is a vector of weights, so X is not copied to train on it."""
 
-import inspect
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._matrix.stumps import Bins
 from .._solvers.settings import Settings
 from .._solvers.solution import Solution
 from .._typing import Floats, Indices
@@ -16,6 +15,7 @@ from .base import LinearEstimator, stack_solutions
 from .path import Path
 from .report import count_iterations
 from .run import Run
+from .scoring import Scorer
 from .validation import Data, normalise
 
 
@@ -28,6 +28,9 @@ class FoldResult:
     #: Coefficients with the intercept as a last column, if they were asked for.
     models: list[Floats] = field(default_factory=list)
     unconverged: list[Solution] = field(default_factory=list)
+    #: The fitted attributes of the model that scored best, and the bins of its stumps.
+    best: dict[str, Any] = field(default_factory=dict)
+    bins: Bins | None = None
 
 
 @dataclass
@@ -37,13 +40,18 @@ class Fold:
     data: Data
     train: Indices
     test: Indices
-    classes: Any
 
     def __post_init__(self) -> None:
         rows = np.arange(len(self.data.y))
-        self.train, self.test = rows[self.train], rows[self.test]  # masks become indices
+        try:
+            self.train, self.test = rows[self.train], rows[self.test]  # masks become indices
+            if self.train.ndim != 1 or self.test.ndim != 1:
+                raise IndexError("they are not flat")
+        except IndexError as error:
+            raise ValueError(
+                f"Fold {self.number} of cv must be two lists of indices below {len(rows)}: {error}."
+            ) from error
         self._weights = np.ones(len(rows)) if self.data.weights is None else self.data.weights
-        self.test = self.test[self._weights[self.test] > 0]
         for name, chosen in (("train", self.train), ("test", self.test)):
             if not self._weights[chosen].any():
                 raise ValueError(
@@ -55,14 +63,7 @@ class Fold:
         weights, scale = normalise(
             self._weights * np.bincount(self.train, None, len(self._weights))
         )
-        if self.classes is not None:
-            seen = self.data.y if weights is None else self.data.y[weights > 0]
-            if len(missing := np.setdiff1d(self.classes, seen)):
-                raise ValueError(
-                    f"Fold {self.number} has no training samples of classes {missing.tolist()}. "
-                    "Use fewer folds or a stratified splitter."
-                )
-        return estimator._prepare(
+        return estimator._prepare_fold(
             replace(self.data, weights=weights, weight_scale=scale * self.data.weight_scale)
         )
 
@@ -70,66 +71,53 @@ class Fold:
         self,
         estimator: LinearEstimator,
         grid: Floats,
-        scorer: Callable | None,
+        scorer: Scorer | None,
         keeps_models: bool,
         settings: Settings,
         run: Run,
     ) -> FoldResult:
         """``scorer`` of None means minus the mean squared error, which needs no estimator."""
-        data, result = self._training_data(estimator), FoldResult()
-        X, y = self.data.X[self.test], self.data.y[self.test]
-        weights = (
-            None
-            if self.data.weights is None
-            else self.data.weight_scale * self.data.weights[self.test]
-        )
-        score = (
-            _squared_error(X, y, weights)
-            if scorer is None
-            else _scored_by(scorer, estimator, data, X, y, weights)
-        )
+        data = self._training_data(estimator)
+        result, X, y = FoldResult(bins=data.bins), self.data.X, self.data.y
+
+        def attributes(solutions: list[Solution]) -> dict[str, Any]:
+            return estimator._model(data, solutions) | {"n_features_in_": X.shape[1]}
+
+        rows = self.test
+        if scorer is None or "sample_weight" in scorer.metadata:
+            weights = self._weights if scorer is None else scorer.metadata["sample_weight"]
+            rows = rows[np.asarray(weights)[rows] != 0]
+        if scorer is None:
+            score = _squared_error(X[rows], y[rows], self._weights[rows])
+        else:
+            score_model = scorer.on(X, y, rows)
+
+            def score(solutions: list[Solution]) -> float:
+                return score_model(estimator._holding(attributes(solutions)))
+
+        best, top = None, -np.inf
         for solutions in Path(estimator, data, settings, run, len(grid)).walk(grid):
             result.scores.append(score(solutions))
+            if best is None or result.scores[-1] > top:
+                best, top = solutions, result.scores[-1]
             result.n_iters.append(
                 max(count_iterations(solution, settings) for solution in solutions)
             )
             result.unconverged += [s.without_slopes() for s in solutions if s.stopped_by]
             if keeps_models:
                 result.models.append(np.column_stack(stack_solutions(solutions, data.X.dtype)))
+        result.best = attributes(best or [])
         return result
 
 
-def _squared_error(X: Any, y: Floats, weights: Floats | None) -> Callable[[list[Solution]], float]:
+def _squared_error(X: Any, y: Floats, weights: Floats) -> Callable[[list[Solution]], float]:
     columns, targets = X.tocsc() if sp.issparse(X) else np.asfortranarray(X), y.reshape(len(y), -1)
-    shares = np.full(len(y), 1 / len(y)) if weights is None else weights / weights.sum()
+    shares = weights / weights.sum()
 
     def score(solutions: list[Solution]) -> float:
         coef, intercept = stack_solutions(solutions, np.dtype(np.float64))
         used = np.flatnonzero(coef.any(axis=0))
         errors = columns[:, used] @ coef[:, used].T + intercept - targets
         return -float((shares @ errors**2).sum()) / errors.shape[1]
-
-    return score
-
-
-def _scored_by(
-    scorer: Callable,
-    estimator: LinearEstimator,
-    data: Data,
-    X: Any,
-    y: np.ndarray,
-    weights: Floats | None,
-) -> Callable[[list[Solution]], float]:
-    options = {} if weights is None else {"sample_weight": weights}
-    parameters = inspect.signature(scorer).parameters.values()
-    if options and not any(
-        p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters
-    ):
-        raise ValueError("With sample_weight, a scoring function must take sample_weight too.")
-
-    def score(solutions: list[Solution]) -> float:
-        model = copy(estimator)
-        model._publish(estimator._model(data, solutions) | {"n_features_in_": X.shape[1]})
-        return float(scorer(model, X, y, **options))
 
     return score

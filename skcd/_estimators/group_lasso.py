@@ -22,12 +22,14 @@ from .classifier import LinearClassifier, ProbabilityMixin
 from .docs import documented
 from .group_penalty import GroupPenaltyMixin
 from .parameters import RULES, one_of
+from .stored import public
 from .tasks import PenalisedTask, Task, TaskFactory
 from .validation import Data
 
 
+@public
 @documented
-class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor, public=True):
+class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
     """The group lasso and the sparse-group lasso, with a squared or a robust loss.
 
     With ``r = y - X w - b``, it minimises::
@@ -157,8 +159,9 @@ def _is_logistic(model: Any) -> bool:
     return bool(model.loss == "logistic")
 
 
+@public
 @documented
-class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier, public=True):
+class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier):
     """A linear classifier with a group or sparse-group penalty.
 
     With labels y of ±1 and ``f = X w + b``, it minimises::

@@ -29,6 +29,9 @@ class GroupPenaltyMixin:
     orthonormalize: bool
     fit_intercept: bool
 
+    def _l1_share(self) -> float:
+        return 1.0
+
     def _grouping(self, data: Data) -> Grouping:
         return read_groups(self.groups, data.X.shape[1], data.feature_names, "groups")
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._typing import Floats, Indices
 from .parameters import check_penalty_weights
+from .report import warn_caller
 
 
 @dataclass
@@ -54,8 +55,15 @@ def read_groups(spec: Any, size: int, names: np.ndarray | None, parameter: str) 
         codes = np.arange(size) // int(spec)
         return Grouping(np.arange(codes[-1] + 1), codes)
     if callable(spec):
-        known = np.array([f"x{j}" for j in range(size)], dtype=object) if names is None else names
-        return _from_labels(_call(spec, known), size, parameter)
+        if names is None:
+            warn_caller(
+                f"{parameter} is a function of the feature names, but X has none, so it is given "
+                "'x0', 'x1' and so on. Pass a DataFrame: in a Pipeline, call "
+                "set_output(transform='pandas') on the steps before this one.",
+                UserWarning,
+            )
+            names = np.array([f"x{j}" for j in range(size)], dtype=object)
+        return _from_labels(_call(spec, names), size, parameter)
     if isinstance(spec, Mapping):
         return _from_members(list(spec), list(spec.values()), size, names, parameter)
     if not isinstance(spec, np.ndarray):

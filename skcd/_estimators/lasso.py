@@ -14,14 +14,16 @@ from .base import LinearRegressor, Self
 from .building import elastic_net
 from .docs import documented
 from .parameters import make_settings
+from .stored import public
 from .tasks import PenalisedTask, TaskFactory
 from .validation import Data
 
 _SELECTIONS = {"cyclic": "cyclic", "random": "nice"}
 
 
+@public
 @documented
-class ParallelElasticNet(LinearRegressor, public=True):
+class ParallelElasticNet(LinearRegressor):
     """Least squares with L1 and L2 penalties, in place of scikit-learn's ``ElasticNet``.
 
     With ``r = y - X w - b``, it minimises::
@@ -158,8 +160,9 @@ class ParallelElasticNet(LinearRegressor, public=True):
         return [partial(make, output) for output in range(len(outputs))]
 
 
+@public
 @documented
-class ParallelLasso(ParallelElasticNet, public=True):
+class ParallelLasso(ParallelElasticNet):
     """Least squares with an L1 penalty, in place of scikit-learn's ``Lasso``.
 
     With ``r = y - X w - b``, it minimises::

@@ -13,12 +13,15 @@ from .building import design_for, elastic_net, smooth_series
 from .classifier import LinearClassifier, ProbabilityMixin
 from .docs import documented
 from .parameters import RULES, number
-from .tasks import Layout, PenalisedTask, TaskFactory
+from .stored import public
+from .tasks import Layout, PenalisedTask, Task, TaskFactory
 from .validation import Data
+from .weightless import FAR, InterceptOnly, SomeClasses
 
 
+@public
 @documented
-class SparseLogisticRegression(ProbabilityMixin, LinearClassifier, public=True):
+class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
     """Logistic regression with an L1, L2 or elastic-net penalty; multinomial beyond two classes.
 
     It minimises the objective of scikit-learn's ``LogisticRegression``::
@@ -97,12 +100,20 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier, public=True):
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         design = design_for(data, self.fit_intercept, settings)
-        n_outputs = self._n_rows(data, 1)
+        present = (np.bincount(data.y, data.weights) > 0) | (not self.fit_intercept)
+        n_present = int(present.sum())
+        n_outputs = n_present if len(present) > 2 else 1
         regulariser = elastic_net(self, design, 1 / data.weight_scale, self.l1_ratio, n_outputs)
-        fit: SeparableFit | MultinomialFit = MultinomialFit(data.y, n_outputs, data.weights)
+        codes = np.maximum(np.cumsum(present) - 1, 0)[data.y]
+        fit: SeparableFit | MultinomialFit = MultinomialFit(codes, n_outputs, data.weights)
         if n_outputs == 1:
             fit = SeparableFit(Logistic(), 2.0 * data.y - 1, data.weights, settings.n_threads)
         design = design.rearranged(None, n_outputs)
         series = smooth_series(design, fit, regulariser, 1 / len(data.y), settings)
         single = data.X.dtype == np.float32
-        return [lambda: PenalisedTask(series, regulariser, single, Layout(None, n_outputs))]
+        task: Task = PenalisedTask(series, regulariser, single, Layout(None, n_outputs))
+        if n_present == 1:
+            task = InterceptOnly(task, FAR if len(present) > 2 or present[1] else -FAR)
+        if 2 < len(present) > n_present:
+            task = SomeClasses(task, present)
+        return [lambda: task]

@@ -6,13 +6,14 @@ import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags, column_or_1d
 
-from .base import LinearEstimator, defaults
+from .base import LinearEstimator
 from .docs import documented
 from .group_lasso import GroupLassoBCD
 from .lasso import ParallelElasticNet, ParallelLasso
 from .logistic import SparseLogisticRegression
 from .parameters import COUNT
 from .search import PathSearch, Search
+from .stored import defaults, public
 
 
 class _NamedSearch(PathSearch):
@@ -32,8 +33,10 @@ def _ratios(values: Any, name: str) -> list[dict[str, Any]]:
 
 
 class _RegressionSearch(RegressorMixin, _NamedSearch):
-    def _scorer(self, estimator: LinearEstimator) -> Any:
-        return None if self.scoring is None else super()._scorer(estimator)
+    score = PathSearch.score
+
+    def _scores_by_squared_error(self) -> bool:
+        return self.scoring is None
 
     def _own_attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
         errors = -search.scores[0] if len(search.variants) == 1 else -search.scores
@@ -41,8 +44,9 @@ class _RegressionSearch(RegressorMixin, _NamedSearch):
         return chosen | ({"mse_path_": errors} if self.scoring is None else {})
 
 
+@public
 @documented
-class ParallelElasticNetCV(_RegressionSearch, public=True):
+class ParallelElasticNetCV(_RegressionSearch):
     """The elastic net with ``alpha`` and ``l1_ratio`` cross-validated, like ``ElasticNetCV``.
 
     Parameters that are not listed here are those of :class:`ParallelElasticNet`.
@@ -126,8 +130,9 @@ def _single_output(y: Any) -> Any:
     return y if y is None else column_or_1d(y, warn=True)
 
 
+@public
 @documented
-class ParallelLassoCV(_RegressionSearch, public=True):
+class ParallelLassoCV(_RegressionSearch):
     """The Lasso with ``alpha`` chosen by cross-validation, in place of ``LassoCV``.
 
     Parameters that are not listed here are those of :class:`ParallelLasso`.
@@ -198,8 +203,9 @@ class ParallelLassoCV(_RegressionSearch, public=True):
         return _single_output(y)
 
 
+@public
 @documented
-class GroupLassoBCDCV(_RegressionSearch, public=True):
+class GroupLassoBCDCV(_RegressionSearch):
     """The group lasso with ``alpha`` chosen by cross-validation.
 
     Parameters that are not listed here are those of :class:`GroupLassoBCD`.
@@ -280,8 +286,9 @@ class GroupLassoBCDCV(_RegressionSearch, public=True):
         return tags
 
 
+@public
 @documented
-class SparseLogisticRegressionCV(ClassifierMixin, _NamedSearch, public=True):
+class SparseLogisticRegressionCV(ClassifierMixin, _NamedSearch):
     """Logistic regression with ``C`` cross-validated, like ``LogisticRegressionCV``.
 
     Its attributes have the shapes that scikit-learn gives with ``use_legacy_attributes=False``.
@@ -312,6 +319,7 @@ class SparseLogisticRegressionCV(ClassifierMixin, _NamedSearch, public=True):
     """
 
     _estimator_class = SparseLogisticRegression
+    score = PathSearch.score
     Cs: Any
     l1_ratios: Any
     refit: bool
@@ -358,7 +366,8 @@ class SparseLogisticRegressionCV(ClassifierMixin, _NamedSearch, public=True):
             mean = search.models[:, search.best[0], search.best[1]].mean(axis=0)
             kept = ("classes_", "n_features_in_", "feature_names_in_")
             model = {name: value for name, value in vars(best).items() if name in kept}
-            best._publish(model | {"coef_": mean[:, :-1], "intercept_": mean[:, -1]})
+            parameters = {name: value for name, value in vars(best).items() if name[-1] != "_"}
+            best.__dict__ = parameters | model | {"coef_": mean[:, :-1], "intercept_": mean[:, -1]}
         ratios = np.array([variant["l1_ratio"] for variant in search.variants])
         return {
             "Cs_": search.grids[0],

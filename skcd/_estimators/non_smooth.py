@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.metrics import d2_pinball_score
 
 from .._losses.non_smooth import KinkFit, MaxFit, NonSmoothFit
 from .._matrix.design import centre_targets
@@ -18,6 +19,7 @@ from .._typing import Floats
 from .base import LinearRegressor
 from .building import design_for, elastic_net
 from .docs import documented
+from .stored import public
 from .tasks import PenalisedTask, Task, TaskFactory
 from .validation import Data
 
@@ -81,8 +83,9 @@ class _FromNeighbour:
         return self.task.critical_strength(monitor)
 
 
+@public
 @documented
-class L1Regressor(_NonSmoothRegressor, public=True):
+class L1Regressor(_NonSmoothRegressor):
     """Quantile regression with an L1 penalty, in place of scikit-learn's ``QuantileRegressor``.
 
     With ``r = y - X w - b``, it minimises::
@@ -95,7 +98,8 @@ class L1Regressor(_NonSmoothRegressor, public=True):
         The strength of the penalty.
     quantile : float or array-like, default=0.5
         A number strictly between 0 and 1, or several. Each is started from its nearest
-        neighbour among those before it, and gives one output.
+        neighbour among those before it, and gives one output. ``score`` is R² for one quantile,
+        and for several the mean share of their pinball losses that is explained.
     {penalty_weights}
     {standardize}
     {fit_intercept}
@@ -169,9 +173,17 @@ class L1Regressor(_NonSmoothRegressor, public=True):
             model["intercept_"] = np.atleast_1d(model["intercept_"])
         return model
 
+    def _explained(self, predictions: Any, y: Any, sample_weight: Any) -> float:
+        if np.size(self.quantile) == 1:
+            return super()._explained(predictions, y, sample_weight)
+        pairs = zip(predictions.T, self.quantile, strict=True)
+        shares = [d2_pinball_score(y, f, sample_weight=sample_weight, alpha=q) for f, q in pairs]
+        return float(np.mean(shares))
 
+
+@public
 @documented
-class LInfRegressor(_NonSmoothRegressor, public=True):
+class LInfRegressor(_NonSmoothRegressor):
     """Minimax, or Chebyshev, regression with an L1 penalty.
 
     With ``r = y - X w - b``, it minimises, over the samples of positive weight::

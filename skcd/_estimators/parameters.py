@@ -49,7 +49,10 @@ GENERATOR = Rule(
     lambda value: isinstance(value, np.random.RandomState | np.random.Generator),
     "a NumPy random generator",
 )
-SAMPLING = Rule(lambda value: isinstance(value, Sampling), "an object from skcd.sampling")
+SAMPLING = Rule(
+    lambda value: isinstance(value, Sampling) and COUNT.accepts(value.tau),
+    "an object from skcd.sampling with an integer tau >= 1",
+)
 FRACTION = number(lambda value: 0 < value < 1, "a number strictly between 0 and 1")
 
 
@@ -66,7 +69,7 @@ def each(rule: Rule, description: str) -> Rule:
     )
 
 
-STEPSIZES = each(POSITIVE, "one positive stepsize constant per block")
+STEPSIZES = each(NON_NEGATIVE, "one stepsize constant >= 0 per block")
 _TOLERANCES = each(NON_NEGATIVE, "")
 GROUPS = COUNT | Rule(
     lambda value: callable(value) or (isinstance(value, Iterable) and not isinstance(value, str)),

@@ -7,7 +7,6 @@ import numpy as np
 from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
-from .._distributed.detect import collect
 from .._losses.data_fit import SeparableFit
 from .._losses.poisson import Poisson
 from .._solvers.settings import Settings
@@ -15,12 +14,18 @@ from .._typing import Floats
 from .base import LinearRegressor
 from .building import design_for, elastic_net, smooth_series
 from .docs import documented
+from .stored import public
 from .tasks import PenalisedTask, TaskFactory
 from .validation import Data
+from .weightless import InterceptOnly
+
+#: The intercept of a fold without counts. Its mean is still positive in single precision.
+_LOG_OF_NOTHING = -80.0
 
 
+@public
 @documented
-class SparsePoissonRegressor(LinearRegressor, public=True):
+class SparsePoissonRegressor(LinearRegressor):
     """Poisson regression with a log link and an L1, L2 or elastic-net penalty.
 
     With the mean ``m = exp(X w + b)``, it minimises half the mean deviance plus the penalty::
@@ -29,7 +34,7 @@ class SparsePoissonRegressor(LinearRegressor, public=True):
 
     ``l1_ratio=0`` gives scikit-learn's ``PoissonRegressor``. Targets must not be negative, and
     need not be integers: for counts over unequal exposures, fit ``counts / exposure`` with
-    ``sample_weight=exposure``.
+    ``sample_weight=exposure``. ``score`` is D², the share of the deviance that is explained.
 
     Parameters
     ----------
@@ -97,11 +102,18 @@ class SparsePoissonRegressor(LinearRegressor, public=True):
             raise ValueError(
                 f"The Poisson loss needs y >= 0, but entry {y.argmin()} of y is {y.min()}."
             )
-        if self.fit_intercept and not (y if data.weights is None else y[data.weights > 0]).any():
+        if self._is_all_zero(data):
             raise ValueError(
                 "y is 0 in every sample of positive weight, so the best intercept is -inf."
             )
         return data
+
+    def _prepare_fold(self, data: Data) -> Data:
+        return data  # the whole was checked, and a fold may hold nothing but zeros
+
+    def _is_all_zero(self, data: Data) -> bool:
+        counted = data.y if data.weights is None else data.y[data.weights > 0]
+        return self.fit_intercept and not counted.any()
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         n = len(data.y)
@@ -109,7 +121,8 @@ class SparsePoissonRegressor(LinearRegressor, public=True):
         fit = SeparableFit(Poisson(), data.y, data.weights, settings.n_threads)
         regulariser = elastic_net(self, design, n, self.l1_ratio)
         series = smooth_series(design, fit, regulariser, 1 / n, settings)
-        return [lambda: PenalisedTask(series, regulariser, data.X.dtype == np.float32)]
+        task = PenalisedTask(series, regulariser, data.X.dtype == np.float32)
+        return [lambda: InterceptOnly(task, _LOG_OF_NOTHING) if self._is_all_zero(data) else task]
 
     def predict(self, X: Any) -> Floats:
         """Predict the mean, ``exp(X @ coef_ + intercept_)``.
@@ -126,26 +139,12 @@ class SparsePoissonRegressor(LinearRegressor, public=True):
         """
         return self._scores(X, np.exp)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return D², the share of the Poisson deviance that the model explains.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
-            Samples.
-        y : array-like of shape (n_samples,)
-            Their targets.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Their weights.
-
-        Returns
-        -------
-        float
-            1 for a perfect fit, and 0 for a model that predicts the mean of y.
-        """
-        means = np.asarray(collect(self.predict(X)), dtype=np.float64)
-        means = np.maximum(means, np.finfo(np.float64).tiny)  # the deviance rejects an underflow
-        return d2_tweedie_score(collect(y), means, sample_weight=collect(sample_weight), power=1)
+    def _explained(self, predictions: Any, y: Any, sample_weight: Any) -> float:
+        if np.average(np.ravel(y) != 0, weights=sample_weight) == 0:
+            return 0.0  # no deviance to explain, which R² too counts as 0
+        # The deviance rejects a mean that has underflowed.
+        means = np.maximum(np.asarray(predictions, dtype=np.float64), np.finfo(np.float64).tiny)
+        return d2_tweedie_score(y, means, sample_weight=sample_weight, power=1)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

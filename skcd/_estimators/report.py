@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._solvers.monitor import HISTORY_KEYS
 from .._solvers.settings import Settings
 from .._solvers.solution import Solution
+from .stored import public
 
 ADVICE = {
     "max_iter": "It reached max_iter={0.max_iter}. Raise max_iter or tol",
@@ -31,6 +32,7 @@ ADVICE = {
 }
 
 
+@public
 class Plan(dict[str, Any]):
     """What a fit ran, readable by key or by attribute.
 
@@ -53,8 +55,6 @@ class Plan(dict[str, Any]):
     rounds, bytes_sent, bytes_received : int
         Only for Dask input: the round trips to the workers, and the arrays that they carried.
     """
-
-    __module__ = "skcd"
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
@@ -117,13 +117,13 @@ def warn_if_unconverged(
             f" on {len(failed)} of {max(n_solves, len(failed))} problems" if n_solves > 1 else ""
         )
         message = f"{owner} did not converge{where}. {explain(worst, settings)}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=_callers_level())
+        warn_caller(message, ConvergenceWarning)
 
 
-def _callers_level() -> int:
-    """Return the ``stacklevel`` of the first frame outside this package and scikit-learn."""
+def warn_caller(message: str, category: type[Warning]) -> None:
+    """Warn at the first frame outside this package and scikit-learn."""
     frame: Any = inspect.currentframe()
-    frame, level = frame.f_back, 1
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("skcd.", "sklearn.")):
         frame, level = frame.f_back, level + 1
-    return level
+    warnings.warn(message, category, stacklevel=level)

@@ -32,7 +32,7 @@ class Run:
         if n_workers == 1:
             return [job() for job in jobs]
         try:
-            return Parallel(n_workers, require="sharedmem")(
+            return Parallel(n_workers, prefer="threads", require="sharedmem")(
                 delayed(self._quietly)(job) for job in jobs
             )
         except BaseException:

@@ -1,8 +1,7 @@
 """Choose the strength of a penalty by cross-validation along its path."""
 
 import time
-from collections.abc import Sequence
-from copy import copy
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -11,17 +10,16 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier
-from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._distributed.detect import is_dask
+from .._distributed.detect import collect, is_dask
 from .._solvers.progress import progress_bar
 from .._typing import Floats
-from .base import LinearEstimator, Stored, session
+from .base import LinearEstimator, session
 from .callbacks import Callbacks, CallbackSupportMixin, with_callbacks
 from .docs import documented
 from .folds import Fold, FoldResult
@@ -29,7 +27,10 @@ from .parameters import FLAG, check_parameters
 from .path import GRID_RULES, Path, count_values, require_skcd
 from .report import warn_if_unconverged
 from .run import THREADED_SIZE, Run
-from .validation import Data, check_data
+from .scoring import Scorer, requests_metadata
+from .selectors import hide_stump_weights
+from .stored import Stored, public
+from .validation import Data, check_data, check_sample_weight
 
 Self = TypeVar("Self", bound="PathSearch")
 _RULES = GRID_RULES | dict.fromkeys(("one_standard_error", "store_paths", "refit"), FLAG)
@@ -56,9 +57,41 @@ def _offered(name: str) -> Any:
 
 def _as_search(estimator: LinearEstimator, fitted: dict[str, Any]) -> dict[str, Any]:
     """Return the attributes with which a search predicts as ``estimator`` does with ``fitted``."""
-    model = copy(estimator)
-    model._publish(fitted)
-    return fitted | {"best_estimator_": model}
+    return fitted | {"best_estimator_": estimator._holding(fitted)}
+
+
+def _fitted_attributes(model: Any) -> dict[str, Any]:
+    return {key: value for key, value in vars(model).items() if key[-1] == "_" != key[0]}
+
+
+def _same_stumps(left: Any, right: Any) -> bool:
+    return left is None or (
+        np.array_equal(left.features, right.features)
+        and np.array_equal(left.thresholds, right.thresholds)
+    )
+
+
+class _Shared:
+    """An attribute of a search that is its ``best_estimator_``'s, whichever it is assigned on."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, search: Any, owner: type | None = None) -> Any:
+        if search is None:
+            return self
+        if "best_estimator_" not in vars(search):
+            raise AttributeError(
+                f"{type(search).__name__} has no {self._name} before it is fitted."
+            )
+        if self._name == "coef_":
+            hide_stump_weights(search)
+        return getattr(search.best_estimator_, self._name)
+
+    def __set__(self, search: Any, value: Any) -> None:
+        # A shallow copy of the search shares its estimator, which must stay as it is.
+        best = vars(search).get("best_estimator_") or search._template()
+        vars(search).update(_as_search(best, _fitted_attributes(best) | {self._name: value}))
 
 
 class PathSearch(CallbackSupportMixin, Stored):
@@ -70,6 +103,18 @@ class PathSearch(CallbackSupportMixin, Stored):
     scoring: Any
     one_standard_error: bool
     best_estimator_: Any
+    coef_ = _Shared()
+    intercept_ = _Shared()
+    classes_ = _Shared()
+
+    @property
+    def penalty(self) -> str:
+        """The kind of penalty of ``best_estimator_``, which ``SelectFromModel`` reads."""
+        return self.best_estimator_.penalty
+
+    def _occasional_attributes(self) -> Iterable[str]:
+        inherited = _fitted_attributes(vars(self).get("best_estimator_", self._template()))
+        return (*inherited, "coefs_paths_", "mse_path_", "alpha_", "alphas_", "C_", "Cs_")
 
     def _template(self) -> LinearEstimator:
         """Return a new estimator, with any strength."""
@@ -83,10 +128,8 @@ class PathSearch(CallbackSupportMixin, Stored):
         """Return the settings of other parameters that each get a path."""
         return [{}]
 
-    def _scorer(self, estimator: LinearEstimator) -> Any:
-        if isinstance(self.scoring, list | tuple | set | dict):
-            raise ValueError("scoring must be one name or one function, not several.")
-        return check_scoring(estimator, self.scoring)
+    def _scores_by_squared_error(self) -> bool:
+        return False
 
     def _own_attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
         return {}
@@ -106,7 +149,7 @@ class PathSearch(CallbackSupportMixin, Stored):
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights, used in the fits, the grid and the scores.
         **params
-            ``groups``, or with metadata routing whatever the splitter asks for.
+            ``groups``, or with metadata routing whatever the splitter and the scorer request.
 
         Returns
         -------
@@ -126,8 +169,13 @@ class PathSearch(CallbackSupportMixin, Stored):
         raw = check_data(template, X, self._check_targets(y), sample_weight, settings.n_threads)
         data = template._prepare(raw)
         splitter = check_cv(self.cv, raw.y, classifier=is_classifier(template))
-        splits = splitter.split(raw.X, raw.y, **self._split_parameters(params))
-        folds = [Fold(k, raw, train, test, data.classes) for k, (train, test) in enumerate(splits)]
+        weights = check_sample_weight(collect(sample_weight), len(raw.y))
+        for_splitter, for_scorer = self._route(weights, params)
+        scorer = None
+        if not self._scores_by_squared_error():
+            scorer = Scorer.build(template, self.scoring, weights, for_scorer)
+        splits = splitter.split(raw.X, raw.y, **for_splitter)
+        folds = [Fold(k, raw, train, test) for k, (train, test) in enumerate(splits)]
         if not folds:
             raise ValueError("cv gave no folds. A generator of splits is used up by one fit.")
         n_solves = length * len(folds) * len(variants) + 1
@@ -140,12 +188,17 @@ class PathSearch(CallbackSupportMixin, Stored):
             grids = np.array(
                 [Path(e, data, settings, run, 1).grid(values, eps) for e in estimators]
             )
-            results = self._score_folds(estimators, grids, folds, run)
+            results = self._score_folds(estimators, grids, folds, scorer, run)
             search = self._collect(variants, grids, results)
             best = estimators[search.best[0]]
             best.set_params(**{best._strength_name: float(grids[search.best])})
             callbacks.present = partial(_as_search, best)
-            unconverged = best._fit_data(data, settings, run, callbacks)
+            guess = None
+            if any(s.stopped_by == "max_time" for result in results for s in result.unconverged):
+                own = results[search.best[0] * len(folds) :][: len(folds)]
+                furthest = max(own, key=lambda result: max(result.scores) - result.scores[0])
+                guess = best._holding(furthest.best | {"warm_start": True})
+            unconverged = best._fit_data(data, settings, run, callbacks, guess)
         self._publish(self._attributes(search, best, data))
         callbacks.finish()
         unconverged = [*unconverged, *(s for result in results for s in result.unconverged)]
@@ -155,17 +208,25 @@ class PathSearch(CallbackSupportMixin, Stored):
     def _check_targets(self, y: Any) -> Any:
         return y
 
-    def _split_parameters(self, params: dict[str, Any]) -> dict[str, Any]:
+    def _route(self, sample_weight: Any, params: dict[str, Any]) -> tuple[dict, dict | None]:
+        """Return the metadata for the splitter and, if it has made requests, for the scorer."""
         if get_config()["enable_metadata_routing"]:
-            return dict(process_routing(self, "fit", **params).splitter.split)
+            routed = process_routing(self, "fit", sample_weight=sample_weight, **params)
+            for_scorer = dict(routed.scorer.score) if requests_metadata(self.scoring) else None
+            return dict(routed.splitter.split), for_scorer
         if unknown := params.keys() - {"groups"}:
             raise ValueError(
                 f"fit got {sorted(unknown)}, which needs enable_metadata_routing=True."
             )
-        return params
+        return params, None
 
     def _score_folds(
-        self, estimators: Sequence[LinearEstimator], grids: Floats, folds: Sequence[Fold], run: Run
+        self,
+        estimators: Sequence[LinearEstimator],
+        grids: Floats,
+        folds: Sequence[Fold],
+        scorer: Scorer | None,
+        run: Run,
     ) -> list[FoldResult]:
         """Run the folds side by side, and share the threads among them."""
         n_threads, n_jobs = run.settings.n_threads, len(folds) * len(estimators)
@@ -173,7 +234,7 @@ class PathSearch(CallbackSupportMixin, Stored):
         settings = replace(run.settings, n_threads=n_threads // n_workers)
         keeps = getattr(self, "store_paths", True)
         jobs = [
-            partial(fold.score_path, estimator, grid, self._scorer(estimator), keeps, settings, run)
+            partial(fold.score_path, estimator, grid, scorer, keeps, settings, run)
             for estimator, grid in zip(estimators, grids, strict=True)
             for fold in folds
         ]
@@ -185,6 +246,11 @@ class PathSearch(CallbackSupportMixin, Stored):
             return values.reshape(len(variants), -1, *values.shape[1:])
 
         scores, n_iters = (table(name).transpose(0, 2, 1) for name in ("scores", "n_iters"))
+        if results[0].models and not all(_same_stumps(r.bins, results[0].bins) for r in results):
+            raise ValueError(
+                "store_paths=True needs the same coefficients in every fold, but each fold has "
+                "stumps of its own. Use store_paths=False."
+            )
         models = table("models").swapaxes(0, 1) if results[0].models else None
         means = scores.mean(axis=2)
         if np.isnan(means).all():
@@ -217,8 +283,7 @@ class PathSearch(CallbackSupportMixin, Stored):
             "rank_test_score": rankdata(np.nan_to_num(-means, nan=np.inf), "min").astype(np.int32),
         }
         own = self._own_attributes(search, best)
-        fitted = {key: value for key, value in vars(best).items() if key[-1] == "_" != key[0]}
-        fitted |= {
+        fitted = _fitted_attributes(best) | {
             "best_estimator_": best,
             "best_index_": index,
             "best_params_": params[index],
@@ -260,11 +325,17 @@ class PathSearch(CallbackSupportMixin, Stored):
         return self._best().predict_log_proba(X)
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Route the metadata of ``fit`` to the splitter."""
-        mapping = MethodMapping().add(caller="fit", callee="split")
+        """Route the metadata of ``fit`` to the splitter and the scorer."""
         splitter = self.cv if hasattr(self.cv, "split") else None
-        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
-        return router.add(splitter=splitter, method_mapping=mapping)
+        scorer = self.scoring if requests_metadata(self.scoring) else None
+        return (
+            MetadataRouter(owner=type(self).__name__)
+            .add_self_request(self)
+            .add(
+                splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
+            )
+            .add(scorer=scorer, method_mapping=MethodMapping().add(caller="fit", callee="score"))
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -272,8 +343,9 @@ class PathSearch(CallbackSupportMixin, Stored):
         return tags
 
 
+@public
 @documented
-class PathSearchCV(MetaEstimatorMixin, PathSearch, public=True):
+class PathSearchCV(MetaEstimatorMixin, PathSearch):
     """Choose ``alpha`` or ``C`` for any skcd estimator, by cross-validation along its path.
 
     The estimator's ``n_jobs`` is the budget of threads that the folds share, and its ``verbose``

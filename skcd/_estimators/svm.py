@@ -24,6 +24,7 @@ from .building import own_copy
 from .classifier import LinearClassifier
 from .docs import documented
 from .parameters import NONE, POSITIVE, RULES, one_of
+from .stored import public
 from .svm_tasks import DualRoute, PrimalRoute, SvmTask
 from .tasks import Task
 from .validation import Data
@@ -32,8 +33,9 @@ from .validation import Data
 _FEW_FEATURES = 1000
 
 
+@public
 @documented
-class AcceleratedSVMDual(LinearClassifier, public=True):
+class AcceleratedSVMDual(LinearClassifier):
     """A linear SVM that converges at any C, in place of ``LinearSVC`` or ``SVC(kernel="linear")``.
 
     With labels y of ±1 and ``f = X w + b``, it minimises::
@@ -42,7 +44,8 @@ class AcceleratedSVMDual(LinearClassifier, public=True):
 
     "pcdm" and "approx" run on the dual, whose blocks are the samples. "variable_metric" takes
     Newton steps in feature space, which "auto" chooses when features are few. More than two
-    classes are fitted one against the rest, in parallel.
+    classes are fitted one against the rest, in parallel. With ``intercept_scaling``, or without an
+    intercept, a class's ``class_weight`` then counts only in its own problem, as in ``LinearSVC``.
 
     Parameters
     ----------
@@ -150,11 +153,20 @@ class AcceleratedSVMDual(LinearClassifier, public=True):
 
         return make
 
+    def _has_free_intercept(self) -> bool:
+        return self.fit_intercept and self.intercept_scaling is None
+
+    def _weighs_one_class_at_a_time(self, n_classes: int) -> bool:
+        return n_classes > 2 and self.class_weight is not None and not self._has_free_intercept()
+
     def _works_on_features(self, matrix: DataMatrix, settings: Settings) -> bool:
         if not settings.is_default:
             return settings.method == "variable_metric"
         n_samples, size = matrix.shape
         return size <= min(_FEW_FEATURES, n_samples) or matrix.pass_cost <= 4000
+
+    def _l1_share(self) -> float:
+        return 0.0
 
     def _top_strength(self, data: Data) -> float:
         return 1e4

@@ -55,6 +55,11 @@ class SvmTask:
         solution.restate(coef, intercept, square / 2 + C * loss)
         return solution
 
+    def without_loss(self, strength: float, intercept: float) -> Solution:
+        n_samples, size = self.matrix.shape
+        solution = Solution.partial(np.zeros(size), intercept)
+        return replace(solution, objective=0.0, slopes=np.zeros(n_samples))
+
     def critical_strength(self, monitor: Monitor) -> float:
         return np.inf  # no penalty of finite strength gives zeros
 

@@ -92,6 +92,13 @@ class PenalisedTask:
         solution.coef = coef
         return solution
 
+    def without_loss(self, strength: float, intercept: float) -> Solution:
+        """Return the solution, given an intercept at which the loss vanishes."""
+        penalty = self.regulariser.at(strength)
+        coef = penalty.project(np.zeros(penalty.starts[-1]))
+        solution = Solution.partial(self.layout.to_user(coef), intercept)
+        return replace(solution, objective=self.series.problem.unit * penalty.value(coef))
+
     def _separates(self) -> bool:
         """Return whether a loss that never reaches zero has found a way to approach it."""
         fit, predictions = self.series.problem.data_fit, self.series.last.predictions

@@ -12,7 +12,7 @@ SKCD_CLONED static void skcd_narrow_gram(const double *tile, int height, int wid
             for (const double *row = tile; row < tile + height * width; row += width) {
 #pragma GCC unroll 8
                 for (int i = 0; i < 8; i++) {
-#pragma omp simd
+                    SKCD_SIMD
                     for (int k = 0; k < 8; k++) block[i][k] += row[top + i] * row[left + k];
                 }
             }

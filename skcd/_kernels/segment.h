@@ -38,6 +38,13 @@ typedef struct {
 #define SKCD_CLONED
 #endif
 
+/* `omp simd` came with OpenMP 4.0, and MSVC's /openmp is 2.0. */
+#if defined(_OPENMP) && _OPENMP >= 201307
+#define SKCD_SIMD _Pragma("omp simd")
+#else
+#define SKCD_SIMD
+#endif
+
 #if defined(__GNUC__)
 #define skcd_prefetch(address) __builtin_prefetch((const void *)(intptr_t)(address))
 #else

@@ -30,6 +30,11 @@ def openmp_threads():
     return omp_get_max_threads()
 
 
+def openmp_cores():
+    """Return the number of cores that OpenMP may place threads on."""
+    return omp_get_num_procs()
+
+
 cdef int team_for(Py_ssize_t n_parts) noexcept nogil:
     if n_parts <= 1 or forked:
         return 1

@@ -29,10 +29,15 @@ class CustomPenalty(PythonProx):
             raise ValueError(
                 f"prox returned shape {result.shape} for a block of shape {point.shape}."
             )
+        if np.isfinite(point).all() and not np.isfinite(result).all():
+            raise ValueError(f"prox returned values that are not finite, for block {block}.")
         return result
 
     def value_of(self, block: int, x: Floats) -> float:
-        return float(self._user.value(x, block))
+        value = self._user.value(x, block)
+        if np.size(value) != 1 or value is None or (np.isnan(value) and np.isfinite(x).all()):
+            raise ValueError(f"value must return one number, but gave {value!r} for block {block}.")
+        return float(np.ravel(value)[0])
 
     def _blocks(self, x: Floats) -> list[Floats]:
         return [x[first:last].copy() for first, last in pairwise(self.starts)]

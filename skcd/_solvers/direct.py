@@ -61,11 +61,8 @@ def method_for(design: Design, data_fit: DataFit, settings: Settings) -> Method:
     )
     if settings.automatic or not has_kernel or not design.matrix.is_local:
         return ProximalNewton(settings)
-    if (
-        curvature == np.inf
-        and settings.rule not in ("auto", "max_degree", "unsafe")
-        and settings.eso != "auto"
-    ):
+    is_named = isinstance(settings.eso, str) and settings.eso != "auto"
+    if curvature == np.inf and is_named and settings.eso not in ("max_degree", "unsafe"):
         raise ValueError(
             f"eso={settings.rule!r} has no safe stepsize for a loss that is only smooth in the "
             "maximum norm. Use eso='auto' or 'max_degree', or solver='auto'."

@@ -29,6 +29,7 @@ class Monitor:
         self.observer: Callable[[Floats, Any], bool] | None = None
         #: Converts them to the user's coefficients and intercept. Whoever knows how sets it.
         self.to_user: Callable[[Floats, Any], tuple[Floats, Any]] = lambda *model: model
+        self.expand: Callable[[Floats, Any], tuple[Floats, Any]] = lambda *model: model
         #: Whether it hears them after every pass of a named method as well.
         self.observes_passes = False
         self.give_up_below = -1e150

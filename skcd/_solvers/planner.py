@@ -9,7 +9,7 @@ import numpy as np
 from .. import _eso
 from .._matrix.local import LocalMatrix
 from .._typing import Floats, Indices
-from ..sampling import Cyclic, Sampling, _named, _RunShuffle
+from ..sampling import Cyclic, Sampling, _checked_overlap, _named, _RunShuffle
 from .coupling import Coupling, measure_coupling
 from .hessians import ColumnHessian, Hessian
 from .loss_model import LossModel
@@ -102,7 +102,11 @@ class Planner:
             return Schedule(sampling, 1, "spectral", lipschitz, lipschitz)
         work = float(model.column_costs().sum()) / len(blocks)
         if isinstance(model, LossModel) and model.max_norm_curvature is not None:
-            return self._for_max_norm(hessian, starts, work, model.max_norm_curvature)
+            schedule = self._for_max_norm(hessian, starts, work, model.max_norm_curvature)
+            if self.settings.rule == "custom":
+                schedule.eso = "custom"
+                schedule.stepsizes = self._given_stepsizes(schedule.lipschitz, blocks, unit)
+            return schedule
         return self._for_columns(hessian, starts, blocks, work, unit)
 
     def _choose_tau(
@@ -165,12 +169,18 @@ class Planner:
         if rows is not None:
             schedule.stepsizes = counted(tau)
         elif rule == "custom":
-            schedule.stepsizes = np.asarray(self.settings.eso, dtype=np.float64)[blocks] / unit
+            schedule.stepsizes = self._given_stepsizes(lipschitz, blocks, unit)
         elif tau > 1 and rule != "unsafe":
             self._set_spectral_steps(schedule, hessian, starts)
         elif rule == "auto":
             schedule.eso = "spectral"
         return schedule
+
+    def _given_stepsizes(self, lipschitz: Floats, blocks: Indices, unit: float) -> Floats:
+        given = np.asarray(self.settings.eso, dtype=np.float64)[blocks]
+        if (endless := (given == 0) & (lipschitz > 0)).any():
+            raise ValueError(f"eso is 0 for block {blocks[endless][0]}, which is not empty.")
+        return given / unit
 
     def _deflates(self, coupling: Coupling) -> bool:
         if self.settings.rule != "auto":
@@ -184,7 +194,7 @@ class Planner:
         self, schedule: Schedule, hessian: ColumnHessian, starts: Indices
     ) -> None:
         coupling = self._measure(hessian, starts, schedule.lipschitz)
-        overlap = schedule.sampling.overlap(len(starts) - 1)
+        overlap = _checked_overlap(schedule.sampling, len(starts) - 1)
         others = overlap * (len(starts) - 2)
         if not self._deflates(coupling):
             schedule.eso = "spectral"

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._kernels.steps import ProximalStep
 from .._typing import Floats, Indices
+from ..sampling import _checked_draw, _checked_share
 from .goal import Goal
 from .iterate import Iterate
 from .kernels import Kernel, plain_kernel
@@ -38,7 +39,7 @@ class Sweeper:
             sampling = sampling._on(self._goal.blocks[blocks], self.schedule.lipschitz[blocks])
         for done in range(n_passes):
             if done == 0 or sampling._is_random:
-                members, set_starts = sampling.draw(len(blocks), self._planner.rng)
+                members, set_starts = _checked_draw(sampling, len(blocks), self._planner.rng)
                 order = blocks[members]
             yield order, set_starts
 
@@ -126,7 +127,7 @@ class Sweeper:
         if schedule.direction is not None:
             descent.deflate(schedule.direction)
         sampling = schedule.sampling._on(self._goal.blocks[blocks], schedule.lipschitz[blocks])
-        descent.accelerate(lag, sampling.probabilities(len(blocks))[0])
+        descent.accelerate(lag, _checked_share(sampling, len(blocks)))
         n_bursts, descending = 0, True
         while descending:
             cost = self._run(descent, blocks)

@@ -1,0 +1,70 @@
+"""Score the models of a path on the test rows of a fold."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn import config_context, get_config
+from sklearn.metrics import check_scoring
+
+from .._typing import Indices
+
+
+def requests_metadata(scoring: Any) -> bool:
+    """Whether a scorer can say what it wants. A name or a plain function cannot."""
+    return hasattr(scoring, "get_metadata_routing")
+
+
+@dataclass
+class Scorer:
+    function: Callable[..., float]
+    #: Its keyword arguments, of which those with an entry per sample are cut to the test rows.
+    metadata: dict[str, Any]
+
+    @classmethod
+    def build(
+        cls, estimator: Any, scoring: Any, sample_weight: Any, routed: dict[str, Any] | None
+    ) -> "Scorer":
+        """``routed`` is what the scorer requested, or None if it just gets the weights."""
+        if isinstance(scoring, list | tuple | set | dict):
+            raise ValueError("scoring must be one name or one function, not several.")
+        if isinstance(scoring, str) and np.size(getattr(estimator, "quantile", 0)) > 1:
+            raise ValueError(
+                f"scoring={scoring!r} takes one prediction per sample, but the estimator has "
+                "several quantiles. Use scoring=None or a function."
+            )
+        function = check_scoring(estimator, scoring)
+        if routed is not None or sample_weight is None:
+            return cls(function, routed or {})
+        parameters = inspect.signature(function).parameters.values()
+        if any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters):
+            return cls(function, {"sample_weight": sample_weight})
+        if get_config()["enable_metadata_routing"]:
+            return cls(function, {})
+        raise ValueError("With sample_weight, a scoring function must take sample_weight too.")
+
+    def on(self, X: Any, y: np.ndarray, rows: Indices) -> Callable[[Any], float]:
+        """Return the function that scores a model on some rows of the data."""
+        options = {
+            name: np.asarray(value)[rows] if np.shape(value)[:1] == (len(y),) else value
+            for name, value in self.metadata.items()
+        }
+        X, y = X[rows], y[rows]
+
+        def score(model: Any) -> float:
+            try:
+                return float(self.function(model, X, y, **options))
+            except ValueError:
+                if not requests_metadata(self.function) or not _lacks_a_class(model, y):
+                    raise
+            # A metric of probabilities needs to be told of the classes that these rows lack.
+            with config_context(enable_metadata_routing=True):
+                return float(self.function(model, X, y, labels=model.classes_, **options))
+
+        return score
+
+
+def _lacks_a_class(model: Any, y: np.ndarray) -> bool:
+    return hasattr(model, "classes_") and len(np.unique(y)) < len(model.classes_)

@@ -1,0 +1,85 @@
+"""How an estimator keeps its state: parameters, fitted attributes and pickles."""
+
+import inspect
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, TypeVar
+
+from sklearn.base import BaseEstimator
+
+#: The layout of a pickled estimator. A change to it raises this number and adds a migration.
+FORMAT_VERSION = 1
+
+Class = TypeVar("Class", bound=type)
+
+
+class _PublicModule(str):
+    """Reads "skcd", and as a key of ``sys.modules`` finds the module that defines a class.
+
+    Pickles store the text of ``__module__``, which must never change, while ``inspect`` looks it
+    up to find the source.
+    """
+
+    home: str
+
+    def __eq__(self, other: object) -> bool:
+        return other in (str(self), self.home)
+
+    def __hash__(self) -> int:
+        return hash(self.home)
+
+    def __reduce__(self) -> tuple:
+        return str, (str(self),)
+
+
+def public(cls: Class) -> Class:
+    """Make a class pickle as ``skcd.Name``, wherever it is defined."""
+    module, first_line = _PublicModule("skcd"), vars(cls).get("__firstlineno__")
+    module.home = cls.__module__
+    cls.__module__ = module
+    if first_line is not None:  # Python 3.13 forgets it when the module is set
+        cls.__firstlineno__ = first_line  # type: ignore[attr-defined]
+    return cls
+
+
+class Stored(BaseEstimator):
+    """Pickles with a format version, and replaces one fit by the next in a single step."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_skcd_format": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_skcd_format")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was stored in format {version}, and this skcd reads "
+                f"formats up to {FORMAT_VERSION}. Upgrade skcd."
+            )
+        # A parameter that is newer than the stored model takes its default.
+        super().__setstate__({**defaults(self.__class__), **state})
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Keep the arguments of ``__init__``, given as its ``locals()``."""
+        self.__dict__.update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
+
+    def _occasional_attributes(self) -> Iterable[str]:
+        """Return the fitted attributes that one fit may set and the next may not."""
+        return ("feature_names_in_",)
+
+    def _publish(self, fitted: dict[str, Any]) -> None:
+        """Replace the fitted attributes at once, so that an interrupt cannot mix two fits."""
+        state = dict(vars(self))
+        for name in self._occasional_attributes():
+            state.pop(name, None)
+        self.__dict__ = state | fitted
+
+
+def defaults(cls: type) -> dict[str, Any]:
+    return _signature_defaults(cls)
+
+
+@cache
+def _signature_defaults(cls: type) -> dict[str, Any]:
+    parameters = inspect.signature(cls).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
