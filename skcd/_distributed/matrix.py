@@ -50,6 +50,7 @@ class DaskMatrix(DataMatrix):
         self.cluster, self.n_threads = Cluster(), n_threads
         self.dtype = np.dtype(np.float32 if array.dtype == np.float32 else np.float64)
         (rows, row_spans), (columns, column_spans) = map(_spans, array.chunks)
+        self._source = array  # its futures keep persisted chunks alive; the optimised graph may not
         grid = array.to_delayed()[np.ix_(rows, columns)]
         self._budget = self.n_bytes = client_budget()
         self._set_chunks(

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import assert_all_finite, check_array, column_or_1d
 from sklearn.utils.validation import validate_data
 
-from .._distributed.detect import collect, is_dask
+from .._distributed.detect import is_dask, together, unwrap
 from .._matrix.base import DataMatrix
 from .._matrix.local import LocalMatrix
 from .._matrix.storage import canonical
@@ -49,6 +49,7 @@ def _is_plain(array: Any, ndim: int) -> bool:
 
 
 def as_matrix(estimator: BaseEstimator | None, X: Any, n_threads: int) -> MatrixLike:
+    X = unwrap(X)
     if is_dask(X):
         name = "minimize" if estimator is None else type(estimator).__name__
         raise ValueError(f"{name} cannot take Dask input. If X fits in memory, pass X.compute().")
@@ -90,6 +91,7 @@ def finite_matrix(estimator: BaseEstimator, X: Any) -> MatrixLike:
 
 def check_features(estimator: BaseEstimator, X: Any) -> MatrixLike:
     """Check the X of a prediction against the fitted estimator."""
+    X = unwrap(X)
     # Names come first: columns that are missing show as NaN after a reindexing.
     is_named = hasattr(X, "columns")
     matrix = None if is_named else finite_matrix(estimator, X)
@@ -109,10 +111,13 @@ def check_data(
         from .._distributed import arrays
         from .._distributed.matrix import DaskMatrix
 
-        matrix, X = DaskMatrix(arrays.as_array(X), n_threads), arrays.empty_like(X)
+        array, y, sample_weight = together(X, y, sample_weight)
+        matrix = DaskMatrix(array, n_threads)
+        X = arrays.empty_like(X if arrays.is_frame(unwrap(X)) else array)
     else:
         matrix = as_matrix(estimator, X, n_threads)
-    y, sample_weight = estimator._check_targets(collect(y)), collect(sample_weight)
+        X, y, sample_weight = together(X, y, sample_weight)
+    y = estimator._check_targets(y)
     if len(y) != matrix.shape[0]:
         raise ValueError(
             f"Found input variables with inconsistent numbers of samples: X has "
@@ -132,6 +137,7 @@ def _feature_names(X: Any) -> np.ndarray | None:
 
 def check_real_targets(y: Any, multi_output: bool) -> Floats:
     if not _is_plain(y, 1):
+        y = together(None, y, None)[1]  # a lazy y that gets here belongs to an X in memory
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
         if not multi_output:
             y = column_or_1d(y, warn=True)
