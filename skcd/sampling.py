@@ -99,14 +99,20 @@ def _checked_draw(
     sampling: Sampling, n_blocks: int, rng: np.random.Generator
 ) -> tuple[Indices, Indices]:
     """Draw sets that a kernel can trust, as it checks no index."""
+    tau = sampling.tau
     drawn = sampling.draw(n_blocks, rng)
-    if type(sampling).__module__ == __name__:
+    is_ours = type(sampling).__module__ == __name__ and "draw" not in vars(sampling)
+    # These read the size of their sets from tau. In the others, an assigned tau can be too small.
+    if is_ours and isinstance(sampling, Nice | Serial | Shuffle | Cyclic):
         return drawn
 
     def require(holds: Any, promise: str) -> None:
         if not holds:
             raise ValueError(f"The sampling {type(sampling).__name__} must draw {promise}.")
 
+    require(sampling.tau == tau, "without changing its tau")
+    if is_ours and np.diff(drawn[1]).max(initial=0) <= tau:
+        return drawn
     require(isinstance(drawn, tuple | list) and len(drawn) == 2, "a pair (members, starts)")
     members, starts = map(np.array, drawn)
     are_lists = all(a.ndim == 1 and a.dtype.kind in "iu" and len(a) for a in (members, starts))
@@ -116,7 +122,7 @@ def _checked_draw(
     sizes = np.diff(starts)
     is_partition = starts[0] == 0 and starts[-1] == len(members) and (sizes >= 0).all()
     require(is_partition, "starts that rise from 0 to the number of members")
-    require(sizes.max() <= sampling.tau, f"sets of at most tau={sampling.tau} blocks")
+    require(sizes.max() <= tau, f"sets of at most tau={tau} blocks")
     places = np.repeat(np.arange(len(sizes)), sizes) * n_blocks + members
     require(len(np.unique(places)) == len(places), "sets that hold no block twice")
     return members, starts
@@ -184,6 +190,8 @@ class DoublyUniform(Sampling):
 
     def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
         chances = self.size_probabilities(n_blocks)
+        if len(chances) > n_blocks + 1 and np.any(chances[n_blocks + 1 :]):
+            raise ValueError(f"A sampling of {n_blocks} blocks cannot have larger sets than that.")
         n_sets = int(np.ceil(n_blocks / max(self._moment(n_blocks, 1), 0.01) - 1e-9))
         starts = _starts(rng.choice(len(chances), n_sets, p=chances))
         return uniform_subsets(n_blocks, starts, rng.random(starts[-1])), starts

@@ -11,7 +11,7 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_breast_cancer
 from sklearn.svm import SVC, LinearSVC
 
-from skcd import AcceleratedSVMDual
+from skcd import AcceleratedSVMDual, PathSearchCV
 
 kinds = each("intercept_scaling", variants=True)
 routes = pytest.mark.parametrize("shape", [(80, 6), (50, 300)], ids=["primal", "dual"])
@@ -101,3 +101,19 @@ def test_calibration():
 def test_intercept_scaling_needs_an_intercept():
     with pytest.raises(ValueError, match=r"intercept_scaling.*fit_intercept"):
         AcceleratedSVMDual(fit_intercept=False, intercept_scaling=1.0).fit(*classes(2))
+
+
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+@pytest.mark.parametrize("intercept", [{"intercept_scaling": 2.0}, {"fit_intercept": False}])
+@pytest.mark.parametrize("class_weight", [{0: 5.0, 2: 0.3}, "balanced"])
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_class_weights_are_liblinears(loss, intercept, class_weight, n_classes):
+    X, y = classes(5, 60)
+    y, weights = np.minimum(y, 2), 1.0 + np.arange(60) % 3
+    y = y if n_classes == 3 else y // 2 * 2
+    params = {"C": 0.1, "loss": loss, "class_weight": class_weight, "tol": 1e-10, **intercept}
+    expected = LinearSVC(max_iter=10**6, **params).fit(X, y, weights)
+    model = AcceleratedSVMDual(**params)
+    search = PathSearchCV(model, alphas=[0.1], cv=2)
+    for fitted in (model.fit(X, y, weights), search.fit(X, y, weights)):
+        assert_allclose(fitted.decision_function(X), expected.decision_function(X), atol=1e-4)

@@ -25,7 +25,7 @@ from .parameters import RULES, Rule, check_parameters, make_settings
 from .report import diagnostics, warn_if_unconverged
 from .run import Run
 from .selectors import penalty_name
-from .stored import Stored, defaults
+from .stored import Derived, Stored, defaults
 from .tasks import TaskFactory
 from .validation import Data, check_data, check_features, check_real_targets, finite_matrix
 
@@ -68,7 +68,7 @@ class LinearEstimator(CallbackSupportMixin, Stored):
     warm_start: bool
     verbose: int
 
-    @property
+    @Derived
     def penalty(self) -> str:
         """The kind of penalty: "l1", "l2" or "elasticnet". A norm on groups counts as "l1".
 

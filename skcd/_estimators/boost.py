@@ -106,6 +106,11 @@ class ExpLossBoost(ProbabilityMixin, LinearClassifier):
     def coef_(self, value: Floats) -> None:
         self.__dict__["coef_"] = value
 
+    @coef_.deleter
+    def coef_(self) -> None:
+        if self.__dict__.pop("coef_", None) is None:
+            raise AttributeError("coef_")
+
     def _occasional_attributes(self) -> Iterable[str]:
         return (*super()._occasional_attributes(), "stumps_")
 

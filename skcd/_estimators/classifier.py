@@ -21,7 +21,7 @@ from .._typing import Floats
 from .base import LinearEstimator, stack_solutions
 from .tasks import Task, TaskFactory
 from .validation import Data, normalise
-from .weightless import FAR, InterceptOnly
+from .weightless import FAR, InterceptOnly, usable
 
 
 @dataclass(kw_only=True)
@@ -110,9 +110,9 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         return [partial(make, positive) for positive in positives]
 
     def _starts(self, data: Data, n_tasks: int) -> Sequence[Start | None]:
-        if np.array_equal(getattr(self, "classes_", ()), data.classes):
-            return super()._starts(data, n_tasks)
-        return [None] * n_tasks
+        if not np.array_equal(getattr(self, "classes_", ()), data.classes):
+            return [None] * n_tasks
+        return [usable(start, data) for start in super()._starts(data, n_tasks)]
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
         coef, intercept = stack_solutions(solutions, data.X.dtype)

@@ -33,29 +33,28 @@ class FoldResult:
     bins: Bins | None = None
 
 
-@dataclass
 class Fold:
-    number: int
-    #: The data as it came, before labels were encoded and classes weighted.
-    data: Data
+    """``data`` is as it came, before labels were encoded and classes weighted."""
+
     train: Indices
     test: Indices
 
-    def __post_init__(self) -> None:
+    def __init__(self, number: int, data: Data, split: Any) -> None:
+        self.data = data
         rows = np.arange(len(self.data.y))
         try:
-            self.train, self.test = rows[self.train], rows[self.test]  # masks become indices
+            self.train, self.test = (rows[part] for part in split)  # masks become indices
             if self.train.ndim != 1 or self.test.ndim != 1:
                 raise IndexError("they are not flat")
-        except IndexError as error:
+        except (IndexError, TypeError, ValueError) as error:
             raise ValueError(
-                f"Fold {self.number} of cv must be two lists of indices below {len(rows)}: {error}."
+                f"Fold {number} of cv must be two lists of indices below {len(rows)}: {error}."
             ) from error
         self._weights = np.ones(len(rows)) if self.data.weights is None else self.data.weights
         for name, chosen in (("train", self.train), ("test", self.test)):
             if not self._weights[chosen].any():
                 raise ValueError(
-                    f"Fold {self.number} has no samples of positive weight to {name} on. Use "
+                    f"Fold {number} has no samples of positive weight to {name} on. Use "
                     "fewer folds or another splitter."
                 )
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn import config_context, get_config
 from sklearn.metrics import check_scoring
+from sklearn.utils import _safe_indexing, indexable
 
 from .._typing import Indices
 
@@ -47,10 +48,7 @@ class Scorer:
 
     def on(self, X: Any, y: np.ndarray, rows: Indices) -> Callable[[Any], float]:
         """Return the function that scores a model on some rows of the data."""
-        options = {
-            name: np.asarray(value)[rows] if np.shape(value)[:1] == (len(y),) else value
-            for name, value in self.metadata.items()
-        }
+        options = {name: _cut(value, rows, len(y)) for name, value in self.metadata.items()}
         X, y = X[rows], y[rows]
 
         def score(model: Any) -> float:
@@ -64,6 +62,12 @@ class Scorer:
                 return float(self.function(model, X, y, labels=model.classes_, **options))
 
         return score
+
+
+def _cut(value: Any, rows: Indices, n_samples: int) -> Any:
+    """Take some rows of metadata that has one per sample. Its type is kept, as in scikit-learn."""
+    shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
+    return _safe_indexing(indexable(value)[0], rows) if shape[:1] == (n_samples,) else value
 
 
 def _lacks_a_class(model: Any, y: np.ndarray) -> bool:

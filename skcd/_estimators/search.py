@@ -29,7 +29,7 @@ from .report import warn_if_unconverged
 from .run import THREADED_SIZE, Run
 from .scoring import Scorer, requests_metadata
 from .selectors import hide_stump_weights
-from .stored import Stored, public
+from .stored import Derived, Stored, public
 from .validation import Data, check_data, check_sample_weight
 
 Self = TypeVar("Self", bound="PathSearch")
@@ -93,6 +93,10 @@ class _Shared:
         best = vars(search).get("best_estimator_") or search._template()
         vars(search).update(_as_search(best, _fitted_attributes(best) | {self._name: value}))
 
+    def __delete__(self, search: Any) -> None:
+        self.__set__(search, getattr(search, self._name))  # gives it an estimator of its own
+        del vars(search)[self._name], vars(search.best_estimator_)[self._name]
+
 
 class PathSearch(CallbackSupportMixin, Stored):
     """A subclass names the estimator and the grid, and may add attributes of its own."""
@@ -107,7 +111,7 @@ class PathSearch(CallbackSupportMixin, Stored):
     intercept_ = _Shared()
     classes_ = _Shared()
 
-    @property
+    @Derived
     def penalty(self) -> str:
         """The kind of penalty of ``best_estimator_``, which ``SelectFromModel`` reads."""
         return self.best_estimator_.penalty
@@ -175,7 +179,7 @@ class PathSearch(CallbackSupportMixin, Stored):
         if not self._scores_by_squared_error():
             scorer = Scorer.build(template, self.scoring, weights, for_scorer)
         splits = splitter.split(raw.X, raw.y, **for_splitter)
-        folds = [Fold(k, raw, train, test) for k, (train, test) in enumerate(splits)]
+        folds = [Fold(k, raw, split) for k, split in enumerate(splits)]
         if not folds:
             raise ValueError("cv gave no folds. A generator of splits is used up by one fit.")
         n_solves = length * len(folds) * len(variants) + 1

@@ -1,7 +1,7 @@
 """How an estimator keeps its state: parameters, fitted attributes and pickles."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, TypeVar
 
@@ -40,6 +40,16 @@ def public(cls: Class) -> Class:
     if first_line is not None:  # Python 3.13 forgets it when the module is set
         cls.__firstlineno__ = first_line  # type: ignore[attr-defined]
     return cls
+
+
+class Derived:
+    """A property that gives way to an attribute of its name, which a subclass is free to set."""
+
+    def __init__(self, getter: Callable[[Any], Any]) -> None:
+        self._getter, self.__doc__ = getter, getter.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        return self if instance is None else self._getter(instance)
 
 
 class Stored(BaseEstimator):

@@ -9,9 +9,20 @@ from .._solvers.monitor import Monitor
 from .._solvers.problem import Start
 from .._solvers.solution import Solution
 from .._typing import Floats
+from .validation import Data
 
 #: A score at which every classifier's loss is exactly zero, as exp(-FAR) underflows.
 FAR = 1000.0
+
+
+def usable(start: Start | None, data: Data) -> Start | None:
+    """Drop a warm start that is at ``FAR`` for a class with weight: no solver returns from it."""
+    if start is None:
+        return None
+    is_far = np.abs(start.intercept) == FAR
+    if is_far.ndim:  # one for each class
+        is_far &= np.bincount(data.y, data.weights) > 0
+    return None if is_far.any() else start
 
 
 @dataclass
@@ -45,9 +56,7 @@ class SomeClasses:
 
     def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
         if start is not None and start.coef is not None:
-            intercept = start.intercept[self.present]
-            is_usable = intercept.min() > -FAR
-            start = Start(start.coef[self.present], intercept) if is_usable else None
+            start = Start(start.coef[self.present], start.intercept[self.present])
         monitor.expand = self._expand
         solution = self.task.solve(strength, start, monitor)
         solution.coef, solution.intercept = self._expand(solution.coef, solution.intercept)

@@ -9,6 +9,13 @@ from .._typing import Floats, Indices
 from .python_prox import PythonProx
 
 
+def _numbers(result: Any, method: str, block: int) -> Floats:
+    try:
+        return np.asarray(result, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{method} gave {result!r} for block {block}, not numbers.") from error
+
+
 class CustomPenalty(PythonProx):
     """Serves the methods that need no more than that, on all the blocks at once.
 
@@ -24,7 +31,7 @@ class CustomPenalty(PythonProx):
         self._curvatures = np.where(curvatures > 0, curvatures, 1.0)
 
     def prox_of(self, block: int, point: Floats, step: float) -> Floats:
-        result = np.asarray(self._user.prox(point, step, block), dtype=np.float64)
+        result = _numbers(self._user.prox(point, step, block), "prox", block)
         if result.shape != point.shape:
             raise ValueError(
                 f"prox returned shape {result.shape} for a block of shape {point.shape}."
@@ -34,10 +41,11 @@ class CustomPenalty(PythonProx):
         return result
 
     def value_of(self, block: int, x: Floats) -> float:
-        value = self._user.value(x, block)
-        if np.size(value) != 1 or value is None or (np.isnan(value) and np.isfinite(x).all()):
-            raise ValueError(f"value must return one number, but gave {value!r} for block {block}.")
-        return float(np.ravel(value)[0])
+        given = self._user.value(x, block)
+        value = _numbers(given, "value", block)
+        if value.size != 1 or (not value.item() > -np.inf and np.isfinite(x).all()):
+            raise ValueError(f"value must return one number, but gave {given!r} for block {block}.")
+        return float(value.item())
 
     def _blocks(self, x: Floats) -> list[Floats]:
         return [x[first:last].copy() for first, last in pairwise(self.starts)]
