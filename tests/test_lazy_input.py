@@ -14,6 +14,7 @@ import dask.array as da  # noqa: E402
 import dask.dataframe as dd  # noqa: E402
 from catalogue import entries  # noqa: E402
 from dask_cases import WEIGHTS, X, Y, chunked  # noqa: E402
+from searches import each_search  # noqa: E402
 
 import skcd  # noqa: E402
 from skcd._distributed.detect import predictions_and_targets  # noqa: E402
@@ -187,6 +188,31 @@ def test_separate_shuffles_are_refused_and_the_remedy_works(name):
     np.testing.assert_allclose(model.coef_, expected.coef_, atol=1e-4)
 
 
+@each_search()
+def test_a_search_refuses_shuffled_targets_and_weights(case):
+    table = TABLE.assign(y=case.entry.targets(Y))
+    frame = merged(lazy(table))
+    for y, weights in [(frame["y"], None), (table["y"], frame["w"])]:
+        with pytest.raises(ValueError, match=r"cannot be matched.*persist"):
+            case.make().fit(X, y, weights)
+
+
+@pytest.mark.usefixtures("fickle_shuffles")
+def test_a_search_takes_lazy_vectors_of_a_persisted_frame():
+    features, y, weights = split(merged(lazy()).persist())
+    found, expected = (
+        skcd.ParallelLassoCV(alphas=3).fit(features.compute(), *vectors).mse_path_
+        for vectors in [(y, weights), (y.compute(), weights.compute())]
+    )
+    np.testing.assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize("name", ["broadcast", "shuffle", "task-shuffle"])
+def test_a_persisted_shuffle_is_settled(name):
+    features, y, weights = split(OPERATIONS[name](lazy()).persist())
+    assert_as_in_memory((features, y.compute().to_numpy(), weights), split(TABLE))
+
+
 def test_minimize_refuses_shuffled_targets():
     with pytest.raises(ValueError, match="cannot be matched"):
         skcd.minimize(X, merged(lazy())["y"])
@@ -256,6 +282,18 @@ def test_shuffles_on_a_cluster():
             assert_as_in_memory(split(frame), split(TABLE))
             with pytest.raises(ValueError, match="persist"):
                 lasso().fit(frame[NAMES].values, frame["y"].values)
+        frame = merged(lazy())
+        with pytest.raises(ValueError, match=r"cannot be matched.*persist"):
+            lasso().fit(frame[NAMES], frame["y"].compute())
+        persisted = frame.persist()
+        for take_apart in APART.values():
+            data = take_apart(*split(persisted))
+            expected = lasso().fit(X, Y, None if data[2] is None else WEIGHTS)
+            np.testing.assert_allclose(lasso().fit(*data).coef_, expected.coef_, atol=1e-4)
+        with pytest.raises(ValueError, match=r"cannot be matched.*persist"):
+            lasso().fit(persisted[NAMES], frame["y"])
+        with pytest.raises(ValueError, match=r"cannot be matched.*persist"):
+            lasso().fit(persisted[NAMES], merged(lazy(npartitions=4)).persist()["y"])
 
 
 @pytest.mark.parametrize("backend", ["numpy", "dask"])

@@ -11,6 +11,7 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+from dask.core import get_dependencies, istask
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
@@ -29,6 +30,15 @@ _REMEDY = (
 )
 
 
+def _is_persisted(graph: dict, key: Any) -> bool:
+    """Whether a key stands for data or a future, perhaps under another name, and runs nothing."""
+    task = graph[key]
+    if type(task).__name__ != "Alias":  # the class is private to Dask
+        return not istask(task)
+    targets = get_dependencies(graph, key)
+    return all(_is_persisted(graph, other) for other in targets if other != key and other in graph)
+
+
 class _Source:
     """X, y or the weights. ``lazy`` is the collection that computes it, if there is one."""
 
@@ -39,8 +49,11 @@ class _Source:
         if is_dask(value):
             self.lazy = simplified(value) if simplify else value
             self.graph = dict(self.lazy.__dask_graph__())
-        names = {str(key[0]) for key in self.graph if isinstance(key, tuple)}
-        self.shuffles = {name for name in names if name.startswith(_SHUFFLES)}
+        keys = [k for k in self.graph if isinstance(k, tuple) and str(k[0]).startswith(_SHUFFLES)]
+        #: The shuffles that have yet to run.
+        self.shuffles = {key[0] for key in keys if not _is_persisted(self.graph, key)}
+        #: Persisted results can keep the name of their shuffle, but their order is settled.
+        self.settled = {key[0] for key in keys} - self.shuffles
 
 
 def _sources(given: dict[str, Any]) -> list[_Source]:
@@ -67,11 +80,15 @@ def _identifies_rows(source: _Source, parts: list[np.ndarray]) -> bool:
 
 def _check_pair(first: _Source, second: _Source, indexes: dict[str, list[np.ndarray]]) -> None:
     pair, matched = (first, second), first.shuffles == second.shuffles
+    if first.settled and second.settled and first.settled.isdisjoint(second.settled):
+        matched = False  # each was persisted from a shuffle of its own
     if first.name in indexes and second.name in indexes:
         left, right = (np.concatenate(indexes[source.name]) for source in pair)
         if np.array_equal(left, right):
             matched = matched or all(
-                _identifies_rows(source, indexes[source.name]) for source in pair if source.shuffles
+                _identifies_rows(source, indexes[source.name])
+                for source in pair
+                if source.shuffles or source.settled
             )
         elif first.graph and second.graph and np.array_equal(np.sort(left), np.sort(right)):
             raise ValueError(

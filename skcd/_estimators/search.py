@@ -16,7 +16,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._distributed.detect import collect, is_dask
+from .._distributed.detect import is_dask, together
 from .._solvers.progress import progress_bar
 from .._typing import Floats
 from .base import LinearEstimator, session
@@ -166,6 +166,7 @@ class PathSearch(CallbackSupportMixin, Stored):
             raise ValueError(
                 f"{type(self).__name__} cannot take Dask input. regularization_path can."
             )
+        X, y, sample_weight = together(X, y, sample_weight)
         (values, eps), variants = self._grid(), self._variants()
         length = count_values(values, f"{template._strength_name}s")
         estimators = [clone(template).set_params(**variant) for variant in variants]
@@ -173,7 +174,7 @@ class PathSearch(CallbackSupportMixin, Stored):
         raw = check_data(template, X, self._check_targets(y), sample_weight, settings.n_threads)
         data = template._prepare(raw)
         splitter = check_cv(self.cv, raw.y, classifier=is_classifier(template))
-        weights = check_sample_weight(collect(sample_weight), len(raw.y))
+        weights = check_sample_weight(sample_weight, len(raw.y))
         for_splitter, for_scorer = self._route(weights, params)
         scorer = None
         if not self._scores_by_squared_error():
