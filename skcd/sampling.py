@@ -5,6 +5,7 @@ set, it draws from the blocks of that set.
 """
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,12 @@ class Sampling(ABC):
     def _on(self, blocks: Indices, lipschitz: Floats) -> "Sampling":
         """Return the sampling for some of the blocks, which have these Lipschitz constants."""
         return self
+
+    def _like(self, other: "Sampling") -> "Sampling":
+        """Return a copy with the parameters of ``other``, and all that a subclass has added."""
+        result = copy(self)
+        vars(result).update(vars(other))
+        return result
 
     def _n_blocks(self) -> int | None:
         """Return the number of blocks that the sampling was made for, if it was."""
@@ -280,7 +287,9 @@ class NonOverlapping(Sampling):
         return np.argsort(parts, kind="stable")[np.arange(starts[-1]) + shifts], starts
 
     def _on(self, blocks: Indices, lipschitz: Floats) -> Sampling:
-        return self if self._labels is None else NonOverlapping(labels=self._labels[blocks])
+        if self._labels is None:
+            return self
+        return self._like(NonOverlapping(labels=self._labels[blocks]))
 
     def _n_blocks(self) -> int | None:
         return None if self._labels is None else len(self._labels)
@@ -339,13 +348,18 @@ class Serial(Sampling):
         return self._probabilities.copy()
 
     def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
-        chances, aliases = alias_table(self.probabilities(n_blocks))
+        stated = self.probabilities(n_blocks)
+        if type(self).__module__ != __name__:
+            stated = _check_distribution(stated, "The probabilities of a sampling")
+            if len(stated) != n_blocks:
+                raise ValueError(f"The sampling must state probabilities for {n_blocks} blocks.")
+        chances, aliases = alias_table(stated)
         slots = rng.integers(n_blocks, size=n_blocks)
         kept = rng.random(n_blocks) < chances[slots]
         return np.where(kept, slots, aliases[slots]), np.arange(n_blocks + 1)
 
     def _on(self, blocks: Indices, lipschitz: Floats) -> Sampling:
-        return Serial(self._probabilities[blocks] / self._probabilities[blocks].sum())
+        return self._like(Serial(self._probabilities[blocks] / self._probabilities[blocks].sum()))
 
     def _n_blocks(self) -> int | None:
         return len(self._probabilities)
@@ -377,7 +391,7 @@ class Lipschitz(Serial):
         return np.full(n_blocks, 1 / n_blocks)
 
     def _on(self, blocks: Indices, lipschitz: Floats) -> Sampling:
-        return Lipschitz(self._probabilities[blocks] if self._is_given else lipschitz)
+        return self._like(Lipschitz(self._probabilities[blocks] if self._is_given else lipschitz))
 
     def _n_blocks(self) -> int | None:
         return super()._n_blocks() if self._is_given else None

@@ -109,6 +109,48 @@ def test_a_sound_sampling_may_draw_lists_and_empty_sets():
     assert_allclose(model.coef_, Lasso(0.05, tol=1e-12).fit(X, y).coef_, atol=1e-5)
 
 
+@pytest.mark.parametrize("working_set", [False, True])
+@pytest.mark.parametrize(
+    ("base", "arguments"),
+    [
+        (sampling.Serial, {"probabilities": np.arange(1, 9) / 36}),
+        (sampling.Lipschitz, {}),
+        (sampling.Lipschitz, {"constants": np.arange(1, 9)}),
+        (sampling.NonOverlapping, {"labels": np.arange(8) % 3}),
+    ],
+)
+def test_a_subclass_of_a_sampling_keeps_its_draw(base, arguments, working_set):
+    class Own(base):
+        name = "own"
+
+        def __init__(self, sizes):
+            super().__init__(**arguments)
+            self.sizes = sizes
+
+        def draw(self, n_blocks, rng):
+            self.sizes.append(n_blocks)
+            return super().draw(n_blocks, rng)
+
+    class Broken(base):
+        def draw(self, n_blocks, rng):
+            return [n_blocks], [0, 1]
+
+    X, y = regression()
+    model = skcd.ParallelLasso(0.05, solver="pcdm", working_set=working_set, tol=1e-10)
+    model.set_params(sampling=Own(sizes := [])).fit(X, y)
+    assert sizes
+    assert_allclose(model.coef_, Lasso(0.05, tol=1e-12).fit(X, y).coef_, atol=1e-4)
+    with pytest.raises(ValueError, match="Broken must draw"):
+        model.set_params(sampling=Broken(**arguments)).fit(X, y)
+
+
+@pytest.mark.parametrize("result", [[], [1.0], np.full(8, np.nan)])
+def test_a_serial_sampling_must_state_probabilities(result):
+    kind = type("Misstated", (sampling.Lipschitz,), {"probabilities": lambda self, n: result})
+    with pytest.raises(ValueError, match="probabilit"):
+        skcd.minimize(*regression(), solver="pcdm", sampling=kind(), working_set=False)
+
+
 def with_defaults():
     for name in sampling.__all__:
         kind = getattr(sampling, name)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.steps import ProximalStep
 from .._typing import Floats, Indices
-from ..sampling import _checked_draw, _checked_share
+from ..sampling import NonOverlapping, Serial, _checked_draw, _checked_share
 from .goal import Goal
 from .iterate import Iterate
 from .kernels import Kernel, plain_kernel
@@ -35,7 +35,7 @@ class Sweeper:
 
     def _draws(self, blocks: Indices, n_passes: int) -> Iterator[tuple[Indices, Indices]]:
         sampling = self.schedule.sampling
-        if sampling.name in ("serial", "lipschitz", "nonoverlapping"):
+        if isinstance(sampling, Serial | NonOverlapping):
             sampling = sampling._on(self._goal.blocks[blocks], self.schedule.lipschitz[blocks])
         for done in range(n_passes):
             if done == 0 or sampling._is_random:
