@@ -78,6 +78,7 @@ def test_metadata_that_nobody_has_settled_is_refused(case, scorer):
     X, y = data_for(case.entry, N)
     with pytest.raises(UnsetMetadataPassedError, match="sample_weight"):
         case.make(scoring=scorer).fit(X, y, sample_weight=WEIGHTS)
+    case.make(scoring=scorer.set_score_request(sample_weight=True)).fit(X, y, WEIGHTS)
     with pytest.raises(TypeError, match="unheard_of"):
         case.make().fit(X, y, unheard_of=OTHER)
 
