@@ -20,8 +20,8 @@ lint: $(VENV)/built $(VENV)/extra-test
 doc: $(VENV)/built $(VENV)/extra-doc
 	$(BIN)/sphinx-build -W -b html doc doc/_build/html
 
-# The suite on a separate build with Cython's bounds checks and AddressSanitizer (GCC on Linux).
-# A failed check in a kernel cannot raise, so pytest is told to fail on its report.
+# The suite on a separate build with bounds checks and AddressSanitizer (GCC on Linux).
+# An error in a function that cannot raise is only reported, so pytest is told to fail on that.
 test-checked: $(VENV)/built $(VENV)/extra-test
 	SKCD_CHECKED=1 $(BIN)/python -m pip install --quiet --no-deps --upgrade --target build/site .
 	cd build/site && ASAN_OPTIONS=detect_leaks=0 \

@@ -14,9 +14,11 @@ from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path("skcd", "_kernels")
 PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
-#: Bounds checks and AddressSanitizer, for `make test-checked`.
+#: Bounds checks on workspaces and AddressSanitizer, for `make test-checked`.
 CHECKED = os.environ.get("SKCD_CHECKED") == "1"
 NO_OPENMP = os.environ.get("SKCD_NO_OPENMP") == "1"
+#: None of these changes a value. The first two let loops with roots and selections vectorise.
+GNU = ["-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-std=c++17", "-Wno-psabi"]
 BUILD = "build" + "/checked" * CHECKED + "/serial" * NO_OPENMP
 
 
@@ -42,7 +44,7 @@ class BuildWithOpenMP(build_ext):
 
     def links(self, compile_flags, link_flags):
         with tempfile.TemporaryDirectory() as folder:
-            source = Path(folder, "probe.c")
+            source = Path(folder, "probe.cpp")
             source.write_text(PROBE)
             try:
                 objects = self.compiler.compile([str(source)], folder, extra_postargs=compile_flags)
@@ -62,10 +64,13 @@ class BuildWithOpenMP(build_ext):
     def build_extensions(self):
         compile_flags, link_flags = self.openmp_flags()
         if CHECKED:
-            compile_flags = [*compile_flags, "-O1", "-g", "-fsanitize=address"]
+            checks = ["-O1", "-g", "-fsanitize=address", "-DSKCD_CHECKED"]
+            compile_flags = [*compile_flags, *GNU, *checks]
             link_flags = [*link_flags, "-fsanitize=address"]
-        elif self.compiler.compiler_type != "msvc":
-            compile_flags = [*compile_flags, "-O3", "-g0", "-fno-math-errno", "-fno-wrapv"]
+        elif self.compiler.compiler_type == "msvc":
+            compile_flags = [*compile_flags, "/std:c++17"]
+        else:
+            compile_flags = [*compile_flags, *GNU, "-O3", "-g0"]
         for extension in self.extensions:
             extension.extra_compile_args += compile_flags
             extension.extra_link_args += link_flags
@@ -76,15 +81,14 @@ def extension(name, sources):
     return Extension(
         name,
         sources,
+        language="c++",
         include_dirs=[str(KERNELS), np.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION")],
         depends=[path.as_posix() for path in sorted(KERNELS.glob("*.h"))],
     )
 
 
-# One shared copy of Cython's memoryview code, in place of one per module, halves the build.
-RUNTIME = "skcd._kernels._cython_runtime"
-modules = [extension(RUNTIME, [])] + [
+modules = [
     extension(".".join(path.with_suffix("").parts), [path.as_posix()])
     for path in sorted(Path("skcd").rglob("*.pyx"))
 ]
@@ -95,12 +99,11 @@ setup(
     ext_modules=cythonize(
         modules,
         build_dir=f"{BUILD}/cython",
-        shared_utility_qualified_name=RUNTIME,
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,
         compiler_directives={
             "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
+            "binding": False,
+            "cpow": True,
             "cdivision": True,
             "auto_pickle": False,
         },

@@ -1,6 +1,5 @@
 """Any loss with any penalty."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,26 +8,24 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from . import losses, penalties
-from ._estimators.base import session
+from ._engine.monitor import Clock, Monitor
+from ._engine.route import solver_for
+from ._engine.settings import Settings
 from ._estimators.block_least_squares import BlockLeastSquares
+from ._estimators.layout import Layout
 from ._estimators.parameters import RULES, check_parameters, make_settings
+from ._estimators.progress import progress_bar
 from ._estimators.report import diagnostics, explain, warn_if_unconverged
 from ._estimators.run import Run
+from ._estimators.solutions import Start
 from ._estimators.stored import defaults
-from ._estimators.tasks import Layout
+from ._estimators.tasks import PenalisedTask
 from ._estimators.validation import as_matrix, check_real_targets
 from ._losses.data_fit import DataFit, SeparableFit
 from ._losses.non_smooth import NonSmoothFit
-from ._matrix.design import Design, build_design
+from ._matrix.design import Design
 from ._matrix.local import LocalMatrix
 from ._penalties.custom import CustomPenalty
-from ._solvers.direct import method_for
-from ._solvers.monitor import Monitor
-from ._solvers.problem import Problem, Start
-from ._solvers.progress import progress_bar
-from ._solvers.row_selection import non_smooth_series
-from ._solvers.series import Series
-from ._solvers.settings import Settings
 from ._typing import Floats
 
 _SHARED = (
@@ -97,7 +94,7 @@ def minimize(
     >>> result.x.round(6).tolist(), round(result.fun, 6)
     ([2.0, 0.0], 2.625)
     """
-    started = time.perf_counter()
+    clock = Clock()
     values: dict[str, Any] = {name: defaults(BlockLeastSquares)[name] for name in _SHARED} | _OWN
     if unknown := options.keys() - values.keys():
         raise TypeError(f"minimize has no option {sorted(unknown)}. It has {sorted(values)}.")
@@ -106,43 +103,38 @@ def minimize(
     loss, penalty = loss or losses.Squared(), penalty or penalties.Zero()
     if not isinstance(loss, losses.Loss) or not isinstance(penalty, penalties.Penalty):
         raise ValueError("loss and penalty must be objects from skcd.losses and skcd.penalties.")
-    if isinstance(penalty, penalties.BlockPenalty):
-        values["working_set"] = False
+    is_custom = isinstance(penalty, penalties.BlockPenalty)
+    values["working_set"] = values["working_set"] and not is_custom
     settings = make_settings(values)
     A, b = as_matrix(None, A, settings.n_threads), check_real_targets(b, False)
     if len(b) != A.shape[0]:
         raise ValueError(f"A has {A.shape[0]} rows, but b has {len(b)} entries.")
-    with session(A), progress_bar(values["verbose"], "minimize", values["n_runs"]) as progress:
-        design = build_design(LocalMatrix(A, settings.n_threads), None, False)
-        built, order = penalty._build(design)
-        layout, design = Layout(order), design.rearranged(order)
-        linear, x0 = (
-            _vector(value, name, layout, A.shape[1])
-            for value, name in ((linear, "linear"), (x0, "x0"))
+    linear, x0 = _vector(linear, "linear", A.shape[1]), _vector(x0, "x0", A.shape[1])
+    fit = loss._checked_fit(b, settings.n_threads)
+    if is_custom:
+        fit, settings = _for_custom_penalty(fit, settings)
+    if settings.smoothing is not None and not isinstance(fit, NonSmoothFit):
+        raise ValueError(
+            "smoothing is for the non-smooth losses: Absolute, Pinball, Hinge, Maximum."
         )
-        fit = loss._checked_fit(b, settings.n_threads)
-        if isinstance(built, CustomPenalty):
-            fit, settings = _for_custom_penalty(fit, settings)
-            x0 = built.prox(
-                np.zeros(A.shape[1]) if x0 is None else x0, np.full(built.n_blocks, 1e-150)
-            )
-        elif linear is not None:
-            _reject_unbounded(design, built, linear)
-        run, outcomes = Run(settings, started, progress), []
+    matrix, outcomes = LocalMatrix(A, settings.n_threads), []
+    with (
+        np.errstate(all="ignore"),
+        progress_bar(values["verbose"], "minimize", values["n_runs"]) as progress,
+    ):
+        run = Run(settings, clock, progress)
         for offset in range(values["n_runs"]):
-            series = _series(
-                design, fit, built, linear, replace(settings, seed=settings.seed + offset)
-            )
-            monitor = run.monitor()
+            own, monitor = replace(settings, seed=settings.seed + offset), run.monitor()
+            fit = loss._checked_fit(b, settings.n_threads) if offset and not is_custom else fit
+            task, start = _state(matrix, fit, penalty, linear, x0, own, monitor)
             if callback is not None:
-                _observe(monitor, series, layout, callback)
-                monitor.observes_passes = not settings.automatic
-            outcomes.append((series.solve(built, Start(x0), monitor), monitor.iterations))
+                monitor.observe(_observer(task, callback), not own.automatic)
+            outcomes.append((task.solve(np.ones(1), start).at(0), monitor.iterations))
     solution, n_iterations = min(outcomes, key=lambda outcome: outcome[0].objective)
     warn_if_unconverged("minimize", [solution], settings)
     facts = diagnostics([solution], settings)
     return OptimizeResult(
-        x=layout.to_user(solution.coef),
+        x=solution.coef[0],
         fun=facts["objective_"],
         dual_gap=facts["dual_gap_"],
         success=facts["converged_"],
@@ -155,13 +147,13 @@ def minimize(
     )
 
 
-def _vector(value: Any, name: str, layout: Layout, size: int) -> Floats | None:
+def _vector(value: Any, name: str, size: int) -> Floats | None:
     if value is None:
         return None
     vector = np.array(value, dtype=np.float64)
     if vector.shape != (size,) or not np.isfinite(vector).all():
         raise ValueError(f"{name} must be a finite vector with one entry per column ({size}).")
-    return layout.to_coordinates(vector)
+    return vector
 
 
 def _for_custom_penalty(
@@ -174,7 +166,7 @@ def _for_custom_penalty(
                 "A BlockPenalty has no conjugate with which to certify a non-smooth loss. Pass "
                 "smoothing to minimise the smoothed loss instead."
             )
-        fit = fit.published(settings.smoothing)
+        fit = fit.fixed(settings.smoothing)
     if not isinstance(fit, SeparableFit) and settings.method not in ("auto", "pcdm", "approx"):
         raise ValueError("With this loss a BlockPenalty needs solver='auto', 'pcdm' or 'approx'.")
     solver = settings.solver
@@ -184,38 +176,41 @@ def _for_custom_penalty(
     return fit, replace(settings, solver=solver, smoothing=None)
 
 
-def _reject_unbounded(design: Design, penalty: Any, linear: Floats) -> None:
-    """An empty column leaves its coordinate to the linear term and the penalty alone."""
-    pull = np.where(design.squares > 0, 0.0, linear)
-    escapes = np.isinf(penalty.project(np.where(pull == 0, 0.0, np.copysign(np.inf, -pull))))
-    if max(penalty.dual_scales(pull)) < 1 or escapes[penalty.unpenalised()].any():
-        raise ValueError("The problem is unbounded: linear pulls on an empty column of A.")
-
-
-def _series(
-    design: Design,
+def _state(
+    matrix: LocalMatrix,
     fit: DataFit | NonSmoothFit,
-    penalty: Any,
+    penalty: penalties.Penalty,
     linear: Floats | None,
+    x0: Floats | None,
     settings: Settings,
-) -> Series:
-    if isinstance(fit, NonSmoothFit):
-        return non_smooth_series(design, fit, penalty, 1.0, settings, linear)
-    if settings.smoothing is not None:
-        raise ValueError(
-            "smoothing is for the non-smooth losses: Absolute, Pinball, Hinge, Maximum."
-        )
-    problem = Problem(design, fit, penalty, 1.0, linear)
-    return Series(problem, method_for(design, fit, settings), settings)
+    monitor: Monitor,
+) -> tuple[PenalisedTask, Start | None]:
+    design = Design(matrix.fresh(), None, False)
+    built, order = penalty._build(design)
+    design = design if order is None else Design(design.matrix, None, False, order)
+    columns = np.arange(design.size) if order is None else order
+    linear = None if linear is None else linear[columns]
+    if isinstance(built, CustomPenalty):
+        x0 = np.zeros(design.size) if x0 is None else x0.copy()
+        x0[columns] = built.nearest(x0[columns])
+    # An empty column leaves its coordinate to the linear term and the penalty alone.
+    elif linear is not None and not built.resists(linear * (design.column_squares() == 0)):
+        raise ValueError("The problem is unbounded: linear pulls on an empty column of A.")
+    solver = solver_for(design, fit, built, 1.0, settings, monitor, linear)
+    task = PenalisedTask(solver, monitor, design, built, False, Layout(order))
+    return task, None if x0 is None else Start(x0)
 
 
-def _observe(monitor: Monitor, series: Series, layout: Layout, callback: Callable) -> None:
-    def observer(coef: Floats, intercept: Any) -> bool:
-        x, fun = layout.to_user(coef).copy(), series.problem.objective(coef, 0.0)
+def _observer(task: PenalisedTask, callback: Callable) -> Callable[[Floats, Floats], bool]:
+    monitor, order = task.monitor, task.layout.order
+
+    def observe(coordinates: Floats, intercepts: Floats) -> bool:
+        (fun,) = task.solver.objectives(np.ones(1), coordinates[None], intercepts[None]).tolist()
+        x = coordinates if order is None else coordinates[order.argsort()]
         try:
             callback(OptimizeResult(x=x, fun=fun, nit=monitor.iterations, passes=monitor.passes))
         except StopIteration:
             return True
         return False
 
-    monitor.observer = observer
+    return observe

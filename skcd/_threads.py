@@ -63,11 +63,11 @@ def _limit_blas() -> Callable[[], Any]:
 
 
 class _SerialBlas:
-    """Keeps BLAS on one thread while any fit runs, as its spinning pool would fight OpenMP's.
+    """Keeps BLAS on one thread while any caller asks, as its spinning pool would fight OpenMP's.
 
     Some libraries have one limit for the process, which threadpoolctl lets only the thread that set
-    it lift, for as long as that thread lives. The first fit sets those from a passing thread, so
-    that the last fit can lift them. The other limits are each thread's own to set and to lift.
+    it lift, for as long as that thread lives. The first caller sets those from a passing thread, so
+    that the last one can lift them. The other limits are each thread's own to set and to lift.
     """
 
     def __init__(self) -> None:

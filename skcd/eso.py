@@ -12,22 +12,17 @@ Any v here can be passed as the ``eso`` of :func:`skcd.minimize`.
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from . import _eso
+from ._engine.settings import COUNTING_RULES, ESO_RULES, Settings
+from ._eso.quadratic import Quadratic
 from ._estimators.grouping import read_groups
 from ._estimators.parameters import COUNT, RULES, SAMPLING, check_parameters, one_of
-from ._estimators.tasks import Layout
+from ._estimators.regularisers import group_penalty
 from ._estimators.validation import as_matrix
-from ._matrix.base import Submatrix
-from ._matrix.design import build_design
+from ._matrix.design import Design
 from ._matrix.local import LocalMatrix
-from ._solvers.hessians import ColumnHessian
-from ._solvers.planner import Planner, Schedule
-from ._solvers.rows import HessianRows
-from ._solvers.settings import Settings
 from ._typing import Floats, MatrixLike
-from .sampling import Cyclic, Distributed, Nice, Sampling
+from .sampling import Cyclic, Nice, Sampling, _sampler_for
 
 __all__ = [
     "beta",
@@ -44,7 +39,7 @@ __all__ = [
 
 _RULES = {
     "sampling": SAMPLING,
-    "eso": one_of("auto", *_eso.RULES),
+    "eso": one_of("auto", *ESO_RULES),
     "blocks": RULES["blocks"],
     **dict.fromkeys(("omega", "n_rows", "n_blocks"), COUNT),
 }
@@ -61,18 +56,17 @@ class _Quadratic:
             if weights.shape != A.shape[:1] or not (np.isfinite(weights) & (weights >= 0)).all():
                 raise ValueError(f"weights must be {A.shape[0]} finite numbers >= 0, one per row.")
         grouping = read_groups(blocks, A.shape[1], None, "blocks")
-        design = build_design(LocalMatrix(A, 1), weights, False).rearranged(grouping.order)
-        columns = Submatrix(design.matrix, np.arange(A.shape[1]))
-        self.layout, self.starts = Layout(grouping.order), grouping.starts
-        self.n_blocks = len(self.starts) - 1
-        self.hessian = ColumnHessian(columns, weights, design.squares)
-        self.rows = HessianRows(self.hessian, self.starts)
+        design = Design(LocalMatrix(A, 1), weights, False, grouping.order).surveyed()
+        self.order, self.sizes, self.n_blocks = grouping.order, grouping.sizes, len(grouping.labels)
+        no_penalty = group_penalty(grouping.starts, 0.0, 0.0, np.zeros(self.n_blocks))()
+        self.compiled = Quadratic(design, no_penalty, weights)
 
-    def schedule(self, sampling: Sampling, eso: str) -> Schedule:
+    def rule(self, sampling: Sampling, eso: str) -> tuple[Floats, Floats, Floats]:
+        """Return the constants of a rule, the Lipschitz constants and the deflated direction."""
         check_parameters("skcd.eso", {"sampling": sampling, "eso": eso}, _RULES)
         settings = Settings(solver="pcdm", sampling=sampling, eso=eso)
         settings.check_size(self.n_blocks)
-        return Planner(settings).schedule(self.hessian, self.starts, np.arange(self.n_blocks), 1.0)
+        return self.compiled.stepsizes(_sampler_for(sampling), settings.rule)
 
 
 def stepsizes(
@@ -109,9 +103,9 @@ def stepsizes(
     [3.0, 2.0, 2.0]
     """
     check_parameters(
-        "stepsizes", {"eso": eso}, {"eso": one_of(*_eso.COUNTING_RULES, "spectral", "unsafe")}
+        "stepsizes", {"eso": eso}, {"eso": one_of(*COUNTING_RULES, "spectral", "unsafe")}
     )
-    return _Quadratic(A, blocks, weights).schedule(sampling, eso).stepsizes
+    return _Quadratic(A, blocks, weights).rule(sampling, eso)[0]
 
 
 def lipschitz(A: MatrixLike, *, blocks: Any = 1, weights: Any = None) -> Floats:
@@ -176,9 +170,8 @@ def deflated(
         The direction, which is zero for one block at a time.
     """
     quadratic = _Quadratic(A, blocks, weights)
-    schedule = quadratic.schedule(sampling, "deflated")
-    direction = np.zeros(quadratic.starts[-1]) if schedule.direction is None else schedule.direction
-    return schedule.stepsizes, quadratic.layout.to_user(direction)
+    constants, _, direction = quadratic.rule(sampling, "deflated")
+    return constants, direction if quadratic.order is None else direction[quadratic.order.argsort()]
 
 
 def _check_degree(owner: str, sampling: Sampling, omega: int, n_blocks: int, **more: int) -> None:
@@ -210,12 +203,7 @@ def beta(sampling: Sampling, omega: int, n_blocks: int) -> float:
     5.857
     """
     _check_degree("beta", sampling, omega, n_blocks)
-    # The worst row is spread so that it meets as many parts as it can.
-    order = np.arange(n_blocks)
-    if isinstance(sampling, Distributed):
-        order = np.argsort(order % sampling._shape(n_blocks)[0], kind="stable")
-    row = sp.csc_array((np.ones(omega), (np.zeros(omega, dtype=int), order[:omega])), (1, n_blocks))
-    return float(_eso.row_factors(row, sampling)[0])
+    return _sampler_for(sampling).beta(n_blocks, omega)
 
 
 def uniform_beta(tau: int, omega: int) -> float:
@@ -224,7 +212,7 @@ def uniform_beta(tau: int, omega: int) -> float:
     It is β′₁ of Fercoq and Richtárik's paper on smoothing.
     """
     check_parameters("uniform_beta", {"omega": omega}, _RULES)
-    return float(_eso.max_norm_beta(Cyclic(tau), omega, 1, max(tau, omega)))
+    return _sampler_for(Cyclic(tau)).beta(max(tau, omega), omega, 1)
 
 
 def max_norm_beta(sampling: Sampling, omega: int, n_blocks: int, n_rows: int) -> float:
@@ -241,4 +229,4 @@ def max_norm_beta(sampling: Sampling, omega: int, n_blocks: int, n_rows: int) ->
         The number of rows under the maximum.
     """
     _check_degree("max_norm_beta", sampling, omega, n_blocks, n_rows=n_rows)
-    return float(_eso.max_norm_beta(sampling, omega, n_rows, n_blocks))
+    return _sampler_for(sampling).beta(n_blocks, omega, n_rows)

@@ -11,8 +11,10 @@ import numpy as np
 
 from ._losses import biweight, exponential, huber, logistic, poisson, squared, squared_hinge
 from ._losses.data_fit import DataFit, SeparableFit
+from ._losses.kink import KinkFit
 from ._losses.log_sum_exp import LogSumExpFit
-from ._losses.non_smooth import KinkFit, MaxFit, NonSmoothFit
+from ._losses.maximum import MaxFit
+from ._losses.non_smooth import NonSmoothFit
 from ._typing import Floats
 
 __all__ = [
@@ -58,7 +60,7 @@ class Squared(Loss):
     """``Σ r² / 2``."""
 
     def _fit(self, b: Floats, n_threads: int) -> DataFit:
-        return SeparableFit(squared.Squared(), b, None, n_threads)
+        return SeparableFit(squared.SquaredLoss(), b, None, n_threads)
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Huber(Loss):
     scale: float = 1.0
 
     def _fit(self, b: Floats, n_threads: int) -> DataFit:
-        return SeparableFit(huber.Huber(self.scale), b, None, n_threads)
+        return SeparableFit(huber.HuberLoss(self.scale), b, None, n_threads)
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Biweight(Loss):
     scale: float = 1.0
 
     def _fit(self, b: Floats, n_threads: int) -> DataFit:
-        return SeparableFit(biweight.Biweight(self.scale), b, None, n_threads)
+        return SeparableFit(biweight.BiweightLoss(self.scale), b, None, n_threads)
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class Poisson(Loss):
     def _fit(self, b: Floats, n_threads: int) -> DataFit:
         if b.min() < 0:
             raise ValueError(f"Poisson takes targets b >= 0, but entry {b.argmin()} is {b.min()}.")
-        return SeparableFit(poisson.Poisson(), b, None, n_threads)
+        return SeparableFit(poisson.PoissonLoss(), b, None, n_threads)
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Logistic(Loss):
     _takes_labels = True
 
     def _fit(self, b: Floats, n_threads: int) -> DataFit:
-        return SeparableFit(logistic.Logistic(), b, None, n_threads)
+        return SeparableFit(logistic.LogisticLoss(), b, None, n_threads)
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ class SquaredHinge(Loss):
     _takes_labels = True
 
     def _fit(self, b: Floats, n_threads: int) -> DataFit:
-        return SeparableFit(squared_hinge.SquaredHinge(), b, None, n_threads)
+        return SeparableFit(squared_hinge.SquaredHingeLoss(), b, None, n_threads)
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,7 @@ class Exponential(Loss):
     _takes_labels = True
 
     def _fit(self, b: Floats, n_threads: int) -> DataFit:
-        return SeparableFit(exponential.Exponential(), b, None, n_threads)
+        return SeparableFit(exponential.ExponentialLoss(), b, None, n_threads)
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,7 @@ class LogExponential(Loss):
     _takes_labels = True
 
     def _fit(self, b: Floats, n_threads: int) -> DataFit:
-        return LogSumExpFit(b, None, 1.0, two_sided=False)
+        return LogSumExpFit(b, None, two_sided=False)
 
 
 @dataclass(frozen=True)
@@ -166,4 +168,4 @@ class Maximum(Loss):
     """``max |r|``."""
 
     def _fit(self, b: Floats, n_threads: int) -> NonSmoothFit:
-        return MaxFit(b, None, n_threads)
+        return MaxFit(b, None)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ._estimators import regularisers
 from ._estimators.building import coefficient_limits
 from ._estimators.grouping import read_groups
 from ._estimators.parameters import RULES, check_parameters, check_penalty_weights
+from ._estimators.regularisers import group_penalty, separable_penalty
 from ._matrix.design import Design
 from ._penalties.custom import CustomPenalty
 from ._penalties.separable import Separable
@@ -65,9 +65,7 @@ class ElasticNet(Penalty):
         if weights is not None:
             weights = check_penalty_weights(weights, size, "weights", "coordinate")
         limits = coefficient_limits(False, self.bounds, size)
-        return regularisers.ElasticNet(size, 1.0, self.l1_ratio, weights, limits).at(
-            self.alpha
-        ), None
+        return separable_penalty(size, self.alpha, self.l1_ratio, weights, limits)(), None
 
 
 @dataclass(frozen=True)
@@ -98,8 +96,7 @@ class SparseGroup(Penalty):
         check_parameters(type(self).__name__, vars(self), RULES)
         grouping = read_groups(self.groups, design.matrix.shape[1], None, "groups")
         weights = grouping.weights(self.weights)
-        regulariser = regularisers.SparseGroups(grouping.starts, 1.0, self.l1_ratio, weights)
-        return regulariser.at(self.alpha), grouping.order
+        return group_penalty(grouping.starts, self.alpha, self.l1_ratio, weights)(), grouping.order
 
 
 @dataclass(frozen=True)
@@ -156,5 +153,5 @@ class BlockPenalty(Penalty):
     def _build(self, design: Design) -> tuple[Any, Indices | None]:
         check_parameters(type(self).__name__, {"blocks": self.blocks}, RULES)
         grouping = read_groups(self.blocks, design.matrix.shape[1], None, "blocks")
-        curvatures = np.bincount(grouping.codes, design.squares).astype(float)
+        curvatures = np.bincount(grouping.codes, design.column_squares()).astype(float)
         return CustomPenalty(self, grouping.starts, curvatures), grouping.order

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr
 
-from ._kernels.subsets import alias_table, uniform_subsets
+from ._eso import samplers
+from ._eso.checked import CheckedSampling
+from ._eso.samplers import Sampler
 from ._typing import Floats, Indices
 
 __all__ = [
@@ -66,6 +68,10 @@ class Sampling(ABC):
         """Return the mean probability that a set with one block holds another given block."""
         return (min(self.tau, n_blocks) - 1) / max(1, n_blocks - 1)
 
+    def _compiled(self) -> Sampler | None:
+        """Return what draws in its place, unless an assigned ``tau`` contradicts the rest."""
+        return None
+
     def _on(self, blocks: Indices, lipschitz: Floats) -> "Sampling":
         """Return the sampling for some of the blocks, which have these Lipschitz constants."""
         return self
@@ -102,61 +108,8 @@ def _check_distribution(values: Any, name: str) -> Floats:
     return array / array.sum()
 
 
-def _checked_draw(
-    sampling: Sampling, n_blocks: int, rng: np.random.Generator
-) -> tuple[Indices, Indices]:
-    """Draw sets that a kernel can trust, as it checks no index."""
-    tau = sampling.tau
-    drawn = sampling.draw(n_blocks, rng)
-    is_ours = type(sampling).__module__ == __name__ and "draw" not in vars(sampling)
-    # These read the size of their sets from tau. In the others, an assigned tau can be too small.
-    if is_ours and isinstance(sampling, Nice | Serial | Shuffle | Cyclic):
-        return drawn
-
-    def require(holds: Any, promise: str) -> None:
-        if not holds:
-            raise ValueError(f"The sampling {type(sampling).__name__} must draw {promise}.")
-
-    require(sampling.tau == tau, "without changing its tau")
-    if is_ours and np.diff(drawn[1]).max(initial=0) <= tau:
-        return drawn
-    require(isinstance(drawn, tuple | list) and len(drawn) == 2, "a pair (members, starts)")
-    members, starts = map(np.array, drawn)
-    are_lists = all(a.ndim == 1 and a.dtype.kind in "iu" and len(a) for a in (members, starts))
-    require(are_lists, "members and starts as flat arrays of integers that are not empty")
-    members, starts = members.astype(np.int64), starts.astype(np.int64)
-    require(members.min() >= 0 and members.max() < n_blocks, f"blocks from 0 to {n_blocks - 1}")
-    sizes = np.diff(starts)
-    is_partition = starts[0] == 0 and starts[-1] == len(members) and (sizes >= 0).all()
-    require(is_partition, "starts that rise from 0 to the number of members")
-    require(sizes.max() <= tau, f"sets of at most tau={tau} blocks")
-    places = np.repeat(np.arange(len(sizes)), sizes) * n_blocks + members
-    require(len(np.unique(places)) == len(places), "sets that hold no block twice")
-    return members, starts
-
-
-def _checked_overlap(sampling: Sampling, n_blocks: int) -> float:
-    overlap = sampling.overlap(n_blocks)
-    if not (isinstance(overlap, int | float | np.number) and -1e-9 <= overlap <= 1 + 1e-9):
-        raise ValueError(f"The overlap of a sampling must be a probability, got {overlap!r}.")
-    return float(overlap)
-
-
-def _checked_share(sampling: Sampling, n_blocks: int) -> float:
-    """Return the probability that the blocks have in common, as APPROX needs."""
-    chances = np.asarray(sampling.probabilities(n_blocks), dtype=np.float64)
-    is_sound = chances.shape == (n_blocks,) and 0 < chances[0] <= 1 + 1e-9
-    if not (is_sound and np.allclose(chances, chances[0], rtol=1e-9, atol=0)):
-        raise ValueError("APPROX needs a sampling whose probabilities are equal and in (0, 1].")
-    return float(chances[0])
-
-
-def _runs(length: int, tau: int) -> Indices:
-    return np.minimum(np.arange(0, length + tau, tau), length)
-
-
-def _starts(sizes: np.ndarray) -> Indices:
-    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+def _drawn(sampler: Sampler, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
+    return sampler.drawn(_check_count(n_blocks, "n_blocks"), int(rng.integers(2**63)))
 
 
 class DoublyUniform(Sampling):
@@ -197,11 +150,14 @@ class DoublyUniform(Sampling):
 
     def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
         chances = self.size_probabilities(n_blocks)
-        if len(chances) > n_blocks + 1 and np.any(chances[n_blocks + 1 :]):
+        if np.any(chances[n_blocks + 1 :]):
             raise ValueError(f"A sampling of {n_blocks} blocks cannot have larger sets than that.")
-        n_sets = int(np.ceil(n_blocks / max(self._moment(n_blocks, 1), 0.01) - 1e-9))
-        starts = _starts(rng.choice(len(chances), n_sets, p=chances))
-        return uniform_subsets(n_blocks, starts, rng.random(starts[-1])), starts
+        chances = _check_distribution(chances, "The probabilities of a sampling's sizes")
+        return _drawn(samplers.UniformSampler(self.name, len(chances) - 1, chances), n_blocks, rng)
+
+    def _compiled(self) -> Sampler | None:
+        is_intact = self.tau >= np.flatnonzero(self._sizes)[-1]
+        return samplers.UniformSampler(self.name, self.tau, self._sizes) if is_intact else None
 
 
 class Nice(DoublyUniform):
@@ -214,6 +170,9 @@ class Nice(DoublyUniform):
 
     def _uncapped_sizes(self, n_blocks: int) -> Floats:
         return np.append(np.zeros(min(self.tau, n_blocks)), 1.0)
+
+    def _compiled(self) -> Sampler:
+        return samplers.NiceSampler(self.name, self.tau)
 
 
 class Independent(Nice):
@@ -231,6 +190,9 @@ class Independent(Nice):
             chances[1:] += grown
         return chances / chances.sum()
 
+    def _compiled(self) -> Sampler:
+        return samplers.IndependentSampler(self.name, self.tau)
+
 
 class Binomial(Nice):
     """A nice set of ``tau`` blocks, of which each is kept with probability ``p``."""
@@ -246,6 +208,9 @@ class Binomial(Nice):
     def _uncapped_sizes(self, n_blocks: int) -> Floats:
         tau = min(self.tau, n_blocks)
         return np.maximum(np.diff(bdtr(np.arange(tau + 1), tau, self.p), prepend=0), 0)
+
+    def _compiled(self) -> Sampler | None:  # type: ignore[override]
+        return samplers.BinomialSampler(self.name, self.tau, self.p) if 0 < self.p <= 1 else None
 
 
 class NonOverlapping(Sampling):
@@ -279,12 +244,12 @@ class NonOverlapping(Sampling):
         return np.full(n_blocks, 1 / (self.parts(n_blocks).max() + 1))
 
     def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
-        parts = self.parts(n_blocks)
-        sizes = np.bincount(parts)
-        drawn = rng.integers(len(sizes), size=len(sizes))
-        starts = _starts(sizes[drawn])
-        shifts = np.repeat(_starts(sizes)[drawn] - starts[:-1], sizes[drawn])
-        return np.argsort(parts, kind="stable")[np.arange(starts[-1]) + shifts], starts
+        parts = np.unique(self.parts(n_blocks), return_inverse=True)[1].reshape(n_blocks)
+        return _drawn(samplers.PartSampler(self.name, self.tau, parts), n_blocks, rng)
+
+    def _compiled(self) -> Sampler | None:
+        is_intact = self._labels is None or self.tau >= np.bincount(self._labels).max()
+        return samplers.PartSampler(self.name, self.tau, self._labels) if is_intact else None
 
     def _on(self, blocks: Indices, lipschitz: Floats) -> Sampling:
         if self._labels is None:
@@ -323,13 +288,12 @@ class Distributed(Sampling):
         return np.full(n_blocks, drawn / length)
 
     def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
-        length, drawn = self._shape(n_blocks)
-        n_sets = -(-length // drawn)
-        starts = drawn * np.arange(n_sets * self.n_parts + 1)
-        local = uniform_subsets(length, starts, rng.random(starts[-1]))
-        members = local.reshape(n_sets, -1) + length * np.repeat(np.arange(self.n_parts), drawn)
-        exists = members < n_blocks
-        return members[exists], _starts(exists.sum(axis=1))
+        tau = _check_count(self.per_part, "per_part") * _check_count(self.n_parts, "n_parts")
+        return _drawn(samplers.DistributedSampler(self.name, tau, self.n_parts), n_blocks, rng)
+
+    def _compiled(self) -> Sampler | None:
+        is_intact = self.tau == self.per_part * self.n_parts and self.n_parts > 0
+        return samplers.DistributedSampler(self.name, self.tau, self.n_parts) if is_intact else None
 
 
 class Serial(Sampling):
@@ -353,10 +317,10 @@ class Serial(Sampling):
             stated = _check_distribution(stated, "The probabilities of a sampling")
             if len(stated) != n_blocks:
                 raise ValueError(f"The sampling must state probabilities for {n_blocks} blocks.")
-        chances, aliases = alias_table(stated)
-        slots = rng.integers(n_blocks, size=n_blocks)
-        kept = rng.random(n_blocks) < chances[slots]
-        return np.where(kept, slots, aliases[slots]), np.arange(n_blocks + 1)
+        return _drawn(samplers.AliasSampler(self.name, stated), n_blocks, rng)
+
+    def _compiled(self) -> Sampler:
+        return samplers.AliasSampler(self.name, vars(self).get("_probabilities"))
 
     def _on(self, blocks: Indices, lipschitz: Floats) -> Sampling:
         return self._like(Serial(self._probabilities[blocks] / self._probabilities[blocks].sum()))
@@ -403,21 +367,10 @@ class Shuffle(Sampling):
     name = "shuffle"
 
     def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
-        return rng.permutation(n_blocks), _runs(n_blocks, self.tau)
+        return _drawn(self._compiled(), n_blocks, rng)
 
-
-class _RunShuffle(Shuffle):
-    """Shuffles runs of neighbouring blocks, whose columns share pages of memory."""
-
-    RUN = 16
-
-    def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
-        if n_blocks < 250 * self.RUN:
-            return super().draw(n_blocks, rng)
-        # The runs begin at a random place, so that no two blocks are always visited together.
-        firsts = self.RUN * rng.permutation(n_blocks // self.RUN + 2) - rng.integers(self.RUN)
-        order = (firsts[:, None] + np.arange(self.RUN)).ravel()
-        return order[(order >= 0) & (order < n_blocks)], _runs(n_blocks, self.tau)
+    def _compiled(self) -> Sampler:
+        return samplers.ShuffleSampler(self.name, _check_count(self.tau, "tau"))
 
 
 class Cyclic(Sampling):
@@ -427,7 +380,10 @@ class Cyclic(Sampling):
     _is_random = False
 
     def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
-        return np.arange(n_blocks), _runs(n_blocks, self.tau)
+        return self._compiled().drawn(n_blocks, 0)
+
+    def _compiled(self) -> Sampler:
+        return Sampler(self.name, _check_count(self.tau, "tau"))
 
 
 _NAMED = {
@@ -452,3 +408,14 @@ def _named(name: str, tau: int) -> Sampling:
         n_parts = next(count for count in range(min(2, tau), tau + 1) if tau % count == 0)
         return Distributed(tau // n_parts, n_parts)
     return _NAMED[name](tau)
+
+
+def _sampler_for(sampling: str | Sampling, tau: int = 1) -> Sampler:
+    """Return what the engine draws from. It may choose another tau for a name."""
+    if sampling == "distributed":
+        return samplers.DistributedSampler("distributed", tau, 0)
+    own = _named(sampling, tau) if isinstance(sampling, str) else sampling
+    is_ours = type(own).__module__ == __name__ and not any(map(callable, vars(own).values()))
+    return (own._compiled() if is_ours else None) or samplers.CustomSampler(
+        str(own.name), own.tau, CheckedSampling(own), isinstance(own, DoublyUniform | Shuffle)
+    )

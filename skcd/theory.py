@@ -23,7 +23,6 @@ from typing import Any
 
 import numpy as np
 
-from . import _eso
 from ._estimators.parameters import (
     COUNT,
     FLAG,
@@ -54,6 +53,8 @@ __all__ = [
     "variable_metric_error_bound",
 ]
 
+#: Lanczos steps, which give the top eigenvalue to many digits.
+_SIGMA_STEPS = 60
 _RULES = {
     **dict.fromkeys(
         ("initial_error", "distance", "mu_f", "mu_psi", "multiplicative", "additive"), NON_NEGATIVE
@@ -80,7 +81,7 @@ def omega(A: MatrixLike, *, blocks: Any = 1) -> int:
     blocks : int, array-like or dict, default=1
         The blocks of columns, in the forms of ``groups`` in :class:`skcd.GroupLassoBCD`.
     """
-    return int(_eso.degrees(_Quadratic(A, blocks).rows.squares).max())
+    return int(_Quadratic(A, blocks).compiled.rows()[0][:-1].max())
 
 
 def omega_bar(A: MatrixLike, *, blocks: Any = 1) -> float:
@@ -88,9 +89,8 @@ def omega_bar(A: MatrixLike, *, blocks: Any = 1) -> float:
 
     See :func:`omega` for the parameters.
     """
-    squares = _Quadratic(A, blocks).rows.squares
-    norms = squares.sum(axis=1)
-    return float(_eso.degrees(squares) @ norms / norms.sum()) if norms.any() else 0.0
+    degrees, norms = _Quadratic(A, blocks).compiled.rows()
+    return float(degrees @ norms / norms.sum()) if norms.any() else 0.0
 
 
 def sigma(A: MatrixLike, *, blocks: Any = 1) -> float:
@@ -99,9 +99,8 @@ def sigma(A: MatrixLike, *, blocks: Any = 1) -> float:
     See :func:`omega` for the parameters.
     """
     quadratic = _Quadratic(A, blocks)
-    hessian, starts = quadratic.hessian, quadratic.starts
-    norms = np.sqrt(np.repeat(hessian.lipschitz(starts), np.diff(starts)))
-    return float(_eso.estimate_spectrum(hessian.dot, norms, 60, np.random.default_rng(0)).largest)
+    norms = np.sqrt(np.repeat(quadratic.compiled.lipschitz(), quadratic.sizes))
+    return quadratic.compiled.top_eigenvalue(1 / np.where(norms > 0, norms, np.inf), _SIGMA_STEPS)
 
 
 def predicted_speedup(
@@ -148,10 +147,11 @@ def predicted_speedup(
     check_parameters("predicted_speedup", locals(), _RULES)
     quadratic, speedups = _Quadratic(A, blocks), []
     for tau in taus:
-        schedule = quadratic.schedule(_named(sampling, min(tau, quadratic.n_blocks)), eso)
-        factors = schedule.factors[schedule.lipschitz > 0]
+        own = _named(sampling, min(tau, quadratic.n_blocks))
+        constants, lipschitz, _ = quadratic.rule(own, eso)
+        factors = constants[lipschitz > 0] / lipschitz[lipschitz > 0]
         beta = factors.mean() if len(factors) else 1.0
-        size = schedule.sampling.probabilities(quadratic.n_blocks).sum()
+        size = own.probabilities(quadratic.n_blocks).sum()
         speedups.append(size / (math.sqrt(beta) if accelerated else beta))
     return np.array(speedups)
 

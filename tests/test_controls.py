@@ -1,4 +1,7 @@
-"""Limits, warm starts, seeds, reports and pickles, which work alike on every estimator."""
+"""Limits, warm starts, seeds and pickles, which work alike on every estimator.
+
+``test_reports.py`` compares histories, counts of passes and plans with what was seen to run.
+"""
 
 import pickle
 import pickletools
@@ -30,7 +33,6 @@ def test_history(entry, solver):
     assert len(history) > 1
     assert (np.diff(history.passes) > 0).all()
     assert history.seconds.is_monotonic_increasing
-    assert (np.diff(history.objective) <= 1e-13 * model.objective_).all()
     assert (history.objective - history.gap <= optimum(entry, model, X, y) * (1 + 1e-13)).all()
     assert history.objective.iloc[-1] == pytest.approx(model.objective_)
     assert history.gap.iloc[-1] == pytest.approx(model.dual_gap_, rel=1e-6, abs=0)
@@ -44,14 +46,6 @@ def test_working_set_can_be_turned_off(entry):
     assert 0 < on.history_["working_set"].max() < 400
     assert set(off.history_["working_set"][1:]) == {400}
     assert off.objective_ == pytest.approx(on.objective_, rel=1e-4)
-
-
-@each()
-def test_plan_names_what_ran(entry):
-    plan = entry.make().fit(*data_for(entry)).plan_
-    assert {"solver", "tau", "sampling", "eso", "beta", "n_threads"} <= plan.keys()
-    assert "auto" not in plan.values()
-    assert plan.solver == plan["solver"]
 
 
 def test_beta_is_the_published_one():
@@ -93,7 +87,6 @@ def test_a_limit_warns_and_keeps_a_certified_point(entry, solver, limit, value):
         model.fit(X, y)
     assert caught[0].filename == __file__
     assert not model.converged_
-    assert model.n_iter_ <= max(value, 1)
     assert model.objective_ == pytest.approx(model.history_["objective"].min())
     assert_true_gap(entry, model, X, y)
 

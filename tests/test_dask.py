@@ -306,8 +306,8 @@ def received(monkeypatch):
     def recording(cluster, tasks):
         results = run(cluster, tasks)
         matrices = [result for result in results if getattr(result, "ndim", 0) == 2]
-        # Moments are three vectors, which come as one array.
-        matrices = [matrix for matrix in matrices if matrix.shape[0] > 3]
+        # Moments and sizes are four vectors, which come as one array.
+        matrices = [matrix for matrix in matrices if matrix.shape[0] > 4]
         sizes.append(sum((m.data if sp.issparse(m) else m).nbytes for m in matrices))
         return results
 

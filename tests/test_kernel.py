@@ -5,13 +5,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import LAYOUTS, integer_weights, regression
 
-from skcd._kernels.steps import ProximalStep
-from skcd._matrix.base import Submatrix
+from skcd._eso.quadratic import Quadratic
+from skcd._matrix.design import Design
 from skcd._matrix.local import LocalMatrix
 from skcd._matrix.storage import canonical
 from skcd._penalties.separable import Separable
-from skcd._solvers.hessians import ColumnHessian
-from skcd._solvers.intercepts import Intercepts
 
 L1, L2 = 3.0, 0.5
 
@@ -19,18 +17,17 @@ L1, L2 = 3.0, 0.5
 def run_kernel(problem, array, accelerated, batches, n_slabs, n_threads):
     """Return the iterate after each batch of sets. This is the only use of skcd's internals."""
     x, size = problem.start.copy(), len(problem.start)
-    columns = Submatrix(LocalMatrix(canonical(array, 1), n_threads, n_slabs), np.arange(size))
-    intercepts = None if problem.factors is None else Intercepts.dense(problem.factors)
-    hessian = ColumnHessian(columns, problem.weights, problem.v, intercepts)
-    state = np.zeros((hessian.state_size, 2) if accelerated else hessian.state_size)
-    step, lag = ProximalStep(Separable(size, L1, L2), problem.v), np.zeros(size)
-    descent = hessian.kernel(step, np.arange(size + 1), x, problem.gradient(x), lag.copy(), state)
-    if accelerated:
-        descent.accelerate(lag, len(batches[0][0]) / size)
+    matrix = LocalMatrix(canonical(array, 1), n_threads, n_slabs)
+    assert matrix.count_slabs() == n_slabs
+    design = Design(matrix, problem.weights, False).surveyed()
+    intercepts = None if problem.factors is None else (problem.factors[:, None], 1, -1)
+    quadratic = Quadratic(design, Separable(size, L1, L2), problem.weights, intercepts=intercepts)
+    share = len(batches[0][0]) / size if accelerated else None
+    _, lag = quadratic.start(x, problem.gradient(x), problem.v, n_threads, share)
     iterates = []
     for sets in batches:
-        descent.run(sets.ravel(), np.arange(len(sets) + 1) * sets.shape[1], n_threads)
-        iterates.append(x + descent.mix * lag)
+        mix = quadratic.run(sets.ravel(), np.arange(len(sets) + 1) * sets.shape[1])
+        iterates.append(x + mix * lag)
     return np.array(iterates)
 
 

@@ -17,7 +17,7 @@ from dask_cases import WEIGHTS, X, Y, chunked  # noqa: E402
 from searches import each_search  # noqa: E402
 
 import skcd  # noqa: E402
-from skcd._distributed.detect import predictions_and_targets  # noqa: E402
+from skcd._distributed.matching import predictions_and_targets  # noqa: E402
 
 NAMES = list("abcdefgh")
 TABLE = pd.DataFrame(X, columns=NAMES).assign(y=Y, w=WEIGHTS, key=np.arange(90) * 7 % 90)

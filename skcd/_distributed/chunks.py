@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._matrix.base import Submatrix
 from .._matrix.local import LocalMatrix
 from .._matrix.storage import canonical, subtract
 from .._typing import Floats, Indices, MatrixLike, Weights
@@ -19,25 +18,39 @@ def clean(chunk: Any, dtype: np.dtype) -> MatrixLike:
     return array if array.dtype == dtype else canonical(array.astype(dtype), 1)
 
 
-def call(method: str, arguments: tuple, chunk: MatrixLike) -> Any:
-    """Call a method of the chunk as a local matrix."""
-    return getattr(LocalMatrix(chunk, 1), method)(*arguments)
-
-
 def matvec(ids: Indices, values: Floats, chunk: MatrixLike) -> Floats:
-    coef = np.zeros(chunk.shape[1])
-    coef[ids] = values
-    return LocalMatrix(chunk, 1).matvec(coef)
+    coefs = np.zeros((chunk.shape[1], values.shape[1]))
+    coefs[ids] = values
+    return LocalMatrix(chunk, 1).matvec(coefs).T
 
 
-def moments(weights: Weights, chunk: MatrixLike) -> Floats:
-    """Return the two weighted moments of each column, and the bytes that it takes."""
-    sizes = np.full(chunk.shape[1], chunk.shape[0] * chunk.dtype.itemsize)
-    if sp.issparse(chunk):
-        counts = np.diff(chunk.indptr)
-        counts = counts if chunk.format == "csc" else np.bincount(chunk.indices, None, len(sizes))
-        sizes = counts * (chunk.dtype.itemsize + 4)
-    return np.array([*LocalMatrix(chunk, 1).moments(weights), sizes])
+def rmatvec(vectors: Floats, chunk: MatrixLike) -> Floats:
+    return LocalMatrix(chunk, 1).rmatvec(vectors).T
+
+
+def row_norms(column_weights: Weights, chunk: MatrixLike) -> Floats:
+    return LocalMatrix(chunk, 1).row_norms(_own(column_weights))
+
+
+def _own(vector: Weights) -> Any:
+    """A vector that came over the wire may be unaligned."""
+    return None if vector is None else np.require(vector, np.float64, ["C", "A"])
+
+
+def _column_bytes(chunk: MatrixLike) -> Floats:
+    if not sp.issparse(chunk):
+        return np.full(chunk.shape[1], float(chunk.shape[0] * chunk.dtype.itemsize))
+    is_by_columns = chunk.format == "csc"
+    counts = (
+        np.diff(chunk.indptr) if is_by_columns else np.bincount(chunk.indices, None, chunk.shape[1])
+    )
+    return counts * (chunk.dtype.itemsize + 4.0)
+
+
+def measure(weights: Weights, vector: Floats | None, chunk: MatrixLike) -> Floats:
+    """Return the moments of each column, and the bytes that it takes."""
+    moments = LocalMatrix(chunk, 1).measure(_own(weights), _own(vector))
+    return np.vstack([moments, _column_bytes(chunk)])
 
 
 def take(rows: Indices | None, columns: Indices | None, chunk: MatrixLike) -> MatrixLike:
@@ -62,15 +75,17 @@ def by_columns(order: Indices, *bands: MatrixLike) -> MatrixLike:
 
 
 def gram(order: Indices, weights: Weights, known: int, band: MatrixLike) -> Floats:
-    return LocalMatrix(band, 1).gram(order, weights, known)
+    return LocalMatrix(band, 1).gram_matrix(order, _own(weights), known)
 
 
-def summarise(weights: Weights, vectors: Floats, band: MatrixLike) -> Floats:
-    return np.vstack(LocalMatrix(band, 1).summarise(weights, vectors))
+def joint_gram(weights: Weights, vectors: Floats, band: MatrixLike) -> Floats:
+    """Return the joint Gram matrix, above a row that has the bytes of each column."""
+    joint = LocalMatrix(band, 1).joint_gram(_own(weights), _own(vectors))
+    return np.vstack([joint, np.pad(_column_bytes(band), (0, len(vectors)))])
 
 
-def on_columns(function: Callable[[Submatrix], Any], columns: MatrixLike) -> Any:
-    return function(Submatrix(LocalMatrix(columns, 1), np.arange(columns.shape[1])))
+def on_columns(function: Callable[[LocalMatrix], Any], columns: MatrixLike) -> Any:
+    return function(LocalMatrix(columns, 1))
 
 
 def transposed(chunk: MatrixLike) -> MatrixLike:

@@ -159,7 +159,7 @@ def _survey(sources: list[_Source], array: da.Array | None) -> dict:
 
 
 def align(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
-    """Do the work of `detect.together`, in at most one pass over the data."""
+    """Do the work of `matching.together`, in at most one pass over the data."""
     vectors = {"y": y, "sample_weight": sample_weight}
     vectors = {k: v for k, v in vectors.items() if v is not None and not np.isscalar(v)}
     if is_dask(X):

@@ -1,8 +1,6 @@
 """The fit that all estimators share."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
 from typing import Any, ClassVar, TypeVar
@@ -13,31 +11,23 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._distributed.detect import is_dask, predictions_and_targets
-from .._solvers.problem import Start
-from .._solvers.progress import progress_bar
-from .._solvers.settings import Settings
-from .._solvers.solution import Solution
-from .._threads import serial_blas
-from .._typing import Floats, MatrixLike
+from .._distributed.detect import is_dask
+from .._distributed.matching import predictions_and_targets
+from .._engine.monitor import Clock
+from .._engine.settings import Settings
+from .._typing import Floats, Indices, MatrixLike
 from .callbacks import Callbacks, CallbackSupportMixin, with_callbacks
 from .parameters import RULES, Rule, check_parameters, make_settings
+from .progress import progress_bar
 from .report import diagnostics, warn_if_unconverged
 from .run import Run
 from .selectors import penalty_name
+from .solutions import Solution, Start
 from .stored import Derived, Stored, defaults
 from .tasks import TaskFactory
 from .validation import Data, check_data, check_features, check_real_targets, finite_matrix
 
 Self = TypeVar("Self", bound="LinearEstimator")
-
-
-@contextmanager
-def session(X: MatrixLike) -> Iterator[None]:
-    """Set up the numerical surroundings of a fit to X."""
-    # BLAS is serial anyway on tiny data, where setting its limit would be felt.
-    with np.errstate(all="ignore"), serial_blas() if X.size > 5000 else nullcontext():
-        yield
 
 
 def _feature_attributes(data: Data) -> dict[str, Any]:
@@ -60,6 +50,8 @@ class LinearEstimator(CallbackSupportMixin, Stored):
     _strength_name: ClassVar[str] = "alpha"
     _path_eps: ClassVar[float] = 1e-3
     _takes_dask: ClassVar[bool] = False
+    #: Whether the fitted attributes include a dual solution.
+    _reports_slopes: ClassVar[bool] = False
     n_features_in_: int
     coef_: Floats
     intercept_: Any
@@ -157,12 +149,12 @@ class LinearEstimator(CallbackSupportMixin, Stored):
         self
             The fitted estimator.
         """
-        started = time.perf_counter()
+        clock = Clock()
         settings = self._settings()
         data = self._prepare(check_data(self, X, y, sample_weight, settings.n_threads))
         callbacks = Callbacks(self, X, y, sample_weight)
-        with session(data.X), progress_bar(self.verbose, type(self).__name__, 1) as progress:
-            solutions = self._fit_data(data, settings, Run(settings, started, progress), callbacks)
+        with np.errstate(all="ignore"), progress_bar(self.verbose, type(self).__name__) as progress:
+            solutions = self._fit_data(data, settings, Run(settings, clock, progress), callbacks)
         callbacks.finish()
         warn_if_unconverged(type(self).__name__, solutions, settings)
         return self
@@ -172,22 +164,20 @@ class LinearEstimator(CallbackSupportMixin, Stored):
         data: Data,
         settings: Settings,
         run: Run,
-        callbacks: Callbacks | None = None,
+        callbacks: Callbacks,
         guess: "LinearEstimator | None" = None,
     ) -> list[Solution]:
         """Fit checked data, from the model of ``guess`` if that is given."""
         factories = self._tasks(data, settings, 1)
         starts = (guess or self)._starts(data, len(factories))
-        strength = self._strength(getattr(self, self._strength_name))
+        strengths = np.array([self._strength(getattr(self, self._strength_name))], dtype=np.float64)
 
         def attributes(solution: Solution) -> dict[str, Any]:
             return self._model(data, [solution]) | _feature_attributes(data)
 
         def solve(make: TaskFactory, start: Start | None) -> Solution:
-            monitor = run.monitor(weight=1 / len(factories))
-            if callbacks is not None:
-                callbacks.attach(monitor, attributes if len(factories) == 1 else None)
-            return make().solve(strength, start, monitor)
+            observer = callbacks.observer(attributes if len(factories) == 1 else None)
+            return make(run.monitor(1 / len(factories))).solve(strengths, start, observer).at(0)
 
         jobs = [partial(solve, *pair) for pair in zip(factories, starts, strict=True)]
         solutions = run.each(jobs, self._n_workers(data, settings))
@@ -213,6 +203,24 @@ class LinearEstimator(CallbackSupportMixin, Stored):
     def _local_scores(self, X: MatrixLike) -> Floats:
         return X @ self.coef_.T + self.intercept_
 
+    def _partial_scores(self, data: Data, X: MatrixLike, support: Indices, coefs: Floats) -> Floats:
+        """Return the scores, less intercepts, of models that have only some coefficients."""
+        if isinstance(X, np.ndarray) and 2 * len(support) < X.shape[1]:
+            return X[:, support] @ coefs.T
+        if not isinstance(X, np.ndarray):
+            return X[:, support] @ np.ascontiguousarray(coefs.T)
+        whole = np.zeros((X.shape[1], len(coefs)))
+        whole[support] = coefs.T
+        return X @ whole
+
+    def _losses(self, scores: Floats, y: np.ndarray) -> Floats:
+        """Return the loss that ``score`` is made of. Both run over rows, models and outputs."""
+        raise NotImplementedError
+
+    def _null_losses(self, y: np.ndarray, weights: Floats) -> Floats | None:
+        """Return the mean losses at which ``score`` is 0, or None if it is not made that way."""
+        return np.ones(1)
+
     def _scores(self, X: Any, convert: Callable[[Floats], np.ndarray] = np.asarray) -> Any:
         """Return a function of the scores of each row, lazily if X is a Dask collection."""
         check_is_fitted(self, "coef_")
@@ -232,12 +240,10 @@ class LinearEstimator(CallbackSupportMixin, Stored):
 
 def stack_solutions(solutions: Sequence[Solution], dtype: np.dtype) -> tuple[Floats, Floats]:
     """Return the coefficients and the intercepts, with one row for each output or class."""
-    coef = np.array([solution.coef for solution in solutions], dtype=dtype)
-    coef = coef.reshape(-1, coef.shape[-1])
-    intercept = np.zeros((len(solutions), len(coef) // len(solutions)), dtype=dtype)
-    for row, solution in zip(intercept, solutions, strict=True):
-        row[:] = solution.intercept
-    return coef, intercept.ravel()
+    return (
+        np.concatenate([solution.coef for solution in solutions], dtype=dtype),
+        np.concatenate([solution.intercept for solution in solutions], dtype=dtype),
+    )
 
 
 class LinearRegressor(RegressorMixin, LinearEstimator):
@@ -286,6 +292,14 @@ class LinearRegressor(RegressorMixin, LinearEstimator):
             1 for a perfect fit, and 0 for one that is as good as the best constant.
         """
         return float(self._explained(*predictions_and_targets(self.predict, X, y, sample_weight)))
+
+    def _losses(self, scores: Floats, y: np.ndarray) -> Floats:
+        scores -= y.reshape(len(y), 1, -1)
+        return np.square(scores, out=scores)
+
+    def _null_losses(self, y: np.ndarray, weights: Floats) -> Floats | None:
+        errors = (y - np.average(y, axis=0, weights=weights)).reshape(len(y), -1)
+        return np.average(errors**2, axis=0, weights=weights)
 
     def _explained(self, predictions: Any, y: Any, sample_weight: Any) -> float:
         return r2_score(y, predictions, sample_weight=sample_weight)

@@ -2,22 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._matrix.design import build_design
-from .._solvers.least_squares import LeastSquares
-from .._solvers.settings import Settings
-from .._solvers.solution import Solution
+from .._engine.settings import Settings
+from .._matrix.design import Design
 from .._typing import Indices
 from .base import LinearRegressor
 from .docs import documented
 from .grouping import read_groups
-from .regularisers import ElasticNet, Regulariser, SparseGroups
+from .layout import Layout
+from .least_squares import LeastSquares
+from .regularisers import group_penalty, separable_penalty
 from .shortest import shortest
+from .solutions import Solution
 from .stored import public
-from .tasks import Layout, PenalisedTask, TaskFactory
+from .tasks import TaskFactory
 from .validation import Data
 
 #: Up to this cost, an SVD chooses among the solutions of a problem that has many.
@@ -82,6 +84,7 @@ class BlockLeastSquares(LinearRegressor):
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,
@@ -113,26 +116,22 @@ class BlockLeastSquares(LinearRegressor):
         n_samples, size = data.X.shape
         settings = self._with_block_solver(settings, n_samples)
         blocks = read_groups(self.blocks, size, data.feature_names, "blocks")
-        regulariser: Regulariser = ElasticNet(size, 1 / data.weight_scale, 0.0)
-        layout = Layout()
+        scale, layout = 1 / data.weight_scale, Layout()
+        penalty = separable_penalty(size, scale, 0.0)
         if not settings.is_default:
             no_norms, layout = np.zeros(len(blocks.labels)), Layout(blocks.order)
-            regulariser = SparseGroups(blocks.starts, regulariser.scale, 0.0, no_norms, ridge=1.0)
-        matrix = data.matrix(settings.n_threads)
+            penalty = group_penalty(blocks.starts, scale, 0.0, no_norms, ridge=1.0)
         shared = LeastSquares(
-            matrix, data.weights, self.fit_intercept, data.y[None], settings, n_fits
+            data, self.fit_intercept, data.y[None], settings, n_fits, layout, True
         )
-        if settings.is_default:
-            shared.expect_only_ridges()
-        series = shared.joint_series(regulariser.at(self.alpha), data.weight_scale, layout.order)
-        return [lambda: PenalisedTask(series, regulariser, data.X.dtype == np.float32, layout)]
+        return [partial(shared.task, penalty, data.weight_scale, 0)]
 
     def _l1_share(self) -> float:
         return 0.0
 
     def _top_strength(self, data: Data) -> float:
-        design = build_design(data.matrix(1), data.weights, self.fit_intercept)
-        return data.weight_scale * float(design.squares.sum())
+        design = Design(data.matrix(1), data.weights, self.fit_intercept)
+        return data.weight_scale * float(design.column_squares().sum())
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
         (solution,), (n_samples, size) = solutions, data.X.shape

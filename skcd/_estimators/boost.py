@@ -1,24 +1,26 @@
 """Boosting, as coordinate descent on the exponential loss."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._engine.monitor import Monitor
+from .._engine.settings import Settings
 from .._losses.data_fit import SeparableFit
-from .._losses.exponential import Exponential
-from .._matrix.design import build_design, measure
-from .._matrix.stumps import StumpMatrix, bin_features, stump_scores
-from .._solvers.settings import Settings
-from .._solvers.solution import Solution
-from .._typing import Floats
-from .building import design_for, elastic_net, own_copy, smooth_series
-from .classifier import LinearClassifier, ProbabilityMixin
+from .._losses.exponential import ExponentialLoss
+from .._matrix.bins import bin_features, stump_scores
+from .._matrix.design import Design
+from .._matrix.stumps import StumpMatrix
+from .._typing import Floats, Indices
+from .building import design_for, elastic_net, penalised_task
+from .classifier import BinaryTasks, LinearClassifier, ProbabilityMixin, design_maker
 from .docs import documented
 from .selectors import hide_stump_weights
+from .solutions import Solution
 from .stored import public
-from .tasks import PenalisedTask, Task
+from .tasks import Task
 from .validation import Data
 
 _STUMP = np.dtype([("feature", np.int64), ("threshold", np.float64)])
@@ -85,6 +87,7 @@ class ExpLossBoost(ProbabilityMixin, LinearClassifier):
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,
@@ -122,22 +125,20 @@ class ExpLossBoost(ProbabilityMixin, LinearClassifier):
             raise ValueError(
                 "Stumps do not depend on scale, so standardize needs weak_learner='linear'."
             )
-        build_design(data.matrix(1), None, False)  # rejects values that are not finite
+        Design(data.matrix(1), None, False).surveyed()  # rejects values that are not finite
         return replace(data, bins=bin_features(data.X, data.weights, self.max_bins))
 
-    def _binary_tasks(self, data: Data, settings: Settings) -> Callable[[Floats], Task]:
+    def _binary_tasks(self, data: Data, settings: Settings) -> BinaryTasks:
         if data.bins is None:
             design = design_for(data, self.fit_intercept, settings)
         else:
-            design = measure(
-                StumpMatrix(data.bins, settings.n_threads), data.weights, self.fit_intercept
-            )
-        regulariser = elastic_net(self, design, len(data.y))
+            stumps = StumpMatrix(data.bins, settings.n_threads)
+            design = Design(stumps, data.weights, self.fit_intercept, None, 1, np.inf)
+        penalty, own_design = elastic_net(self, design, len(data.y)), design_maker(design, data)
 
-        def make(labels: Floats) -> Task:
-            fit = SeparableFit(Exponential(), labels, data.weights, settings.n_threads)
-            series = smooth_series(own_copy(design), fit, regulariser, 1 / len(labels), settings)
-            return PenalisedTask(series, regulariser, data.X.dtype == np.float32)
+        def make(labels: Floats, monitor: Monitor) -> Task:
+            fit = SeparableFit(ExponentialLoss(), labels, data.weights, settings.n_threads)
+            return penalised_task(data, own_design(), fit, penalty, settings, monitor)
 
         return make
 
@@ -159,6 +160,11 @@ class ExpLossBoost(ProbabilityMixin, LinearClassifier):
             )
             sizes = np.bincount(data.bins.features, sizes, data.X.shape[1])
         return model | {"feature_importances_": sizes / (sizes.sum() or 1.0)}
+
+    def _partial_scores(self, data: Data, X: Any, support: Indices, coefs: Floats) -> Floats:
+        if data.bins is None:
+            return super()._partial_scores(data, X, support, coefs)
+        return stump_scores(X, data.bins.features[support], data.bins.thresholds[support], coefs)
 
     def _local_scores(self, X: Any) -> Floats:
         if not hasattr(self, "stumps_"):

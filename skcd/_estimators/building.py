@@ -1,63 +1,70 @@
 """Steps that several estimators take in stating their problems."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._losses.data_fit import DataFit
-from .._matrix.design import MAX_OFFSET_RATIO, Design, build_design
-from .._solvers.direct import method_for
-from .._solvers.problem import Problem
-from .._solvers.series import Series
-from .._solvers.settings import Settings
+from .._engine.monitor import Monitor
+from .._engine.route import solver_for
+from .._engine.settings import Settings
+from .._matrix.design import MAX_OFFSET_RATIO, Design
 from .._typing import Floats
+from .layout import Layout
 from .parameters import check_penalty_weights
-from .regularisers import ElasticNet, Limits, Regulariser
+from .regularisers import UNLIMITED, Limits, PenaltyFactory, separable_penalty
+from .tasks import PenalisedTask
 from .validation import Data
 
+#: The named methods move the intercept only between passes, which a larger mean would slow.
+_NAMED_OFFSET_RATIO = 4.0
 
-def design_for(data: Data, fit_intercept: bool, settings: Settings) -> Design:
+
+def design_for(
+    data: Data,
+    fit_intercept: bool,
+    settings: Settings,
+    layout: Layout = Layout(),  # noqa: B008 - a tuple
+) -> Design:
     """Return the design for a loss that is not quadratic."""
-    # The named methods move the intercept only between passes, which a large mean would slow.
-    ratio = MAX_OFFSET_RATIO if settings.automatic else 4.0
+    ratio = MAX_OFFSET_RATIO if settings.automatic else _NAMED_OFFSET_RATIO
     matrix = data.matrix(settings.n_threads)
-    return build_design(matrix, data.weights, fit_intercept, max_offset_ratio=ratio)
+    return Design(matrix, data.weights, fit_intercept, layout.order, layout.n_outputs, ratio)
 
 
-def own_copy(design: Design) -> Design:
-    """Return a design on the same data with caches of its own, for use on another thread."""
-    return replace(design, matrix=design.matrix.fresh())
-
-
-def smooth_series(
-    design: Design, data_fit: DataFit, regulariser: Regulariser, unit: float, settings: Settings
-) -> Series:
-    problem = Problem(design, data_fit, regulariser.at(1.0), unit)
-    return Series(problem, method_for(design, data_fit, settings), settings)
+def penalised_task(
+    data: Data,
+    design: Design,
+    fit: Any,
+    make_penalty: PenaltyFactory,
+    settings: Settings,
+    monitor: Monitor,
+    unit: float | None = None,
+    **options: Any,
+) -> PenalisedTask:
+    """State ``unit * (fit + penalty)``. The unit defaults to one over the number of samples."""
+    penalty = make_penalty()
+    solver = solver_for(design, fit, penalty, unit or 1 / len(data.y), settings, monitor)
+    return PenalisedTask(solver, monitor, design, penalty, data.is_single, **options)
 
 
 def column_spreads(design: Design) -> Floats:
-    """Return each column's weighted standard deviation, or 1 for a constant column."""
-    if design.means is None:
-        design = build_design(design.matrix, design.weights, True)  # type: ignore[arg-type]
-    return np.where(design.squares > 0, np.sqrt(design.squares / design.total_weight), 1.0)
+    """Return each coordinate's weighted standard deviation, or 1 for a constant column."""
+    if not design.fit_intercept:
+        design = Design(design.matrix, design.sample_weights, True, None, design.n_outputs)
+    squares = design.column_squares()
+    return np.where(squares > 0, np.sqrt(squares / design.total_weight), 1.0)
 
 
-def elastic_net(
-    model: Any, design: Design, scale: float, l1_ratio: float = 1.0, n_outputs: int = 1
-) -> ElasticNet:
+def elastic_net(model: Any, design: Design, scale: float, l1_ratio: float = 1.0) -> PenaltyFactory:
     """Return the separable penalty that an estimator's parameters describe."""
-    size = design.matrix.shape[1]
-    regulariser = ElasticNet(size * n_outputs, scale, l1_ratio)
+    size, weights, limits = design.size // design.n_outputs, None, UNLIMITED
     if getattr(model, "penalty_weights", None) is not None:
         weights = check_penalty_weights(model.penalty_weights, size, "penalty_weights", "feature")
-        regulariser.weights = np.repeat(weights, n_outputs)
-    if model.standardize:
-        regulariser.spreads = np.repeat(column_spreads(design), n_outputs)
+        weights = np.repeat(weights, design.n_outputs)
     if hasattr(model, "positive"):
-        regulariser.limits = coefficient_limits(model.positive, model.bounds, size)
-    return regulariser
+        limits = coefficient_limits(model.positive, model.bounds, size)
+    spreads = column_spreads(design) if model.standardize else 1.0
+    return separable_penalty(design.size, float(scale), l1_ratio, weights, limits, spreads)
 
 
 def coefficient_limits(positive: bool, bounds: Any, size: int) -> Limits:

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from .._solvers.monitor import Monitor
-from .._solvers.solution import Solution
+from .solutions import Models, Solution
+from .tasks import Observer
 
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks
@@ -36,18 +36,16 @@ class Callbacks:
             self._context = estimator._init_callback_context(max_subtasks=None)
             self._context.call_on_fit_task_begin(**self._arguments)
 
-    def attach(self, monitor: Monitor, attributes: Callable[[Solution], dict] | None) -> None:
-        """Listen to a solve. ``attributes`` makes a usable model of it, if it alone is enough."""
+    def observer(self, attributes: Callable[[Solution], dict] | None) -> Observer | None:
+        """Return what listens to a solve. ``attributes`` makes a model, if that solve is enough."""
         context = self._context
         if context is None:
-            return
+            return None
 
-        def observer(coef: Any, intercept: Any) -> bool:
+        def observe(models: Models) -> bool:
             def model() -> dict | None:
-                if attributes is None:
-                    return None
-                whole = monitor.expand(*monitor.to_user(coef, intercept))
-                return self.present(attributes(Solution.partial(*whole)))
+                solution = Solution(models.dense(0), models.intercepts[0])
+                return None if attributes is None else self.present(attributes(solution))
 
             with self._lock:
                 check = context.subcontext(task_name="check")
@@ -56,7 +54,7 @@ class Callbacks:
                     check.call_on_fit_task_end(**self._arguments, reconstruction_attributes=model)
                 )
 
-        monitor.observer = observer
+        return observe
 
     def finish(self) -> None:
         if self._context is not None:

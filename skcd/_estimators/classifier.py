@@ -1,6 +1,6 @@
 """Labels, class weights and predictions, for every classifier."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,19 +9,22 @@ import numpy as np
 from scipy.special import log_expit, logsumexp
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
-from sklearn.utils import assert_all_finite, column_or_1d
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from .._distributed.detect import predictions_and_targets
-from .._solvers.problem import Start
-from .._solvers.settings import Settings
-from .._solvers.solution import Solution
+from .._distributed.matching import predictions_and_targets
+from .._engine.monitor import Monitor
+from .._engine.settings import Settings
+from .._matrix.design import Design
 from .._typing import Floats
 from .base import LinearEstimator, stack_solutions
+from .run import count_workers
+from .solutions import Solution, Start
 from .tasks import Task, TaskFactory
-from .validation import Data, normalise
+from .validation import Data, check_labels, normalise
 from .weightless import FAR, InterceptOnly, usable
+
+#: Makes the task of one class against the rest from its labels, which are ±1.
+BinaryTasks = Callable[[Floats, Monitor], Task]
 
 
 @dataclass(kw_only=True)
@@ -38,22 +41,21 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
     classes_: np.ndarray
 
     def _check_targets(self, y: Any) -> np.ndarray:
-        y = column_or_1d(y, warn=True)
-        if y.dtype.kind in "fO":
-            assert_all_finite(y, input_name="y")
-        check_classification_targets(y)
-        return y
+        return check_labels(y)
 
     def _prepare(self, data: Data) -> Data:
         """Encode the labels and fold the class weights into the sample weights."""
-        weights = np.ones(len(data.y)) if data.weights is None else data.weights
-        labels, codes = np.unique(data.y, return_inverse=True)
+        labels = np.unique(data.y)
+        codes = labels.searchsorted(data.y)
         if len(labels) < 2:
             raise ValueError(
                 f"{type(self).__name__} needs samples of at least 2 classes, but the data contains "
                 f"only one class: {labels.tolist()}."
             )
         data = replace(data, y=codes, classes=labels)
+        if self.class_weight is None:
+            return data
+        weights = np.ones(len(data.y)) if data.weights is None else data.weights
         factors = self._class_factors(labels, np.bincount(codes, weights).astype(float))
         if not (weights * factors[codes]).any():
             raise ValueError("class_weight is zero for every class that has sample weight.")
@@ -69,8 +71,6 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         return self.fit_intercept
 
     def _class_factors(self, labels: np.ndarray, totals: Floats) -> Floats:
-        if self.class_weight is None:
-            return np.ones(len(labels))
         if isinstance(self.class_weight, str):
             return totals.sum() / np.count_nonzero(totals) / np.where(totals > 0, totals, np.inf)
         known = labels.tolist()
@@ -84,27 +84,25 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         return factors
 
     def _n_workers(self, data: Data, settings: Settings) -> int:
-        # Small problems spend their time in Python, where threads only get in each other's way.
-        many = len(data.classes) > 2 and data.X.size > 200_000 and not data.is_distributed
-        return min(settings.n_threads, len(data.classes)) if many else 1
+        return count_workers(data, settings, len(data.classes) if len(data.classes) > 2 else 1)
 
-    def _binary_tasks(self, data: Data, settings: Settings) -> Any:
-        """Do the work that the classes share, and return a function from ±1 labels to a task."""
+    def _binary_tasks(self, data: Data, settings: Settings) -> BinaryTasks:
+        """Do the work that the classes share."""
         raise NotImplementedError
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         each = replace(settings, n_threads=settings.n_threads // self._n_workers(data, settings))
         task_for = self._binary_tasks(data, each)
 
-        def make(positive: int) -> Task:
+        def make(positive: int, monitor: Monitor) -> Task:
             labels = np.where(data.y == positive, 1.0, -1.0)
             if isinstance(data, WeighedByClass):
                 own = reweighted(data, np.where(labels > 0, data.class_factors[positive], 1.0))
-                return self._binary_tasks(own, each)(labels)
+                return self._binary_tasks(own, each)(labels, monitor)
             counted = labels if data.weights is None else labels[data.weights > 0]
             if self._has_free_intercept() and counted.min() == counted.max():
-                return InterceptOnly(task_for(labels), FAR * counted[0])
-            return task_for(labels)
+                return InterceptOnly(task_for(labels, monitor), FAR * counted[0])
+            return task_for(labels, monitor)
 
         positives = range(len(data.classes)) if len(data.classes) > 2 else [1]
         return [partial(make, positive) for positive in positives]
@@ -117,6 +115,10 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
         coef, intercept = stack_solutions(solutions, data.X.dtype)
         return {"coef_": coef, "intercept_": intercept, "classes_": data.classes}
+
+    def _losses(self, scores: Floats, y: np.ndarray) -> Floats:
+        best = scores > 0 if scores.shape[2] == 1 else scores.argmax(axis=2, keepdims=True)
+        return (best != y[:, None, None]).astype(np.float64)
 
     def decision_function(self, X: Any) -> Floats:
         """Return the scores, which are positive for ``classes_[1]`` if there are two classes.
@@ -168,6 +170,11 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         """
         predictions, y, sample_weight = predictions_and_targets(self.predict, X, y, sample_weight)
         return float(accuracy_score(y, predictions, sample_weight=sample_weight))
+
+
+def design_maker(design: Design, data: Data) -> Callable[[], Design]:
+    """Return what gives each class's problem a design with caches of its own."""
+    return design.surveyed().twin if len(data.classes) > 2 else lambda: design
 
 
 def reweighted(data: Data, factors: Floats) -> Data:

@@ -85,6 +85,9 @@ eso : str or array-like, default="auto"
     "unsafe" (β = 1) and an array of one constant per block may diverge.
 working_set : bool, default=True
     False runs the method on all coordinates, as published.
+restart : bool, default=True
+    False runs APPROX as published, without restarts or plain passes. It needs
+    ``solver="approx"`` or ``"pcdm"``, and ``working_set=False``.
 tol : float, default=1e-4
     Stop when the duality gap is at most ``tol`` times the objective.
 max_iter : int, default=100_000

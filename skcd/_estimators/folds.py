@@ -1,21 +1,19 @@
 """Score a path on one fold. A fold is a vector of weights, so X is not copied to train on it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._matrix.stumps import Bins
-from .._solvers.settings import Settings
-from .._solvers.solution import Solution
+from .._engine.settings import Settings
+from .._matrix.bins import Bins
 from .._typing import Floats, Indices
-from .base import LinearEstimator, stack_solutions
+from .base import LinearEstimator
 from .path import Path
-from .report import count_iterations
+from .path_scores import mean_losses
 from .run import Run
 from .scoring import Scorer
+from .solutions import PASSES, Solution, Solutions, count_iterations, stacked
 from .validation import Data, normalise
 
 
@@ -28,7 +26,7 @@ class FoldResult:
     #: Coefficients with the intercept as a last column, if they were asked for.
     models: list[Floats] = field(default_factory=list)
     unconverged: list[Solution] = field(default_factory=list)
-    #: The fitted attributes of the model that scored best, and the bins of its stumps.
+    #: Under a time limit, the fitted attributes of the model that scored best.
     best: dict[str, Any] = field(default_factory=dict)
     bins: Bins | None = None
 
@@ -40,7 +38,7 @@ class Fold:
     test: Indices
 
     def __init__(self, number: int, data: Data, split: Any) -> None:
-        self.data = data
+        self.data, self._number = data, number
         rows = np.arange(len(self.data.y))
         try:
             self.train, self.test = (rows[part] for part in split)  # masks become indices
@@ -58,12 +56,17 @@ class Fold:
                     "fewer folds or another splitter."
                 )
 
+    def left_out(self) -> Indices:
+        """Return the rows that are not trained on, or none if some are trained on twice."""
+        counts = np.bincount(self.train, None, len(self._weights))
+        return np.flatnonzero((counts == 0) & (counts.max() == 1))
+
     def _training_data(self, estimator: LinearEstimator) -> Data:
-        weights, scale = normalise(
-            self._weights * np.bincount(self.train, None, len(self._weights))
-        )
+        own = self._weights * np.bincount(self.train, None, len(self._weights))
+        weights, scale = normalise(own)
+        scale *= self.data.weight_scale
         return estimator._prepare_fold(
-            replace(self.data, weights=weights, weight_scale=scale * self.data.weight_scale)
+            replace(self.data, weights=weights, weight_scale=scale, fold=self._number)
         )
 
     def score_path(
@@ -75,48 +78,48 @@ class Fold:
         settings: Settings,
         run: Run,
     ) -> FoldResult:
-        """``scorer`` of None means minus the mean squared error, which needs no estimator."""
+        """``scorer`` of None means minus the mean squared error."""
         data = self._training_data(estimator)
-        result, X, y = FoldResult(bins=data.bins), self.data.X, self.data.y
+        result, path = FoldResult(bins=data.bins), Path(estimator, data, settings, run, len(grid))
+        # A solver keeps only its last dual solution, so models that show one are made one by one.
+        makes_models = settings.max_time is not None or (scorer and not scorer.is_default)
+        n_legs = len(grid) if estimator._reports_slopes and makes_models else 1
+        for leg in np.split(grid, n_legs):
+            paths = path.solve(leg)
+            scores = self._scores(estimator, data, paths, scorer)
+            step = int(np.nan_to_num(scores, nan=-np.inf).argmax())
+            if settings.max_time and not scores[step] <= max(result.scores, default=np.nan):
+                result.best = _attributes(estimator, data, paths, step)
+            result.scores += scores.tolist()
+            passes = np.max([each.outcomes[:, PASSES] for each in paths], axis=0)
+            result.n_iters += count_iterations(passes, settings.max_iter).tolist()
+            result.unconverged += [failure for each in paths for failure in each.failures()]
+            if keeps_models:
+                result.models += list(np.dstack(stacked(paths, data.X.dtype)))
+        return result
 
-        def attributes(solutions: list[Solution]) -> dict[str, Any]:
-            return estimator._model(data, solutions) | {"n_features_in_": X.shape[1]}
-
+    def _scores(
+        self, estimator: LinearEstimator, data: Data, paths: list[Solutions], scorer: Scorer | None
+    ) -> Floats:
         rows = self.test
         if scorer is None or "sample_weight" in scorer.metadata:
             weights = self._weights if scorer is None else scorer.metadata["sample_weight"]
             rows = rows[np.asarray(weights)[rows] != 0]
         if scorer is None:
-            score = _squared_error(X[rows], y[rows], self._weights[rows])
-        else:
-            score_model = scorer.on(X, y, rows)
-
-            def score(solutions: list[Solution]) -> float:
-                return score_model(estimator._holding(attributes(solutions)))
-
-        best, top = None, -np.inf
-        for solutions in Path(estimator, data, settings, run, len(grid)).walk(grid):
-            result.scores.append(score(solutions))
-            if best is None or result.scores[-1] > top:
-                best, top = solutions, result.scores[-1]
-            result.n_iters.append(
-                max(count_iterations(solution, settings) for solution in solutions)
-            )
-            result.unconverged += [s.without_slopes() for s in solutions if s.stopped_by]
-            if keeps_models:
-                result.models.append(np.column_stack(stack_solutions(solutions, data.X.dtype)))
-        result.best = attributes(best or [])
-        return result
+            return -mean_losses(estimator, data, paths, rows, self._weights[rows]).mean(axis=1)
+        if scorer.is_default and len(rows) > 1:
+            null = estimator._null_losses(data.y[rows], self._weights[rows])
+            if null is not None and null.all():
+                losses = mean_losses(estimator, data, paths, rows, self._weights[rows])
+                return 1 - (losses / null).mean(axis=1)
+        score = scorer.on(self.data.X, self.data.y, rows)
+        steps = range(len(paths[0].outcomes))
+        models = (estimator._holding(_attributes(estimator, data, paths, step)) for step in steps)
+        return np.array([score(model) for model in models])
 
 
-def _squared_error(X: Any, y: Floats, weights: Floats) -> Callable[[list[Solution]], float]:
-    columns, targets = X.tocsc() if sp.issparse(X) else np.asfortranarray(X), y.reshape(len(y), -1)
-    shares = weights / weights.sum()
-
-    def score(solutions: list[Solution]) -> float:
-        coef, intercept = stack_solutions(solutions, np.dtype(np.float64))
-        used = np.flatnonzero(coef.any(axis=0))
-        errors = columns[:, used] @ coef[:, used].T + intercept - targets
-        return -float((shares @ errors**2).sum()) / errors.shape[1]
-
-    return score
+def _attributes(
+    estimator: LinearEstimator, data: Data, paths: list[Solutions], step: int
+) -> dict[str, Any]:
+    model = estimator._model(data, [path.at(step) for path in paths])
+    return model | {"n_features_in_": data.X.shape[1]}

@@ -1,29 +1,32 @@
 """The group lasso, for regression and for classification."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils.metaestimators import available_if
 
-from .._kernels.loss import Loss
-from .._losses.biweight import Biweight
+from .._engine.monitor import Monitor
+from .._engine.settings import Settings
+from .._kernels.sample_loss import SampleLoss
+from .._losses.biweight import BiweightLoss
 from .._losses.data_fit import SeparableFit
-from .._losses.huber import Huber
-from .._losses.logistic import Logistic
-from .._losses.squared_hinge import SquaredHinge
-from .._matrix.design import centre_targets
-from .._solvers.least_squares import LeastSquares
-from .._solvers.settings import Settings
+from .._losses.huber import HuberLoss
+from .._losses.logistic import LogisticLoss
+from .._losses.squared_hinge import SquaredHingeLoss
+from .._matrix.design import Design
+from .._matrix.storage import centre_targets
 from .._typing import Floats
 from .base import LinearRegressor
-from .building import design_for, own_copy, smooth_series
-from .classifier import LinearClassifier, ProbabilityMixin
+from .building import design_for, penalised_task
+from .classifier import BinaryTasks, LinearClassifier, ProbabilityMixin, design_maker
 from .docs import documented
 from .group_penalty import GroupPenaltyMixin
+from .least_squares import LeastSquares
 from .parameters import RULES, one_of
 from .stored import public
-from .tasks import PenalisedTask, Task, TaskFactory
+from .tasks import GuidedTask, PenalisedTask, Task, TaskFactory
 from .validation import Data
 
 
@@ -115,6 +118,7 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,
@@ -126,33 +130,30 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
         self._store(locals())
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
-        single, unit = data.X.dtype == np.float32, 1 / len(data.y)
         outputs = data.y.reshape(len(data.y), -1).T
-        data, regulariser, layout = self._state_penalty(data, settings.n_threads, len(outputs))
+        data, penalty, layout = self._state_penalty(data, settings.n_threads, len(outputs))
         if self.loss == "squared":
-            matrix = data.matrix(settings.n_threads)
-            shared = LeastSquares(
-                matrix, data.weights, self.fit_intercept, outputs, settings, n_fits
-            )
-            series = shared.joint_series(regulariser.at(self.alpha), unit, layout.order)
-            return [lambda: PenalisedTask(series, regulariser, single, layout)]
+            shared = LeastSquares(data, self.fit_intercept, outputs, settings, n_fits, layout)
+            return [partial(shared.task, penalty, 1 / len(data.y), 0)]
 
-        design = design_for(data, self.fit_intercept, settings).rearranged(
-            layout.order, len(outputs)
-        )
+        design = design_for(data, self.fit_intercept, settings, layout)
+        targets, offsets = np.ascontiguousarray(outputs), np.zeros(len(outputs))
         if self.fit_intercept:
-            outputs, offsets = centre_targets(outputs, data.weights)
-            design.offset = offsets if len(outputs) > 1 else offsets[0]
+            targets, offsets = centre_targets(outputs, data.weights)
 
-        def make(loss: Loss, guide: Task | None = None) -> Task:
-            fit = SeparableFit(
-                loss, outputs.ravel(), design.weights, settings.n_threads, len(outputs)
+        def state(loss: SampleLoss, own: Design, monitor: Monitor) -> PenalisedTask:
+            fit = SeparableFit(loss, targets, data.weights, settings.n_threads)
+            return penalised_task(
+                data, own, fit, penalty, settings, monitor, layout=layout, offsets=offsets
             )
-            series = smooth_series(design, fit, regulariser, unit, settings)
-            return PenalisedTask(series, regulariser, single, layout, guide)
 
-        huber = make(Huber(self.loss_scale))
-        return [lambda: huber if self.loss == "huber" else make(Biweight(self.loss_scale), huber)]
+        def biweight(monitor: Monitor) -> Task:
+            unheard = Monitor(monitor.clock, settings.max_iter)
+            guide = state(HuberLoss(self.loss_scale), design.twin(), unheard)
+            return GuidedTask(state(BiweightLoss(self.loss_scale), design, monitor), guide)
+
+        huber = partial(state, HuberLoss(self.loss_scale), design)
+        return [huber if self.loss == "huber" else biweight]
 
 
 def _is_logistic(model: Any) -> bool:
@@ -236,6 +237,7 @@ class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,
@@ -246,16 +248,15 @@ class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier
     ) -> None:
         self._store(locals())
 
-    def _binary_tasks(self, data: Data, settings: Settings) -> Callable[[Floats], Task]:
-        single = data.X.dtype == np.float32
-        data, regulariser, layout = self._state_penalty(data, settings.n_threads)
-        design = design_for(data, self.fit_intercept, settings)
-        loss = Logistic() if self.loss == "logistic" else SquaredHinge()
+    def _binary_tasks(self, data: Data, settings: Settings) -> BinaryTasks:
+        data, penalty, layout = self._state_penalty(data, settings.n_threads)
+        own_design = design_maker(design_for(data, self.fit_intercept, settings, layout), data)
+        loss = LogisticLoss() if self.loss == "logistic" else SquaredHingeLoss()
 
-        def make(labels: Floats) -> Task:
+        def make(labels: Floats, monitor: Monitor) -> Task:
             fit = SeparableFit(loss, labels, data.weights, settings.n_threads)
-            own = own_copy(design).rearranged(layout.order)
-            series = smooth_series(own, fit, regulariser, 1 / len(labels), settings)
-            return PenalisedTask(series, regulariser, single, layout)
+            return penalised_task(
+                data, own_design(), fit, penalty, settings, monitor, layout=layout
+            )
 
         return make

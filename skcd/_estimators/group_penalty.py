@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._matrix.design import build_design
+from .._matrix.design import Design
 from .._matrix.storage import canonical
-from .._solvers.quadratic import least_squares_hessian
-from .._solvers.solution import Solution
-from .._typing import Floats
+from .._typing import Indices
 from .building import coefficient_limits, column_spreads
 from .grouping import Grouping, read_groups
-from .regularisers import SparseGroups
-from .tasks import Layout
+from .layout import Layout
+from .regularisers import PenaltyFactory, group_penalty
+from .solutions import Solution
 from .validation import Data
+
+#: A direction with less than this share of a group's top variance is rounding.
+_RANK_TOLERANCE = 1e-13
 
 
 class GroupPenaltyMixin:
@@ -37,7 +39,7 @@ class GroupPenaltyMixin:
 
     def _state_penalty(
         self, data: Data, n_threads: int, n_outputs: int = 1
-    ) -> tuple[Data, SparseGroups, Layout]:
+    ) -> tuple[Data, PenaltyFactory, Layout]:
         """Return the data in the basis where the penalty is plain, the penalty and the way back."""
         grouping, size = self._grouping(data), data.X.shape[1]
         layout = Layout(grouping.order, n_outputs)
@@ -46,24 +48,23 @@ class GroupPenaltyMixin:
         spreads: Any = 1.0
         if self.orthonormalize or self.standardize:
             self._check_basis(data)
-            design = build_design(data.matrix(n_threads), data.weights, self.fit_intercept)
+            design = Design(data.matrix(n_threads), data.weights, self.fit_intercept)
             if self.orthonormalize:
-                hessian = least_squares_hessian(design, order)
-                inverse, basis = _roots(
-                    hessian.block_matrices(grouping.starts), design.total_weight
-                )
+                inverse, basis = _roots(design, np.split(order, grouping.starts[1:-1]))
             else:
                 spreads = column_spreads(design)
                 inverse, basis = sp.diags_array(spreads[order]), sp.diags_array(1 / spreads[order])
             permutation = sp.csr_array((np.ones(size), (order, np.arange(size))))
-            layout = Layout(None, n_outputs, permutation @ basis, inverse @ permutation.T)
+            layout = Layout(
+                None, n_outputs, (permutation @ basis).tocsc(), (inverse @ permutation.T).tocsc()
+            )
             data = replace(data, X=canonical(data.X @ layout.basis, n_threads))
         if self.bounds is not None:
             lower, upper = (np.repeat((limit * spreads)[order], n_outputs) for limit in limits)
             limits = lower, upper
         weights = grouping.weights(self.group_weights)
         starts = n_outputs * grouping.starts
-        return data, SparseGroups(starts, len(data.y), self.l1_ratio, weights, limits), layout
+        return data, group_penalty(starts, len(data.y), self.l1_ratio, weights, limits), layout
 
     def _check_basis(self, data: Data) -> None:
         if data.is_distributed:
@@ -86,15 +87,15 @@ class GroupPenaltyMixin:
         }
 
 
-def _roots(matrices: Any, total_weight: float) -> tuple[Any, Any]:
+def _roots(design: Design, groups: list[Indices]) -> tuple[Any, Any]:
     """Return block-diagonal R and its pseudo-inverse, where R' R is each group's covariance."""
-    rows, columns, vectors = matrices.pairs()
-    values: Floats = matrices.eigenvalues()
-    largest = np.maximum.reduceat(values[columns], np.flatnonzero(np.diff(rows, prepend=-1)))
-    lengths = np.sqrt(np.where(values > 1e-13 * largest, values, 0) / total_weight)
-    inverses = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
-    shape = (len(values), len(values))
-    return (
-        sp.csr_array((vectors * lengths[rows], (rows, columns)), shape),
-        sp.csr_array((vectors * inverses[rows], (columns, rows)), shape),
-    )
+    means, is_used, roots, inverses = design.column_means(), design.column_squares() > 0, [], []
+    for ids in groups:
+        moments = design.matrix.gram_matrix(ids, design.sample_weights) / design.total_weight
+        covariance = (moments - np.outer(means[ids], means[ids])) * np.outer(*[is_used[ids]] * 2)
+        values, vectors = np.linalg.eigh(covariance)
+        lengths = np.sqrt(np.where(values > _RANK_TOLERANCE * values[-1], values, 0))
+        vectors *= is_used[ids, None]
+        roots.append(lengths[:, None] * vectors.T)
+        inverses.append(vectors / np.where(lengths > 0, lengths, np.inf))
+    return sp.csr_array(sp.block_diag(roots)), sp.csr_array(sp.block_diag(inverses))

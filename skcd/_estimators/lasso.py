@@ -8,14 +8,15 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.utils.metadata_routing import UNUSED
 
-from .._solvers.least_squares import LeastSquares
-from .._solvers.settings import Settings
+from .._engine.settings import Settings
 from .base import LinearRegressor, Self
 from .building import elastic_net
 from .docs import documented
+from .least_squares import LeastSquares
 from .parameters import make_settings
+from .run import count_workers
 from .stored import public
-from .tasks import PenalisedTask, TaskFactory
+from .tasks import TaskFactory
 from .validation import Data
 
 _SELECTIONS = {"cyclic": "cyclic", "random": "nice"}
@@ -89,6 +90,7 @@ class ParallelElasticNet(LinearRegressor):
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,
@@ -139,6 +141,9 @@ class ParallelElasticNet(LinearRegressor):
         gram = None if automatic else np.ndim(self.precompute) > 0 or bool(self.precompute)
         return make_settings(vars(self), sampling=sampling, gram=gram)
 
+    def _n_workers(self, data: Data, settings: Settings) -> int:
+        return count_workers(data, settings, data.y.size // len(data.y))
+
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         n_samples, size = data.X.shape
         if not isinstance(self.precompute, str) and np.shape(self.precompute) not in (
@@ -149,15 +154,13 @@ class ParallelElasticNet(LinearRegressor):
                 f"precompute has shape {np.shape(self.precompute)}, but the Gram matrix of X has "
                 f"shape {(size, size)}."
             )
-        matrix, outputs = data.matrix(settings.n_threads), data.y.reshape(n_samples, -1).T
-        shared = LeastSquares(matrix, data.weights, self.fit_intercept, outputs, settings, n_fits)
-        regulariser = elastic_net(self, shared.design, n_samples, self.l1_ratio)
-
-        def make(output: int) -> PenalisedTask:
-            series = shared.series(output, regulariser.at(self.alpha), 1 / n_samples)
-            return PenalisedTask(series, regulariser, data.X.dtype == np.float32)
-
-        return [partial(make, output) for output in range(len(outputs))]
+        outputs = data.y.reshape(n_samples, -1).T
+        n_workers = self._n_workers(data, settings)
+        shared = LeastSquares(data, self.fit_intercept, outputs, settings, n_fits)
+        penalty = elastic_net(self, shared.design, n_samples, self.l1_ratio)
+        if n_workers > 1:
+            shared.share_threads(n_workers)
+        return [partial(shared.task, penalty, 1 / n_samples, k) for k in range(len(outputs))]
 
 
 @public
@@ -216,6 +219,7 @@ class ParallelLasso(ParallelElasticNet):
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,

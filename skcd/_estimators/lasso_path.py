@@ -1,21 +1,26 @@
 """``lasso_path`` and ``enet_path``, with scikit-learn's signatures."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._solvers.least_squares import LeastSquares
-from .._solvers.settings import Settings
+from .._engine.settings import Settings
 from .lasso import ParallelElasticNet
+from .layout import Layout
+from .least_squares import LeastSquares
 from .path import trace
-from .regularisers import SparseGroups
-from .tasks import Layout, PenalisedTask, TaskFactory
+from .regularisers import group_penalty
+from .tasks import TaskFactory
 from .validation import Data
 
 
 class _MultiTaskElasticNet(ParallelElasticNet):
     """The norm of each feature's coefficients across the outputs takes the place of its size."""
+
+    def _n_workers(self, data: Data, settings: Settings) -> int:
+        return 1
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         if (
@@ -30,13 +35,9 @@ class _MultiTaskElasticNet(ParallelElasticNet):
             )
         (n_samples, size), outputs = data.X.shape, data.y.T
         starts, weights = len(outputs) * np.arange(size + 1), np.full(size, float(self.l1_ratio))
-        regulariser = SparseGroups(starts, n_samples, 0.0, weights, ridge=1 - self.l1_ratio)
-        shared = LeastSquares(
-            data.matrix(settings.n_threads), data.weights, False, outputs, settings, n_fits
-        )
-        series = shared.joint_series(regulariser.at(1.0), 1 / n_samples, None)
-        single, layout = data.X.dtype == np.float32, Layout(None, len(outputs))
-        return [lambda: PenalisedTask(series, regulariser, single, layout)]
+        penalty = group_penalty(starts, n_samples, 0.0, weights, ridge=1 - self.l1_ratio)
+        shared = LeastSquares(data, False, outputs, settings, n_fits, Layout(None, len(outputs)))
+        return [partial(shared.task, penalty, 1 / n_samples, 0)]
 
 
 def enet_path(
@@ -107,9 +108,14 @@ def enet_path(
         )
     if n_alphas is not None and np.ndim(alphas) == 0 and alphas not in (None, n_alphas):
         raise ValueError(f"n_alphas={n_alphas} contradicts alphas={alphas}. Give only alphas.")
-    model = (_MultiTaskElasticNet if np.ndim(y) == 2 else ParallelElasticNet)(l1_ratio=l1_ratio)
-    model.set_params(precompute=precompute, copy_X=copy_X, verbose=verbose, **params)
-    model.set_params(fit_intercept=False, positive=positive)
+    model = (_MultiTaskElasticNet if np.ndim(y) == 2 else ParallelElasticNet)(
+        l1_ratio=l1_ratio, precompute=precompute, copy_X=copy_X, verbose=verbose, positive=positive,
+        fit_intercept=False,
+    )  # fmt: skip
+    if params.keys() <= vars(model).keys():
+        model.__dict__.update(params)  # set_params takes longer than a small path
+    else:
+        model.set_params(**params)
     if Xy is not None and np.shape(Xy) != (*np.shape(X)[1:], *np.shape(y)[1:]):
         raise ValueError(f"Xy has shape {np.shape(Xy)}, which is not that of X.T @ y.")
     if alphas is None:

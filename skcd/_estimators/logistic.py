@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._losses.data_fit import SeparableFit
-from .._losses.logistic import Logistic
+from .._engine.monitor import Monitor
+from .._engine.settings import Settings
+from .._losses.data_fit import DataFit, SeparableFit
+from .._losses.logistic import LogisticLoss
 from .._losses.multinomial import MultinomialFit
-from .._solvers.settings import Settings
-from .building import design_for, elastic_net, smooth_series
+from .building import design_for, elastic_net, penalised_task
 from .classifier import LinearClassifier, ProbabilityMixin
 from .docs import documented
+from .layout import Layout
 from .parameters import RULES, number
 from .stored import public
-from .tasks import Layout, PenalisedTask, Task, TaskFactory
+from .tasks import Task, TaskFactory
 from .validation import Data
 from .weightless import FAR, InterceptOnly, SomeClasses
 
@@ -85,6 +87,7 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,
@@ -99,21 +102,24 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
         return 1
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
-        design = design_for(data, self.fit_intercept, settings)
         present = (np.bincount(data.y, data.weights) > 0) | (not self.fit_intercept)
         n_present = int(present.sum())
-        n_outputs = n_present if len(present) > 2 else 1
-        regulariser = elastic_net(self, design, 1 / data.weight_scale, self.l1_ratio, n_outputs)
-        codes = np.maximum(np.cumsum(present) - 1, 0)[data.y]
-        fit: SeparableFit | MultinomialFit = MultinomialFit(codes, n_outputs, data.weights)
-        if n_outputs == 1:
-            fit = SeparableFit(Logistic(), 2.0 * data.y - 1, data.weights, settings.n_threads)
-        design = design.rearranged(None, n_outputs)
-        series = smooth_series(design, fit, regulariser, 1 / len(data.y), settings)
-        single = data.X.dtype == np.float32
-        task: Task = PenalisedTask(series, regulariser, single, Layout(None, n_outputs))
-        if n_present == 1:
-            task = InterceptOnly(task, FAR if len(present) > 2 or present[1] else -FAR)
-        if 2 < len(present) > n_present:
-            task = SomeClasses(task, present)
-        return [lambda: task]
+        layout = Layout(None, n_present if len(present) > 2 else 1)
+        design = design_for(data, self.fit_intercept, settings, layout)
+        penalty = elastic_net(self, design, 1 / data.weight_scale, self.l1_ratio)
+        fit: DataFit
+        if layout.n_outputs == 1:
+            fit = SeparableFit(LogisticLoss(), 2.0 * data.y - 1, data.weights, settings.n_threads)
+        else:
+            codes = np.maximum(np.cumsum(present) - 1.0, 0)[data.y]
+            fit = MultinomialFit(codes, n_present, data.weights, settings.n_threads)
+
+        def make(monitor: Monitor) -> Task:
+            task: Task = penalised_task(
+                data, design, fit, penalty, settings, monitor, layout=layout
+            )
+            if n_present == 1:
+                task = InterceptOnly(task, FAR if len(present) > 2 or present[1] else -FAR)
+            return SomeClasses(task, present) if 2 < len(present) > n_present else task
+
+        return [make]

@@ -1,27 +1,30 @@
 """Quantile and minimax regression."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.metrics import d2_pinball_score
 
-from .._losses.non_smooth import KinkFit, MaxFit, NonSmoothFit
-from .._matrix.design import centre_targets
-from .._solvers.monitor import Monitor
-from .._solvers.problem import Start
-from .._solvers.row_selection import non_smooth_series
-from .._solvers.settings import Settings
-from .._solvers.solution import Solution
+from .._engine.monitor import Monitor
+from .._engine.settings import Settings
+from .._losses.kink import KinkFit
+from .._losses.maximum import MaxFit
+from .._losses.non_smooth import NonSmoothFit
+from .._matrix.storage import centre_targets
 from .._typing import Floats
 from .base import LinearRegressor
-from .building import design_for, elastic_net
+from .building import design_for, elastic_net, penalised_task
 from .docs import documented
+from .solutions import Solution, Solutions, Start
 from .stored import public
-from .tasks import PenalisedTask, Task, TaskFactory
+from .tasks import Observer, Task, TaskFactory
 from .validation import Data
+
+#: The share by which a grid starts above the critical strength.
+_GRID_MARGIN = 1e-3
 
 
 class _NonSmoothRegressor(LinearRegressor):
@@ -35,14 +38,17 @@ class _NonSmoothRegressor(LinearRegressor):
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         design, targets = design_for(data, self.fit_intercept, settings), data.y
+        offsets = np.zeros(1)
         if self.fit_intercept:
-            (targets,), (design.offset,) = centre_targets(data.y[None], data.weights)
+            (targets,), offsets = centre_targets(data.y[None], data.weights)
         fits, count = self._fits(targets, data, settings.n_threads)
-        regulariser = elastic_net(self, design, count)
+        penalty = elastic_net(self, design, count)
 
-        def make(fit: NonSmoothFit) -> Task:
-            series = non_smooth_series(design, fit, regulariser.at(self.alpha), 1 / count, settings)
-            return PenalisedTask(series, regulariser, data.X.dtype == np.float32, margin=1e-3)
+        def make(fit: NonSmoothFit, monitor: Monitor) -> Task:
+            return penalised_task(
+                data, design.twin() if len(fits) > 1 else design, fit, penalty, settings, monitor,
+                1 / count, offsets=offsets, keeps_slopes=self.warm_start, margin=_GRID_MARGIN,
+            )  # fmt: skip
 
         return [partial(make, fit) for fit in fits]
 
@@ -51,13 +57,14 @@ class _NonSmoothRegressor(LinearRegressor):
         if starts[0] is None or self._slopes_ is None:
             return starts
         return [
-            start and replace(start, slopes=own)
+            start and start._replace(slopes=own)
             for start, own in zip(starts, self._slopes_, strict=True)
         ]
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
         # The dual point is as long as the data, so it is kept only if it will be used.
-        slopes = np.array([solution.slopes for solution in solutions]) if self.warm_start else None
+        has_slopes = solutions[0].slopes is not None
+        slopes = np.array([solution.slopes for solution in solutions]) if has_slopes else None
         return super()._model(data, solutions) | {"_slopes_": slopes}
 
 
@@ -70,17 +77,20 @@ class _FromNeighbour:
     solved: dict[float, Start]
     is_cold: bool = True
 
-    def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
+    def solve(
+        self, strengths: Floats, start: Start | None = None, observer: Observer | None = None
+    ) -> Solutions:
         if start is None and self.is_cold and self.solved:
             start = self.solved[min(self.solved, key=lambda other: abs(other - self.quantile))]
-        solution = self.task.solve(strength, start, monitor)
+        solutions = self.task.solve(strengths, start, observer)
         if self.is_cold:
-            self.solved[self.quantile] = Start(solution.coef, solution.intercept)
+            models = solutions.models
+            self.solved[self.quantile] = Start(models.dense(0), models.intercepts[0])
         self.is_cold = False
-        return solution
+        return solutions
 
-    def critical_strength(self, monitor: Monitor) -> float:
-        return self.task.critical_strength(monitor)
+    def critical_strength(self) -> float:
+        return self.task.critical_strength()
 
 
 @public
@@ -139,6 +149,7 @@ class L1Regressor(_NonSmoothRegressor):
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,
@@ -160,8 +171,8 @@ class L1Regressor(_NonSmoothRegressor):
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         solved: dict[float, Start] = {}
 
-        def chained(make: TaskFactory, quantile: float) -> Task:
-            return _FromNeighbour(make(), quantile, solved)
+        def chained(make: TaskFactory, quantile: float, monitor: Monitor) -> Task:
+            return _FromNeighbour(make(monitor), quantile, solved)
 
         pairs = zip(super()._tasks(data, settings, n_fits), np.ravel(self.quantile), strict=True)
         return [partial(chained, *pair) for pair in pairs]
@@ -172,6 +183,9 @@ class L1Regressor(_NonSmoothRegressor):
             model["coef_"] = np.atleast_2d(model["coef_"])
             model["intercept_"] = np.atleast_1d(model["intercept_"])
         return model
+
+    def _null_losses(self, y: np.ndarray, weights: Floats) -> Floats | None:
+        return super()._null_losses(y, weights) if np.size(self.quantile) == 1 else None
 
     def _explained(self, predictions: Any, y: Any, sample_weight: Any) -> float:
         if np.size(self.quantile) == 1:
@@ -228,6 +242,7 @@ class LInfRegressor(_NonSmoothRegressor):
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,
@@ -241,4 +256,4 @@ class LInfRegressor(_NonSmoothRegressor):
     def _fits(
         self, targets: Floats, data: Data, n_threads: int
     ) -> tuple[list[NonSmoothFit], float]:
-        return [MaxFit(targets, data.weights, n_threads)], 1.0
+        return [MaxFit(targets, data.weights)], 1.0

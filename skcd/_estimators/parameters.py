@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._eso import RULES as ESO_RULES
-from .._solvers.settings import METRICS, SOLVERS, Settings
+from .._engine.settings import ESO_RULES, METRICS, SOLVERS, Settings
 from .._threads import count_threads
 from .._typing import Floats
 from ..sampling import _NAMED, Sampling

@@ -1,25 +1,25 @@
 """Fit an estimator at a sequence of strengths, each from the solution before it."""
 
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
-from .._solvers.problem import Start
-from .._solvers.progress import progress_bar
-from .._solvers.settings import Settings
-from .._solvers.solution import Solution
+from .._engine.monitor import Clock
+from .._engine.settings import Settings
 from .._typing import Floats
-from .base import LinearEstimator, session, stack_solutions
+from .base import LinearEstimator
 from .parameters import COUNT, NONE, check_parameters, number
-from .report import count_iterations, warn_if_unconverged
-from .run import THREADED_SIZE, Run
+from .progress import progress_bar
+from .report import warn_if_unconverged
+from .run import Run
+from .solutions import GAP, OBJECTIVE, PASSES, Solutions, Start, count_iterations, stacked
 from .validation import Data, check_data
 
+T = TypeVar("T")
 GRID_RULES = {"eps": NONE | number(lambda value: 0 < value <= 1, "a number in (0, 1]")}
 
 
@@ -45,13 +45,17 @@ def require_skcd(estimator: Any) -> None:
 
 
 class Path:
-    """The tasks of an estimator on some data, which keep their state from one value to the next."""
+    """The tasks of an estimator on some data, which keep their state from one call to the next."""
 
     def __init__(
         self, estimator: LinearEstimator, data: Data, settings: Settings, run: Run, length: int
     ) -> None:
         self._estimator, self._data, self._settings, self._run = estimator, data, settings, run
-        self._tasks = [make() for make in estimator._tasks(data, settings, length)]
+        factories = estimator._tasks(data, settings, max(length, 1))
+        self._tasks = [make(run.monitor(length / len(factories))) for make in factories]
+
+    def _each(self, jobs: list[Callable[[], T]]) -> list[T]:
+        return self._run.each(jobs, self._estimator._n_workers(self._data, self._settings))
 
     def grid(self, values: Any, eps: float | None) -> Floats:
         """Return values of alpha or C, strongest penalty first: those given, or a count of them."""
@@ -61,28 +65,21 @@ class Path:
             check_parameters(type(estimator).__name__, {name: grid[0]}, estimator._rules)
             return grid if name == "C" else grid[::-1].copy()
         top = estimator._top_strength(self._data)
+        if top is None and estimator._l1_share() == 0:
+            raise ValueError(
+                "With l1_ratio=0 no strength sets the coefficients to zero, so a grid cannot be "
+                "chosen automatically. Pass the values to try."
+            )
         if top is None:
-            top = max(
-                task.critical_strength(self._run.monitor(shown=False)) for task in self._tasks
-            )
+            top = max(self._each([task.critical_strength for task in self._tasks]))
         # With nothing to explain, every strength gives zeros, and any positive grid will do.
-        strengths = (top or np.finfo(float).resolution) * np.geomspace(
-            1, eps or estimator._path_eps, values
-        )
-        return estimator._strength(strengths)
+        shares = (eps or estimator._path_eps) ** (np.arange(values) / max(values - 1, 1))
+        return estimator._strength((top or np.finfo(float).resolution) * shares)
 
-    def walk(self, grid: Floats, start: Start | None = None) -> Iterator[list[Solution]]:
-        """Yield the solutions of all tasks at each value."""
-        n_workers = self._estimator._n_workers(self._data, self._settings)
-        n_workers = n_workers if self._data.X.size > THREADED_SIZE else 1
-        for value in grid:
-            strength = self._estimator._strength(value)
-            monitors = [self._run.monitor(weight=1 / len(self._tasks)) for _ in self._tasks]
-            pairs = zip(self._tasks, monitors, strict=True)
-            yield self._run.each(
-                [partial(task.solve, strength, start, m) for task, m in pairs], n_workers
-            )
-            start = None
+    def solve(self, grid: Floats, start: Start | None = None) -> list[Solutions]:
+        """Return each task's solutions at all the values."""
+        strengths = np.ascontiguousarray(self._estimator._strength(grid))
+        return self._each([partial(task.solve, strengths, start) for task in self._tasks])
 
 
 def regularization_path(
@@ -144,7 +141,7 @@ def trace(
     eps: float | None,
     first_coef: Any = None,
 ) -> Bunch:
-    started, length = time.perf_counter(), count_values(values)
+    clock, length = Clock(), count_values(values)
     check_parameters("the path", {"eps": eps}, GRID_RULES)
     settings = estimator._settings()
     data = estimator._prepare(check_data(estimator, X, y, sample_weight, settings.n_threads))
@@ -154,42 +151,30 @@ def trace(
         if np.shape(first_coef) != shape or not np.isfinite(first_coef).all():
             raise ValueError(f"coef_init must be a finite array of shape {shape}.")
         start = Start(np.asarray(first_coef, dtype=np.float64))
-    with session(data.X), progress_bar(estimator.verbose, "path", length) as progress:
-        path = Path(estimator, data, settings, Run(settings, started, progress), length)
+    with np.errstate(all="ignore"), progress_bar(estimator.verbose, "path", length) as progress:
+        path = Path(estimator, data, settings, Run(settings, clock, progress), length)
         grid = path.grid(values, eps)
-        steps = [
-            [solution.without_slopes() for solution in step] for step in path.walk(grid, start)
-        ]
-    warn_if_unconverged("The path", [solution for step in steps for solution in step], settings)
-    return _summary(estimator, data, settings, grid, steps)
+        paths = path.solve(grid, start)
+    failures = [failure for each in paths for failure in each.failures()]
+    warn_if_unconverged("The path", failures, settings, length * len(paths))
+    return _summary(estimator, data, settings, grid, paths)
 
 
 def _summary(
-    estimator: LinearEstimator,
-    data: Data,
-    settings: Settings,
-    grid: Floats,
-    steps: Sequence[Sequence[Solution]],
+    estimator: LinearEstimator, data: Data, settings: Settings, grid: Floats, paths: list[Solutions]
 ) -> Bunch:
-    coefs, intercepts = stack_solutions([each for step in steps for each in step], data.X.dtype)
-    coefs, intercepts = (
-        coefs.reshape(len(steps), -1, coefs.shape[1]),
-        intercepts.reshape(len(steps), -1),
-    )
+    coefs, intercepts = stacked(paths, data.X.dtype)
     if data.classes is None and coefs.shape[1] == 1:
         coefs, intercepts = coefs[:, 0], intercepts[:, 0]
-
-    def table(read: Any) -> np.ndarray:
-        values = np.array([[read(solution) for solution in step] for step in steps])
-        return values[:, 0] if values.shape[1] == 1 else values
-
+    outcomes = np.stack([path.outcomes.T for path in paths], axis=2)
+    outcomes = outcomes[:, :, 0] if len(paths) == 1 else outcomes
     return Bunch(
         param_name=estimator._strength_name,
         alphas=grid,
         coefs=coefs,
         intercepts=intercepts,
-        objectives=table(lambda solution: solution.objective),
-        dual_gaps=table(lambda solution: solution.gap),
-        n_iters=table(partial(count_iterations, settings=settings)),
+        objectives=outcomes[OBJECTIVE].copy(),
+        dual_gaps=outcomes[GAP].copy(),
+        n_iters=count_iterations(outcomes[PASSES], settings.max_iter),
         feature_names=data.feature_names,
     )

@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import xlogy
 from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
+from .._engine.monitor import Monitor
+from .._engine.settings import Settings
 from .._losses.data_fit import SeparableFit
-from .._losses.poisson import Poisson
-from .._solvers.settings import Settings
+from .._losses.poisson import PoissonLoss
 from .._typing import Floats
 from .base import LinearRegressor
-from .building import design_for, elastic_net, smooth_series
+from .building import design_for, elastic_net, penalised_task
 from .docs import documented
 from .stored import public
-from .tasks import PenalisedTask, TaskFactory
+from .tasks import Task, TaskFactory
 from .validation import Data
 from .weightless import InterceptOnly
 
@@ -86,6 +88,7 @@ class SparsePoissonRegressor(LinearRegressor):
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,
@@ -116,13 +119,15 @@ class SparsePoissonRegressor(LinearRegressor):
         return self.fit_intercept and not counted.any()
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
-        n = len(data.y)
         design = design_for(data, self.fit_intercept, settings)
-        fit = SeparableFit(Poisson(), data.y, data.weights, settings.n_threads)
-        regulariser = elastic_net(self, design, n, self.l1_ratio)
-        series = smooth_series(design, fit, regulariser, 1 / n, settings)
-        task = PenalisedTask(series, regulariser, data.X.dtype == np.float32)
-        return [lambda: InterceptOnly(task, _LOG_OF_NOTHING) if self._is_all_zero(data) else task]
+        fit = SeparableFit(PoissonLoss(), data.y, data.weights, settings.n_threads)
+        penalty = elastic_net(self, design, len(data.y), self.l1_ratio)
+
+        def make(monitor: Monitor) -> Task:
+            task = penalised_task(data, design, fit, penalty, settings, monitor)
+            return InterceptOnly(task, _LOG_OF_NOTHING) if self._is_all_zero(data) else task
+
+        return [make]
 
     def predict(self, X: Any) -> Floats:
         """Predict the mean, ``exp(X @ coef_ + intercept_)``.
@@ -138,6 +143,16 @@ class SparsePoissonRegressor(LinearRegressor):
             Expected counts.
         """
         return self._scores(X, np.exp)
+
+    def _losses(self, scores: Floats, y: np.ndarray) -> Floats:
+        counts = y[:, None, None]
+        return np.exp(scores) - counts * scores + (xlogy(counts, counts) - counts)
+
+    def _null_losses(self, y: np.ndarray, weights: Floats) -> Floats | None:
+        if y.min() == y.max():
+            return None
+        constant = np.full((len(y), 1, 1), np.log(np.average(y, weights=weights)))
+        return np.average(self._losses(constant, y)[:, 0], axis=0, weights=weights)
 
     def _explained(self, predictions: Any, y: Any, sample_weight: Any) -> float:
         if np.average(np.ravel(y) != 0, weights=sample_weight) == 0:

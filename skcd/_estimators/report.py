@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._solvers.monitor import HISTORY_KEYS
-from .._solvers.settings import Settings
-from .._solvers.solution import Solution
+from .._engine.monitor import HISTORY_KEYS
+from .._engine.settings import SOLVERS, Settings
+from .solutions import Solution
 from .stored import public
 
 ADVICE = {
@@ -38,15 +38,19 @@ class Plan(dict[str, Any]):
 
     Attributes
     ----------
-    solver : str
-        The method of the last round.
-    tau : int
-        Blocks updated per iteration.
-    sampling : str
+    solver : str or None
+        The method that was named or, left to choose, the one that did most of the work. None if the
+        first check was enough.
+    work : dict
+        The share of the work that each method did, by the cost model's count.
+    tau : int or None
+        Blocks updated per iteration, where the working set had so many. This and the next three
+        are None if they do not apply.
+    sampling : str or None
         How those blocks were chosen.
-    eso : str
+    eso : str or None
         The stepsize rule.
-    beta : float
+    beta : float or None
         The mean factor by which steps were shorter than serial ones.
     n_threads : int
         The threads that shared the work.
@@ -62,30 +66,45 @@ class Plan(dict[str, Any]):
         return self[name]
 
 
-def count_iterations(solution: Solution, settings: Settings) -> int:
-    return min(max(1, math.ceil(solution.passes)), settings.max_iter)
+def _plan(solution: Solution, settings: Settings) -> Plan:
+    costs, schedule, n_threads, gram = solution.account
+    total = sum(costs.values())
+    solver: str | None = settings.method
+    if solver == "auto":
+        solver = max(costs, key=costs.__getitem__) if costs else None
+    is_local_default = settings.is_default and schedule and schedule[1] != "distributed"
+    if schedule is None or (is_local_default and solver not in SOLVERS):
+        schedule = (None,) * 4
+    tau, sampling, eso, beta = schedule
+    work = {method: cost / total for method, cost in costs.items()}
+    return Plan(
+        solver=solver, tau=tau, sampling=sampling, eso=eso, beta=beta, n_threads=n_threads,
+        gram=gram, work=work,
+    )  # fmt: skip
 
 
 def diagnostics(solutions: Sequence[Solution], settings: Settings) -> dict[str, Any]:
     """Return the attributes that every estimator has, scalars where one problem was solved."""
-    history = {
-        key: np.array([value for solution in solutions for value in solution.history[key]])
-        for key in HISTORY_KEYS
-    }
-    each: dict[str, Any] = {
-        "objective_": [float(solution.objective) for solution in solutions],
-        "dual_gap_": [float(solution.gap) for solution in solutions],
-        "n_iter_": [count_iterations(solution, settings) for solution in solutions],
-    }
+    rows = [
+        (each.objective, each.gap, min(max(1, math.ceil(each.passes)), settings.max_iter))
+        for each in solutions
+    ]
+    longest, (objective, gap, n_iter) = solutions[0], rows[0]
+    history = dict(zip(HISTORY_KEYS, longest.history, strict=True))
     if len(solutions) > 1:
-        lengths = [len(solution.history["gap"]) for solution in solutions]
-        history["problem"] = np.repeat(np.arange(len(solutions)), lengths)
-    longest = max(solutions, key=lambda solution: solution.passes)
+        longest = max(solutions, key=lambda solution: solution.passes)
+        objective, gap, n_iter = map(np.array, zip(*rows, strict=True))  # type: ignore[assignment]
+        checks = [each.history for each in solutions]
+        history = dict(zip(HISTORY_KEYS, np.hstack(checks), strict=True))
+        history["problem"] = np.repeat(np.arange(len(checks)), [c.shape[1] for c in checks])
+    history["working_set"] = history["working_set"].astype(np.int64)
     return {
-        **{name: v[0] if len(v) == 1 else np.array(v) for name, v in each.items()},
-        "converged_": all(solution.stopped_by is None for solution in solutions),
+        "objective_": objective,
+        "dual_gap_": gap,
+        "n_iter_": n_iter,
+        "converged_": not any(each.stopped_by for each in solutions),
         "history_": history,
-        "plan_": Plan(vars(longest.plan)),
+        "plan_": _plan(longest, settings),
     }
 
 

@@ -2,44 +2,64 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn import config_context, get_config
 
-from .._solvers.monitor import Monitor
-from .._solvers.progress import Progress
-from .._solvers.settings import Settings
+from .._engine.monitor import Clock, Monitor
+from .._engine.settings import Settings
+from .progress import Progress
+from .validation import Data
 
 T = TypeVar("T")
-#: Solves along a path on a smaller X are mostly Python, where threads get in each other's way.
-THREADED_SIZE = 1e6
+#: With fewer entries of X than this over all its solves, a job is over before a thread has started.
+THREADED_WORK = 30_000
+
+
+def count_workers(data: Data, settings: Settings, n_tasks: int) -> int:
+    """Return how many of a fit's independent problems to solve at once."""
+    is_worth_it = n_tasks > 1 and data.X.size > THREADED_WORK and not data.is_distributed
+    return min(settings.n_threads, n_tasks) if is_worth_it else 1
 
 
 class Run:
-    def __init__(self, settings: Settings, started: float, progress: Progress) -> None:
-        self.settings = settings
-        self._started = started
-        self._progress = progress
-        self.cancelled = threading.Event()
+    def __init__(self, settings: Settings, clock: Clock, progress: Progress) -> None:
+        self.settings, self._clock, self._progress = settings, clock, progress
+        clock.set_limit(settings.max_time)
 
-    def monitor(self, shown: bool = True, weight: float = 1.0) -> Monitor:
-        listener = self._progress.listener(weight) if shown else None
-        return Monitor(self.settings, self._started, listener, self.cancelled)
+    def monitor(self, n_solves: float = 1.0) -> Monitor:
+        """Return the monitor of a task that the progress bar counts as so many solves."""
+        listener = self._progress.listener(n_solves) if n_solves else None
+        return Monitor(self._clock, self.settings.max_iter, listener)
 
     def each(self, jobs: Sequence[Callable[[], T]], n_workers: int) -> list[T]:
-        """Run jobs on threads. An error or Ctrl-C stops the others at their next pass."""
+        """Run jobs on threads, this one too. An error or Ctrl-C stops all at their next pass."""
         if n_workers == 1:
             return [job() for job in jobs]
-        try:
-            return Parallel(n_workers, prefer="threads", require="sharedmem")(
-                delayed(self._quietly)(job) for job in jobs
-            )
-        except BaseException:
-            self.cancelled.set()
-            raise
+        results: list[Any] = [None] * len(jobs)
+        errors: list[BaseException] = []
+        queue, config = iter(list(enumerate(jobs))), get_config()
 
-    @staticmethod
-    def _quietly(job: Callable[[], T]) -> T:
-        with np.errstate(all="ignore"):
-            return job()
+        def work() -> None:
+            try:
+                with np.errstate(all="ignore"), config_context(**config):
+                    for place, job in queue:
+                        results[place] = None if errors else job()
+            except BaseException as error:
+                errors.append(error)
+                self._clock.cancelled = True
+
+        threads = [threading.Thread(target=work) for _ in range(n_workers - 1)]
+        try:
+            for thread in threads:
+                thread.start()
+            work()
+            for thread in threads:
+                thread.join()
+        except BaseException as error:
+            errors.append(error)
+            self._clock.cancelled = True
+        if errors:
+            raise errors[0]
+        return results

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from sklearn import config_context, get_config
+from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.utils import _safe_indexing, indexable
 
@@ -23,6 +24,8 @@ class Scorer:
     function: Callable[..., float]
     #: Its keyword arguments, of which those with an entry per sample are cut to the test rows.
     metadata: dict[str, Any]
+    #: Whether it is the ``score`` of one of our own estimators, with any weights.
+    is_default: bool = False
 
     @classmethod
     def build(
@@ -37,6 +40,11 @@ class Scorer:
                 "several quantiles. Use scoring=None or a function."
             )
         function = check_scoring(estimator, scoring)
+        own = (None, "accuracy") if is_classifier(estimator) else (None,)
+        if type(estimator).__module__ == "skcd" and scoring in own:
+            return cls(
+                function, {} if sample_weight is None else {"sample_weight": sample_weight}, True
+            )
         if routed is not None or sample_weight is None:
             return cls(function, routed or {})
         parameters = inspect.signature(function).parameters.values()

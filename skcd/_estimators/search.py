@@ -1,7 +1,7 @@
 """Choose the strength of a penalty by cross-validation along its path."""
 
-import time
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -16,23 +16,31 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._distributed.detect import is_dask, together
-from .._solvers.progress import progress_bar
+from .._distributed.detect import is_dask
+from .._distributed.matching import together
+from .._engine.monitor import Clock
+from .._threads import serial_blas
 from .._typing import Floats
-from .base import LinearEstimator, session
+from .base import LinearEstimator
 from .callbacks import Callbacks, CallbackSupportMixin, with_callbacks
 from .docs import documented
 from .folds import Fold, FoldResult
+from .least_squares import SharedGram
 from .parameters import FLAG, check_parameters
 from .path import GRID_RULES, Path, count_values, require_skcd
+from .progress import progress_bar
 from .report import warn_if_unconverged
-from .run import THREADED_SIZE, Run
+from .run import THREADED_WORK, Run
 from .scoring import Scorer, requests_metadata
 from .selectors import hide_stump_weights
 from .stored import Derived, Stored, public
 from .validation import Data, check_data, check_sample_weight
 
 Self = TypeVar("Self", bound="PathSearch")
+#: BLAS scores smaller data on one thread anyway, and setting its limit would be felt.
+_SERIAL_SIZE = 5000
+#: On smaller data a scorer in Python takes most of the time, and threads would only wait for it.
+_SCORED_ON_THREADS = 1e6
 _RULES = GRID_RULES | dict.fromkeys(("one_standard_error", "store_paths", "refit"), FLAG)
 
 
@@ -160,7 +168,7 @@ class PathSearch(CallbackSupportMixin, Stored):
         self
             The fitted search.
         """
-        started, template = time.perf_counter(), self._template()
+        clock, template = Clock(), self._template()
         check_parameters(type(self).__name__, vars(self), _RULES)
         if is_dask(X):
             raise ValueError(
@@ -183,15 +191,19 @@ class PathSearch(CallbackSupportMixin, Stored):
         folds = [Fold(k, raw, split) for k, split in enumerate(splits)]
         if not folds:
             raise ValueError("cv gave no folds. A generator of splits is used up by one fit.")
+        if data.classes is None:
+            left_out = [fold.left_out() for fold in folds]
+            raw.shared = data.shared = SharedGram(raw, length * len(variants), left_out)
         n_solves = length * len(folds) * len(variants) + 1
         callbacks = Callbacks(self, X, y, sample_weight)
         with (
-            session(raw.X),
+            np.errstate(all="ignore"),
+            serial_blas() if raw.X.size > _SERIAL_SIZE else nullcontext(),
             progress_bar(template.verbose, type(self).__name__, n_solves) as progress,
         ):
-            run = Run(settings, started, progress)
+            run = Run(settings, clock, progress)
             grids = np.array(
-                [Path(e, data, settings, run, 1).grid(values, eps) for e in estimators]
+                [Path(e, data, settings, run, 0).grid(values, eps) for e in estimators]
             )
             results = self._score_folds(estimators, grids, folds, scorer, run)
             search = self._collect(variants, grids, results)
@@ -235,7 +247,9 @@ class PathSearch(CallbackSupportMixin, Stored):
     ) -> list[FoldResult]:
         """Run the folds side by side, and share the threads among them."""
         n_threads, n_jobs = run.settings.n_threads, len(folds) * len(estimators)
-        n_workers = min(n_threads, n_jobs) if folds[0].data.X.size > THREADED_SIZE else 1
+        is_compiled = scorer is None or scorer.is_default
+        least = THREADED_WORK / grids.shape[1] if is_compiled else _SCORED_ON_THREADS
+        n_workers = min(n_threads, n_jobs) if folds[0].data.X.size > least else 1
         settings = replace(run.settings, n_threads=n_threads // n_workers)
         keeps = getattr(self, "store_paths", True)
         jobs = [

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from .._solvers.solution import Solution
+from .solutions import Solution
 from .validation import Data
 
 
@@ -23,6 +23,6 @@ def shortest(solution: Solution, data: Data, fit_intercept: bool) -> Solution:
     directions = directions[values > 1e-13 * values[0]]
     if len(directions) >= np.count_nonzero(X.any(axis=0)):
         return solution
-    coef = directions.T @ (directions @ (norms * solution.coef)) / norms * X.any(axis=0)
-    intercept = solution.intercept - (origin + means) @ (coef - solution.coef)
-    return replace(solution, coef=coef, intercept=intercept)
+    coef = directions.T @ (directions @ (norms * solution.coef[0])) / norms * X.any(axis=0)
+    intercept = solution.intercept - (origin + means) @ (coef - solution.coef[0])
+    return replace(solution, coef=coef[None], intercept=intercept)

@@ -1,36 +1,29 @@
 """The linear support vector machine."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._engine.monitor import Monitor
+from .._engine.route import solver_for, svm_dual_solver, svm_works_on_features
+from .._engine.settings import Settings
 from .._losses.data_fit import SeparableFit
-from .._losses.non_smooth import KinkFit
-from .._losses.squared_hinge import SquaredHinge
-from .._matrix.base import DataMatrix, Matrix
-from .._matrix.design import Design, build_design, require_finite
+from .._losses.kink import KinkFit
+from .._losses.squared_hinge import SquaredHingeLoss
+from .._matrix.design import Design, require_finite
+from .._matrix.transposed import transposed
 from .._penalties.separable import Separable
-from .._solvers.problem import Problem, Start
-from .._solvers.proximal_newton import ProximalNewton
-from .._solvers.row_selection import non_smooth_series
-from .._solvers.series import Series
-from .._solvers.settings import Settings
-from .._solvers.solution import Solution
 from .._typing import Floats
-from .building import own_copy
-from .classifier import LinearClassifier
+from .classifier import BinaryTasks, LinearClassifier, design_maker
 from .docs import documented
 from .parameters import NONE, POSITIVE, RULES, one_of
+from .solutions import Solution, Start
 from .stored import public
-from .svm_tasks import DualRoute, PrimalRoute, SvmTask
-from .tasks import Task
+from .svm_tasks import ConstantColumnTask, SvmTask
+from .tasks import PenalisedTask, Task
 from .validation import Data
-
-#: Up to this many features, Newton steps on them beat passes over the samples.
-_FEW_FEATURES = 1000
 
 
 @public
@@ -89,7 +82,7 @@ class AcceleratedSVMDual(LinearClassifier):
     }
     _strength_name = "C"
     _path_eps = 1e-8
-    _takes_dask = True
+    _takes_dask = _reports_slopes = True
     loss: str
     intercept_scaling: float | None
     support_: np.ndarray
@@ -109,6 +102,7 @@ class AcceleratedSVMDual(LinearClassifier):
         sampling: Any = "auto",
         eso: Any = "auto",
         working_set: bool = True,
+        restart: bool = True,
         tol: float = 1e-4,
         max_iter: int = 100_000,
         max_time: float | None = None,
@@ -119,51 +113,57 @@ class AcceleratedSVMDual(LinearClassifier):
     ) -> None:
         self._store(locals())
 
-    def _binary_tasks(self, data: Data, settings: Settings) -> Callable[[Floats], Task]:
+    def _binary_tasks(self, data: Data, settings: Settings) -> BinaryTasks:
         if self.intercept_scaling is not None and not self.fit_intercept:
             raise ValueError("intercept_scaling needs fit_intercept=True; otherwise leave it None.")
         scaling = self.intercept_scaling if self.fit_intercept else 0.0
-        matrix, design, shifts = data.matrix(settings.n_threads), None, None
-        if scaling is None:
-            design = build_design(matrix, data.weights, True)
-            assert isinstance(design.matrix, DataMatrix)
-            matrix, shifts, design.shifts = design.matrix, design.shifts, None
-        route_for: Callable[[KinkFit | SeparableFit], DualRoute | PrimalRoute]
-        on_features = self._works_on_features(matrix, settings)
-        if not on_features:
-            transposed = matrix.for_dual()
-            squares = transposed.moments(None)[1].copy()
+        design = Design(data.matrix(settings.n_threads), data.weights, scaling is None)
+        is_smooth = self.loss != "hinge"
+        if not svm_works_on_features(design.matrix, settings, is_smooth):
+            matrix = design.surveyed().matrix if scaling is None else design.matrix
+            rows = transposed(matrix) if matrix.is_local else (matrix.transposed(), None, None)
+            squares = matrix.row_norms()
             require_finite(matrix, squares)
-            on_features = settings.is_default and _rows_are_parallel(transposed, squares)
-        if on_features:
-            padded = matrix.with_constant(scaling) if scaling else matrix
-            design = design or build_design(padded, data.weights, False)
-            route_for = partial(_primal_route, design, scaling, settings)
-        else:
-            route_for = partial(_dual_route, matrix, transposed, squares, scaling, settings)
+            if not svm_works_on_features(matrix, settings, is_smooth, rows[0], squares):
+                return partial(self._dual_task, data, design, rows, squares, scaling, settings)
+        if scaling:
+            design = Design(design.matrix.with_constant(scaling), data.weights, False)
+        return partial(self._primal_task, data, design_maker(design, data), scaling, settings)
 
-        def make(labels: Floats) -> Task:
-            fit: KinkFit | SeparableFit
-            if self.loss == "hinge":
-                fit = KinkFit(labels, data.weights, settings.n_threads, -1, 0, mirrored=True)
-            else:
-                fit = SeparableFit(SquaredHinge(), labels, data.weights, settings.n_threads)
-            single = data.X.dtype == np.float32
-            return SvmTask(matrix.fresh(), shifts, route_for(fit), data.weight_scale, single)
+    def _loss(self, labels: Floats, data: Data, n_threads: int) -> KinkFit | SeparableFit:
+        if self.loss == "hinge":
+            return KinkFit(labels, data.weights, n_threads, -1, 0, mirrored=True)
+        return SeparableFit(SquaredHingeLoss(), labels, data.weights, n_threads)
 
-        return make
+    def _dual_task(
+        self, data: Data, design: Design, rows: tuple, squares: Floats, scaling: float | None,
+        settings: Settings, labels: Floats, monitor: Monitor,
+    ) -> Task:  # fmt: skip
+        loss, own = self._loss(labels, data, settings.n_threads), (rows[0].fresh(), *rows[1:])
+        matrix, ridge = design.matrix.fresh(), Separable(design.size, l2=1.0)
+        solver = svm_dual_solver(matrix, own, squares, loss, scaling, settings, monitor)
+        task = PenalisedTask(solver, monitor, design, ridge, data.is_single, keeps_slopes=True)
+        return SvmTask(task, False, data.weight_scale)
+
+    def _primal_task(
+        self, data: Data, own_design: Callable[[], Design], scaling: float | None,
+        settings: Settings, labels: Floats, monitor: Monitor,
+    ) -> Task:  # fmt: skip
+        design, loss = own_design(), self._loss(labels, data, settings.n_threads)
+        ridge = Separable(design.size, l2=1.0)
+        # Where the best intercept is not unique, take the middle one, as libsvm does.
+        solver = solver_for(
+            design, loss, ridge, 1.0, settings, monitor, centres_intercept=scaling is None
+        )
+        kind = partial(ConstantColumnTask, scaling=scaling) if scaling else PenalisedTask
+        task = kind(solver, monitor, design, ridge, data.is_single, keeps_slopes=True)
+        return SvmTask(task, True, data.weight_scale)
 
     def _has_free_intercept(self) -> bool:
         return self.fit_intercept and self.intercept_scaling is None
 
     def _weighs_one_class_at_a_time(self, n_classes: int) -> bool:
         return n_classes > 2 and self.class_weight is not None and not self._has_free_intercept()
-
-    def _works_on_features(self, matrix: DataMatrix, settings: Settings) -> bool:
-        if not settings.is_default:
-            return settings.method == "variable_metric"
-        n_samples, size = matrix.shape
-        return size <= min(_FEW_FEATURES, n_samples) or matrix.pass_cost <= 4000
 
     def _l1_share(self) -> float:
         return 0.0
@@ -178,41 +178,14 @@ class AcceleratedSVMDual(LinearClassifier):
         slopes = np.zeros((n_tasks, len(data.y)))
         slopes[:, self.support_] = -self.dual_coef_
         return [
-            start and replace(start, slopes=own) for start, own in zip(starts, slopes, strict=True)
+            start and start._replace(slopes=own) for start, own in zip(starts, slopes, strict=True)
         ]
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
-        slopes = np.array([solution.slopes for solution in solutions])
+        slopes = np.array([() if each.slopes is None else each.slopes for each in solutions])
         support = np.flatnonzero(slopes.any(axis=0))
         return super()._model(data, solutions) | {
             "support_": support,
             "dual_coef_": 0.0 - slopes[:, support],
             "_n_samples_": len(data.y),
         }
-
-
-def _rows_are_parallel(transposed: Matrix, squares: Floats) -> bool:
-    """Whether the mean row dwarfs the rest of X, which leaves the dual too ill-conditioned."""
-    mean = transposed.matvec(np.full(len(squares), 1 / len(squares)))
-    return bool(mean @ mean > 0.9999 * squares.mean())
-
-
-def _dual_route(
-    matrix: Matrix,
-    transposed: Matrix,
-    squares: Floats,
-    scaling: float | None,
-    settings: Settings,
-    fit: KinkFit | SeparableFit,
-) -> DualRoute:
-    return DualRoute(fit, scaling, matrix.fresh(), transposed.fresh(), squares, settings)
-
-
-def _primal_route(
-    design: Design, scaling: float | None, settings: Settings, fit: KinkFit | SeparableFit
-) -> PrimalRoute:
-    design, ridge = own_copy(design), Separable(design.matrix.shape[1], l2=1.0)
-    if isinstance(fit, KinkFit):
-        return PrimalRoute(fit, scaling, non_smooth_series(design, fit, ridge, 1.0, settings))
-    series = Series(Problem(design, fit, ridge), ProximalNewton(settings), settings)
-    return PrimalRoute(fit, scaling, series)

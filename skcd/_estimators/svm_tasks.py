@@ -1,129 +1,58 @@
-"""The two routes to a linear SVM. Both report a solution whose ``slopes`` are minus β."""
+"""A linear SVM as a task. Its strength is 1 / C, and its ``slopes`` are minus the dual's β."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._losses.data_fit import SeparableFit
-from .._losses.non_smooth import KinkFit
-from .._matrix.base import Matrix
-from .._penalties.separable import Separable
-from .._solvers.monitor import Monitor
-from .._solvers.outer import solve
-from .._solvers.problem import Start
-from .._solvers.quadratic import QuadraticMethod
-from .._solvers.series import Series
-from .._solvers.settings import Settings
-from .._solvers.solution import Solution
-from .._solvers.svm_dual import SvmDual
-from .._typing import Floats
+from .._typing import Floats, Indices
+from .solutions import Models, Solutions, Start
+from .tasks import Observer, PenalisedTask
+
+
+@dataclass
+class ConstantColumnTask(PenalisedTask):
+    """The intercept is penalised, as the coefficient of a last column that holds ``scaling``."""
+
+    scaling: float = 1.0
+
+    def _to_user(self, support: Indices, values: Floats, intercepts: Floats) -> Models:
+        is_feature = support < self.design.size - 1
+        intercepts = self.scaling * values[:, ~is_feature].sum(axis=1, keepdims=True)
+        return Models(
+            self.design.size - 1, support[is_feature], values[:, None, is_feature], intercepts
+        )
+
+    def _to_solver(self, models: Models) -> tuple[Floats, Floats]:
+        coordinates = np.hstack([self.layout.coordinates(models), models.intercepts / self.scaling])
+        return coordinates, np.zeros_like(models.intercepts)
 
 
 @dataclass
 class SvmTask:
-    """The strength is 1 / C. A route's ``scaling`` is None for a free intercept and 0 for none."""
+    """A primal task minimises the objective over C, and a dual one the objective itself."""
 
-    #: X less ``shifts``, which a free intercept absorbs.
-    matrix: Matrix
-    shifts: Floats | None
-    route: "DualRoute | PrimalRoute"
+    task: PenalisedTask
+    is_primal: bool
     weight_scale: float
-    single_precision: bool
 
-    def _absorbed(self, coef: Floats | None) -> float:
-        return 0.0 if self.shifts is None or coef is None else float(self.shifts @ coef)
+    def solve(
+        self, strengths: Floats, start: Start | None = None, observer: Observer | None = None
+    ) -> Solutions:
+        strengths = strengths / self.weight_scale
+        if not self.is_primal:
+            return self.task.solve(strengths, start, observer)
+        if start is not None and start.slopes is not None:
+            # Slopes are in units of C, which may have changed. The largest was at its limit.
+            weights = self.task.design.sample_weights
+            sizes = np.abs(start.slopes) / (1.0 if weights is None else np.maximum(weights, 1e-300))
+            start = start._replace(slopes=start.slopes / max(1 / strengths[0], sizes.max()))
+        solutions = self.task.solve(strengths, start, observer)
+        solutions.rescale(1 / strengths)
+        solutions.slopes = solutions.slopes / strengths[-1]
+        return solutions
 
-    def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
-        C = self.weight_scale / strength
-        if start is not None:
-            start = replace(start, intercept=start.intercept + self._absorbed(start.coef))
+    def without_loss(self, strengths: Floats, intercept: float) -> Solutions:
+        return self.task.without_loss(strengths, intercept)
 
-        def to_user(coordinates: Floats, intercept: float) -> tuple[Floats, float]:
-            coef, intercept = self.route.primal(coordinates, intercept)
-            return coef, intercept - self._absorbed(coef)
-
-        monitor.to_user = to_user
-        solution = self.route.solve(C, start, monitor)
-        if not self.single_precision:
-            solution.intercept -= self._absorbed(solution.coef)
-            return solution
-        coef = solution.coef.astype(np.float32).astype(np.float64)
-        intercept = float(np.float32(solution.intercept - self._absorbed(coef)))
-        scaling = self.route.scaling
-        square = float(coef @ coef) + ((intercept / scaling) ** 2 if scaling else 0.0)
-        loss = self.route.fit.value(self.matrix.matvec(coef) + intercept + self._absorbed(coef))
-        solution.restate(coef, intercept, square / 2 + C * loss)
-        return solution
-
-    def without_loss(self, strength: float, intercept: float) -> Solution:
-        n_samples, size = self.matrix.shape
-        solution = Solution.partial(np.zeros(size), intercept)
-        return replace(solution, objective=0.0, slopes=np.zeros(n_samples))
-
-    def critical_strength(self, monitor: Monitor) -> float:
+    def critical_strength(self) -> float:
         return np.inf  # no penalty of finite strength gives zeros
-
-
-@dataclass
-class DualRoute:
-    fit: KinkFit | SeparableFit
-    scaling: float | None
-    matrix: Matrix
-    transposed: Matrix
-    row_squares: Floats
-    settings: Settings
-    last: Start | None = None
-
-    def primal(self, beta: Floats, intercept: float) -> tuple[Floats, float]:
-        return self.matrix.rmatvec(beta), intercept
-
-    def solve(self, C: float, start: Start | None, monitor: Monitor) -> Solution:
-        problem = SvmDual(self.transposed, self.row_squares, self.fit, C, self.scaling)
-        method = QuadraticMethod(problem.design, self.settings, np.sqrt(problem.stiffness))
-        first = problem.start(start or self.last or Start())
-        solution, point = solve(problem, method, first, self.settings, monitor)
-        solution.coef, solution.slopes = (
-            self.transposed.unpacked(point.predictions, point.coef),
-            -point.coef,
-        )
-        self.last = Start(solution.coef, solution.intercept, solution.slopes)
-        return solution
-
-
-@dataclass
-class PrimalRoute:
-    """``series`` minimises the objective over C. A penalised intercept is its last coordinate."""
-
-    fit: KinkFit | SeparableFit
-    scaling: float | None
-    series: Series
-
-    def primal(self, coef: Floats, intercept: float) -> tuple[Floats, float]:
-        return (coef[:-1], self.scaling * coef[-1]) if self.scaling else (coef, intercept)
-
-    def solve(self, C: float, start: Start | None, monitor: Monitor) -> Solution:
-        if start is not None and start.coef is not None:
-            coef = (
-                np.append(start.coef, start.intercept / self.scaling)
-                if self.scaling
-                else start.coef
-            )
-            slopes = start.slopes
-            if slopes is not None and slopes.shape == self.fit.targets.shape:
-                # Slopes are in units of C, which may have changed. The largest was at its limit.
-                weights = 1.0 if self.fit.weights is None else np.maximum(self.fit.weights, 1e-300)
-                slopes = slopes / max(C, np.abs(slopes / weights).max())
-            start = Start(coef, start.intercept, slopes)
-        self.series.problem.unit = C
-        size = self.series.problem.design.matrix.shape[1]
-        solution = self.series.solve(Separable(size, l2=1 / C), start, monitor)
-        assert solution.slopes is not None
-        solution.slopes = C * solution.slopes
-        solution.coef, solution.intercept = self.primal(solution.coef, solution.intercept)
-        if self.scaling is None and isinstance(self.fit, KinkFit):
-            # Where the best intercept is not unique, take the middle one, as libsvm does.
-            predictions = self.series.last.predictions
-            shift = self.fit.best_shift(predictions)
-            gain = C * (self.fit.value(predictions) - self.fit.value(predictions + shift))
-            solution.restate(solution.coef, solution.intercept + shift, solution.objective - gain)
-        return solution

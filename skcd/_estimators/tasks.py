@@ -1,115 +1,151 @@
-"""A task is one optimisation problem of a fit, at any strength of its penalty."""
+"""A task is one optimisation problem of a fit, at any strengths of its penalty."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from .._losses.data_fit import SeparableFit
-from .._losses.exponential import Exponential
-from .._losses.logistic import Logistic
-from .._losses.multinomial import MultinomialFit
-from .._solvers.monitor import Monitor
-from .._solvers.problem import Start
-from .._solvers.series import Series
-from .._solvers.solution import Solution
+from .._engine.monitor import Monitor
+from .._engine.path import Solver
+from .._matrix.design import Design
+from .._penalties.regulariser import Regulariser
 from .._typing import Floats, Indices
-from .regularisers import Regulariser
+from .layout import Layout
+from .solutions import OBJECTIVE, PASSES, Models, Solutions, Start
+
+#: Is shown the model at each check, and returns whether to stop.
+Observer = Callable[[Models], bool]
 
 
 class Task(Protocol):
-    def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
-        """Solve from ``start`` or, without it, from this task's last solution."""
+    def solve(
+        self, strengths: Floats, start: Start | None = None, observer: Observer | None = None
+    ) -> Solutions:
+        """Solve at each strength in turn, from ``start`` or else from this task's last solution."""
 
-    def critical_strength(self, monitor: Monitor) -> float:
+    def critical_strength(self) -> float:
         """Return the smallest strength at which every penalised coefficient is zero."""
 
 
 #: Makes a task when its turn comes, so that a fit holds the vectors of few tasks at a time.
-TaskFactory = Callable[[], Task]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Converts between a problem's coordinates and coefficients with one row per output."""
-
-    order: Indices | None = None
-    n_outputs: int = 1
-    #: Sparse matrices that take coordinates to coefficients and back, after a change of basis.
-    basis: Any = None
-    inverse: Any = None
-
-    def to_user(self, coordinates: Floats) -> Floats:
-        coef = coordinates.reshape(-1, self.n_outputs)
-        if self.basis is not None:
-            coef = self.basis @ coef
-        elif self.order is not None:
-            coef = coef[np.argsort(self.order)]
-        return coef[:, 0] if self.n_outputs == 1 else np.ascontiguousarray(coef.T)
-
-    def to_coordinates(self, coef: Floats) -> Floats:
-        columns = coef.reshape(self.n_outputs, -1).T
-        if self.inverse is not None:
-            return np.ravel(self.inverse @ columns)
-        return np.ravel(columns if self.order is None else columns[self.order])
+TaskFactory = Callable[[Monitor], Task]
 
 
 @dataclass
 class PenalisedTask:
-    series: Series
-    regulariser: Regulariser
+    """Translates for a solver, whose intercepts lack ``offsets`` and the design's shifts."""
+
+    solver: Solver
+    monitor: Monitor
+    design: Design
+    penalty: Regulariser
     single_precision: bool
-    layout: Layout = Layout()
-    #: For a loss that is not convex, a convex task whose solution is a good first point.
-    guide: Task | None = None
+    layout: Layout = Layout()  # noqa: RUF009 - a tuple
+    offsets: Any = 0.0
+    keeps_slopes: bool = False
     #: A piecewise linear loss ties zero with other points at the critical strength itself, so it
     #: needs a grid that starts this share above it.
     margin: float = 0.0
 
-    def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
-        if start is None and self.guide is not None:
-            guidance = monitor.nested(1.0)
-            guess = self.guide.solve(strength, None, guidance)
-            monitor.passes += guidance.passes
-            start = Start(guess.coef, guess.intercept)
-        if start is not None and start.coef is not None:
-            start = replace(start, coef=self.layout.to_coordinates(start.coef))
-        monitor.to_user = lambda coef, intercept: (
-            self.layout.to_user(coef),
-            self.series.original_intercept(coef, intercept),
-        )
-        solution = self.series.solve(self.regulariser.at(strength), start, monitor)
-        if np.isnan(solution.gap) and self._separates():
-            solution.stopped_by = "separable"
-        # Rounding in a group's update leaks into its empty and constant columns.
-        if self.series.problem.penalty.n_blocks < len(solution.coef):
-            solution.coef = self.series.problem.feasible(solution.coef)
-        coef = self.layout.to_user(solution.coef)
+    def solve(
+        self, strengths: Floats, start: Start | None = None, observer: Observer | None = None
+    ) -> Solutions:
+        if start is None:
+            return self.solve_from(strengths, None, None, observer)
+        return self.solve_from(strengths, Models.of(*start[:2]), start.slopes, observer)
+
+    def solve_from(
+        self, strengths: Floats, starts: Models | None, slopes: Any, observer: Observer | None
+    ) -> Solutions:
+        """``starts`` has a model for the first strength, or for each."""
+        if observer is not None:
+            self.monitor.observe(
+                lambda x, b: observer(self._to_user(np.arange(len(x)), x[None], b[None]))
+            )
+        first = () if starts is None else (*self._to_solver(starts), slopes)
+        support, values, intercepts, outcomes = self.solver.run(strengths, *first)
+        if self.penalty.n_blocks < self.penalty.size and self.design.fit_intercept:
+            self._clear_empty_columns(support, values, strengths[-1])
+        solutions = Solutions(
+            self._to_user(support, values, intercepts), outcomes, self.solver.history(),
+            self.solver.account(), self.solver.slopes() if self.keeps_slopes else None,
+        )  # fmt: skip
         if self.single_precision:
-            coef = coef.astype(np.float32).astype(np.float64)
-            solution.round_to_single(self.series.problem, self.layout.to_coordinates(coef))
-        solution.coef = coef
-        return solution
+            rounded = self._rounded(solutions.models)
+            solutions.restate(rounded, self.solver.objectives(strengths, *self._to_solver(rounded)))
+        return solutions
 
-    def without_loss(self, strength: float, intercept: float) -> Solution:
-        """Return the solution, given an intercept at which the loss vanishes."""
-        penalty = self.regulariser.at(strength)
-        coef = penalty.project(np.zeros(penalty.starts[-1]))
-        solution = Solution.partial(self.layout.to_user(coef), intercept)
-        return replace(solution, objective=self.series.problem.unit * penalty.value(coef))
+    def critical_strength(self) -> float:
+        return (1 + self.margin) * self.solver.critical_strength()
 
-    def _separates(self) -> bool:
-        """Return whether a loss that never reaches zero has found a way to approach it."""
-        fit, predictions = self.series.problem.data_fit, self.series.last.predictions
-        if isinstance(fit, MultinomialFit):
-            right = predictions.reshape(fit.n_outputs, -1).argmax(axis=0) == fit.labels
-        elif isinstance(fit, SeparableFit) and isinstance(fit.loss, Logistic | Exponential):
-            right = predictions * fit.targets > 0
-        else:
-            return False
-        return bool((right if fit.weights is None else right[fit.weights > 0]).all())
+    def without_loss(self, strengths: Floats, intercept: float) -> Solutions:
+        """Return the solutions, given an intercept at which the loss vanishes."""
+        least = [self.penalty.least(strength) for strength in strengths]
+        points, count = np.array([point for point, _ in least]), len(strengths)
+        models = self._to_user(np.arange(points.shape[1]), points, np.zeros((count, 1)))
+        outcomes = np.zeros((count, PASSES + 1))
+        outcomes[:, OBJECTIVE] = [value / self.design.n_samples for _, value in least]
+        history = np.array([[0.0], [0.0], [outcomes[-1, OBJECTIVE]], [0.0], [0.0]])
+        models = models._replace(intercepts=np.full((count, 1), intercept))
+        return Solutions(models, outcomes, history, slopes=np.zeros(self.design.n_samples))
 
-    def critical_strength(self, monitor: Monitor) -> float:
-        self.series.solve(self.regulariser.at_infinity(), Start(), monitor)
-        return (1 + self.margin) * self.regulariser.critical_strength(self.series.gradient)
+    def _clear_empty_columns(self, support: Indices, values: Floats, strength: float) -> None:
+        """Rounding in a group's update leaks into its empty and constant columns."""
+        is_empty = self.design.column_squares()[support] == 0
+        if is_empty.any():
+            values[:, is_empty] = self.penalty.least(strength)[0][support[is_empty]]
+
+    def _to_user(self, support: Indices, values: Floats, intercepts: Floats) -> Models:
+        columns, values = self.layout.by_column(support, values)
+        intercepts = intercepts + self.offsets
+        if self.design.shifts is not None:
+            intercepts -= values @ self.design.shifts[columns]
+        size = self.design.size // self.design.n_outputs
+        return self.layout.in_features(Models(size, columns, values, intercepts))
+
+    def _to_solver(self, models: Models) -> tuple[Floats, Floats]:
+        models = self.layout.in_columns(models)
+        intercepts = models.intercepts - self.offsets
+        if self.design.fit_intercept and self.design.surveyed().shifts is not None:
+            intercepts += models.values @ self.design.shifts[models.support]  # type: ignore[index]
+        return self.layout.coordinates(models), intercepts
+
+    def _rounded(self, models: Models) -> Models:
+        """Return models that float32 can hold, with intercepts that make up for the rounding."""
+        values, intercepts = _single(models.values), models.intercepts
+        if self.design.fit_intercept:
+            change = Models(*models[:2], values - models.values, intercepts * 0 + self.offsets)
+            moves, shifted = self._to_solver(change)
+            moves *= self.design.column_means()
+            means = moves.reshape(len(moves), -1, self.layout.n_outputs).sum(axis=1)
+            intercepts = intercepts - shifted - means
+        return models._replace(values=values, intercepts=_single(intercepts))
+
+
+def _single(values: Floats) -> Floats:
+    return values.astype(np.float32).astype(np.float64)
+
+
+@dataclass
+class GuidedTask:
+    """A loss that is not convex, started at each strength from the solution of a convex one."""
+
+    task: PenalisedTask
+    guide: PenalisedTask
+
+    def solve(
+        self, strengths: Floats, start: Start | None = None, observer: Observer | None = None
+    ) -> Solutions:
+        if start is not None:
+            return self.task.solve(strengths, start, observer)
+        guesses = self.guide.solve(strengths)
+        spent = guesses.outcomes[:, PASSES]
+        self.task.monitor.max_passes = self.guide.monitor.max_passes - spent.max()
+        solutions = self.task.solve_from(strengths, guesses.models, None, observer)
+        solutions.outcomes[:, PASSES] += spent
+        solutions.history[0] += spent[-1]
+        return solutions
+
+    def critical_strength(self) -> float:
+        return self.task.critical_strength()

@@ -7,13 +7,16 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.base import BaseEstimator
 from sklearn.utils import assert_all_finite, check_array, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
-from .._distributed.detect import is_dask, together, unwrap
-from .._matrix.base import DataMatrix
+from .._distributed.detect import is_dask, unwrap
+from .._distributed.matching import together
+from .._matrix.bins import Bins
 from .._matrix.local import LocalMatrix
+from .._matrix.matrix import Matrix
+from .._matrix.remote import RemoteMatrix
 from .._matrix.storage import canonical
-from .._matrix.stumps import Bins
 from .._typing import Floats, MatrixLike, Weights
 
 
@@ -28,14 +31,21 @@ class Data:
     #: For a classifier, the labels, of which y then holds the places.
     classes: Any = None
     bins: Bins | None = None
+    #: In a search, a ``SharedGram``; and for a fold, its number.
+    shared: Any = None
+    fold: int | None = None
 
-    def matrix(self, n_threads: int) -> DataMatrix:
-        return self.X if self.is_distributed else LocalMatrix(self.X, n_threads)
+    def matrix(self, n_threads: int) -> Matrix:
+        return (RemoteMatrix if self.is_distributed else LocalMatrix)(self.X, n_threads)
 
     @property
     def is_distributed(self) -> bool:
         """Whether X is a matrix on Dask's workers, in place of an array."""
-        return isinstance(self.X, DataMatrix)
+        return hasattr(self.X, "cluster")
+
+    @property
+    def is_single(self) -> bool:
+        return self.X.dtype.itemsize == 4
 
 
 def _is_plain(array: Any, ndim: int) -> bool:
@@ -112,7 +122,7 @@ def check_data(
         from .._distributed.matrix import DaskMatrix
 
         array, y, sample_weight = together(X, y, sample_weight)
-        matrix = DaskMatrix(array, n_threads)
+        matrix = DaskMatrix(array)
         X = arrays.empty_like(X if arrays.is_frame(unwrap(X)) else array)
     else:
         matrix = as_matrix(estimator, X, n_threads)
@@ -148,14 +158,28 @@ def check_real_targets(y: Any, multi_output: bool) -> Floats:
     return y
 
 
+def check_labels(y: Any) -> np.ndarray:
+    are_few = _is_plain(y, 1) and float(y.max()) - float(y.min()) + 1 < len(y) / 2
+    if are_few and (y.dtype.kind != "f" or (abs(y[0]) < 1e9 and (y == np.floor(y)).all())):
+        return y
+    y = column_or_1d(y, warn=True)
+    if y.dtype.kind in "fO":
+        assert_all_finite(y, input_name="y")
+    check_classification_targets(y)
+    return y
+
+
 def check_sample_weight(sample_weight: Any, n_samples: int) -> Weights:
     if sample_weight is None:
         return None
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_samples, sample_weight)
-    weights = check_array(
-        sample_weight, ensure_2d=False, dtype=np.float64, order="C", input_name="sample_weight"
-    )
+    if _is_plain(sample_weight, 1) and np.isfinite(sample_weight).all():
+        weights = np.ascontiguousarray(sample_weight, dtype=np.float64)
+    else:
+        weights = check_array(
+            sample_weight, ensure_2d=False, dtype=np.float64, order="C", input_name="sample_weight"
+        )
     if weights.shape != (n_samples,):
         raise ValueError(f"sample_weight has shape {weights.shape}, expected ({n_samples},).")
     if (weights < 0).any():

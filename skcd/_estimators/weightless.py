@@ -1,14 +1,13 @@
 """Problems in which one side has no weight, so that a free intercept alone removes the loss."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._solvers.monitor import Monitor
-from .._solvers.problem import Start
-from .._solvers.solution import Solution
 from .._typing import Floats
+from .solutions import Models, Solutions, Start
+from .tasks import Observer
 from .validation import Data
 
 #: A score at which every classifier's loss is exactly zero, as exp(-FAR) underflows.
@@ -32,12 +31,12 @@ class InterceptOnly:
     task: Any
     intercept: float
 
-    def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
-        solution = self.task.without_loss(strength, self.intercept)
-        monitor.record(solution.objective, 0.0, 0, 0.0)
-        return replace(solution, gap=0.0, error=0.0, history=monitor.history)
+    def solve(
+        self, strengths: Floats, start: Start | None = None, observer: Observer | None = None
+    ) -> Solutions:
+        return self.task.without_loss(strengths, self.intercept)
 
-    def critical_strength(self, monitor: Monitor) -> float:
+    def critical_strength(self) -> float:
         return 0.0
 
 
@@ -48,19 +47,22 @@ class SomeClasses:
     task: Any
     present: np.ndarray
 
-    def _expand(self, coef: Floats, intercept: Any) -> tuple[Floats, Floats]:
-        coefs = np.zeros((len(self.present), coef.shape[-1]))
-        intercepts = np.full(len(self.present), -FAR)
-        coefs[self.present], intercepts[self.present] = coef, intercept
-        return coefs, intercepts
+    def _expand(self, models: Models) -> Models:
+        count, size = len(models.values), len(self.present)
+        values = np.zeros((count, size, len(models.support)))
+        intercepts = np.full((count, size), -FAR)
+        values[:, self.present], intercepts[:, self.present] = models.values, models.intercepts
+        return models._replace(values=values, intercepts=intercepts)
 
-    def solve(self, strength: float, start: Start | None, monitor: Monitor) -> Solution:
-        if start is not None and start.coef is not None:
+    def solve(
+        self, strengths: Floats, start: Start | None = None, observer: Observer | None = None
+    ) -> Solutions:
+        if start is not None:
             start = Start(start.coef[self.present], start.intercept[self.present])
-        monitor.expand = self._expand
-        solution = self.task.solve(strength, start, monitor)
-        solution.coef, solution.intercept = self._expand(solution.coef, solution.intercept)
-        return solution
+        whole = observer and (lambda models: observer(self._expand(models)))
+        solutions = self.task.solve(strengths, start, whole)
+        solutions.models = self._expand(solutions.models)
+        return solutions
 
-    def critical_strength(self, monitor: Monitor) -> float:
-        return float(self.task.critical_strength(monitor))
+    def critical_strength(self) -> float:
+        return float(self.task.critical_strength())

@@ -1,13 +1,6 @@
-from libc.stdint cimport int64_t
-
+from .array cimport Doubles, Integers
 from .lines cimport Lines
-from .steps cimport Prox
-
-
-cdef class BlockMatrices:
-    cdef const int64_t[::1] starts, offsets
-    cdef double[::1] vectors, values
-    cdef readonly object largest
+from .steps cimport Prox, Step
 
 
 cdef struct InnerLimits:
@@ -16,8 +9,24 @@ cdef struct InnerLimits:
     double multiplicative, additive
 
 
+cdef class BlockMatrices:
+    cdef Integers offsets
+    cdef Doubles vectors, values
+
+
+cdef class BlockStep(Step):
+    cdef BlockMatrices hessians
+    cdef InnerLimits limits
+
+    cdef double shortening(self, Py_ssize_t block) noexcept nogil
+
+
+cdef class ExactStep(BlockStep):
+    pass
+
+
 cdef void fill_gram(
-    Lines columns, Py_ssize_t first, Py_ssize_t size, const double* weights, double* work,
+    const Lines* columns, Py_ssize_t first, Py_ssize_t size, const double* weights, double* work,
     double* out,
 ) noexcept nogil
 cdef void diagonalise(int size, double* matrix, double* values, double* work) noexcept nogil

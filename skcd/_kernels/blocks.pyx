@@ -1,84 +1,27 @@
 """Steps that use a block's own Hessian H: minimise g · d + d' H d / 2 + penalty(point + d)."""
 
-import numpy as np
-
-from cython.parallel cimport prange
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dsyev
 
-from .lines cimport Segment, position_at, segment_of
-from .steps cimport Step
-from .team cimport cut, team_for
+from .lines cimport Segment, line_axpy, line_dot, position_at, segment_of
 
 
 cdef class BlockMatrices:
-    """The diagonal blocks of a Hessian, each as its eigenvectors (in rows) and eigenvalues."""
-
-    def __init__(self, starts):
-        self.starts = starts
-        self.offsets = np.concatenate([[0], np.cumsum(np.diff(starts) ** 2)]).astype(np.int64)
-        self.vectors = np.zeros(self.offsets[len(starts) - 1])
-        self.values = np.empty(starts[len(starts) - 1])
-
-    def add_grams(self, Lines columns, const double[::1] weights, int n_parts):
-        """Add A_b' diag(weights) A_b to each block."""
-        cdef Py_ssize_t part, block, n_blocks = self.starts.shape[0] - 1
-        cdef double[:, ::1] work = np.zeros((n_parts, columns.length))
-        cdef const double* weight = NULL
-        if weights is not None:
-            weight = &weights[0]
-        for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
-            for block in range(cut(n_blocks, part, n_parts), cut(n_blocks, part + 1, n_parts)):
-                fill_gram(
-                    columns, self.starts[block], self.starts[block + 1] - self.starts[block],
-                    weight, &work[part, 0], &self.vectors[self.offsets[block]],
-                )
-
-    def pairs(self):
-        """Return the row and the column of every entry, and those entries, to be added to."""
-        sizes = np.diff(self.starts)
-        rows = np.repeat(np.arange(len(self.values)), np.repeat(sizes, sizes))
-        within = np.arange(len(rows)) - np.repeat(self.offsets[:len(sizes)], sizes**2)
-        firsts = np.repeat(self.starts[:len(sizes)], sizes**2)
-        return rows, firsts + within % np.repeat(sizes, sizes**2), np.asarray(self.vectors)
-
-    def eigenvalues(self):
-        return np.asarray(self.values)
-
-    def diagonalise(self, int n_threads):
-        """Replace the entries by their decomposition, and set each block's `largest` value."""
-        cdef Py_ssize_t part, block, n_blocks = self.starts.shape[0] - 1
-        cdef Py_ssize_t n_parts = n_threads if self.vectors.shape[0] > 5000 else 1
-        cdef double[:, ::1] work = np.empty((n_parts, 4 * np.diff(self.starts).max() + 16))
-        for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
-            for block in range(cut(n_blocks, part, n_parts), cut(n_blocks, part + 1, n_parts)):
-                diagonalise(
-                    self.starts[block + 1] - self.starts[block],
-                    &self.vectors[self.offsets[block]], &self.values[self.starts[block]],
-                    &work[part, 0],
-                )
-        np.maximum(self.values, 0, out=np.asarray(self.values))
-        self.largest = np.asarray(self.values)[np.asarray(self.starts[1:]) - 1]
+    """The diagonal blocks of a Hessian, each as its eigenvectors (in rows) and rising values."""
 
 
 cdef void fill_gram(
-    Lines columns, Py_ssize_t first, Py_ssize_t size, const double* weights, double* work,
+    const Lines* columns, Py_ssize_t first, Py_ssize_t size, const double* weights, double* work,
     double* out,
 ) noexcept nogil:
     """Write a block's weighted Gram matrix. `work` is a vector of zeros, and is left so."""
     cdef Py_ssize_t a, b, slab, k
     cdef Segment segment
     for a in range(size):
-        for slab in range(columns.n_slabs):
-            segment = segment_of(columns, first + a, slab)
-            columns.ops.axpy(&segment, 1, weights, work)
+        line_axpy(columns, first + a, 1, weights, work)
         for b in range(a + 1):
-            out[a * size + b] = 0
-            for slab in range(columns.n_slabs):
-                segment = segment_of(columns, first + b, slab)
-                out[a * size + b] += columns.ops.dot(&segment, work)
-            out[b * size + a] = out[a * size + b]
+            out[b * size + a] = out[a * size + b] = line_dot(columns, first + b, work)
         for slab in range(columns.n_slabs):
             segment = segment_of(columns, first + a, slab)
             for k in range(segment.size):
@@ -162,62 +105,49 @@ cdef void sparsa(
     memcpy(gradient, x, size * sizeof(double))
 
 
-cdef class InexactStep(Step):
-    """SpaRSA on any penalty, with each block's Hessian multiplied by its entry of `factors`."""
-
-    cdef Prox penalty
-    cdef BlockMatrices hessians
-    cdef const double[::1] factors
-    cdef InnerLimits limits
+cdef class BlockStep(Step):
+    """M is the block's Hessian, times the factor by which the ESO shortens its steps."""
 
     def __init__(
-        self, Prox penalty, BlockMatrices hessians, const double[::1] factors, int steps,
-        double multiplicative, double additive,
+        self, Prox penalty, BlockMatrices hessians, int steps=0, double multiplicative=0,
+        double additive=0,
     ):
-        self.penalty = penalty
-        self.hessians = hessians
-        self.factors = factors
+        self.penalty, self.hessians = penalty, hessians
         self.limits = InnerLimits(steps, multiplicative, additive)
+
+    cdef double shortening(self, Py_ssize_t block) noexcept nogil:
+        cdef double serial = self.sweep.lipschitz[block]
+        return self.sweep.stepsizes[block] / serial if serial > 0 else 1
 
     cdef void take(
         self, Py_ssize_t block, Py_ssize_t size, const double* point, double scale,
         double* gradient, double* scratch,
     ) noexcept nogil:
+        """SpaRSA, which serves any penalty."""
         sparsa(
             self.penalty, block, size, &self.hessians.vectors[self.hessians.offsets[block]],
-            &self.hessians.values[self.hessians.starts[block]], scale * self.factors[block], point,
+            &self.hessians.values[self.sweep.starts[block]], scale * self.shortening(block), point,
             gradient, self.limits, scratch,
         )
 
 
-cdef class ExactStep(Step):
-    """The exact minimiser for the penalty norms[b] ‖x‖ + ridges[b] ‖x‖² / 2.
+cdef class ExactStep(BlockStep):
+    """The exact minimiser for the penalty norm ‖x‖ + ridge ‖x‖² / 2.
 
     In the eigenbasis, with q = H point - g and eigenvalues h that include the ridge, it is
     x_k = q_k t / (h_k t + norm), where t = ‖x‖ solves Σ q_k² / (h_k t + norm)² = 1.
     """
-
-    cdef BlockMatrices hessians
-    cdef const double[::1] factors, norms, ridges
-
-    def __init__(
-        self, BlockMatrices hessians, const double[::1] factors, const double[::1] norms,
-        const double[::1] ridges,
-    ):
-        self.hessians = hessians
-        self.factors = factors
-        self.norms = norms
-        self.ridges = ridges
 
     cdef void take(
         self, Py_ssize_t block, Py_ssize_t size, const double* point, double scale,
         double* gradient, double* scratch,
     ) noexcept nogil:
         cdef const double* vectors = &self.hessians.vectors[self.hessians.offsets[block]]
-        cdef const double* values = &self.hessians.values[self.hessians.starts[block]]
+        cdef const double* values = &self.hessians.values[self.sweep.starts[block]]
         cdef double* pull = scratch
         cdef double* bends = scratch + size
-        cdef double norm = self.norms[block], length = 1, bend
+        cdef double norm = self.penalty.norm_of(block), length = 1, bend
+        cdef double factor = self.shortening(block)
         cdef Py_ssize_t k
         if _square(size, point) == 0 and _square(size, gradient) <= norm * norm:
             memset(gradient, 0, size * sizeof(double))
@@ -226,9 +156,9 @@ cdef class ExactStep(Step):
         rotate(size, vectors, point, bends)
         for k in range(size):
             # The floor keeps rounding errors from running away along collinear columns.
-            bend = scale * self.factors[block] * max(values[k], 1e-12 * values[size - 1])
+            bend = scale * factor * max(values[k], 1e-12 * values[size - 1])
             pull[k] = bend * bends[k] - pull[k]
-            bends[k] = bend + self.ridges[block]
+            bends[k] = bend + self.penalty.ridge_of(block)
         memset(gradient, 0, size * sizeof(double))
         if _square(size, pull) <= norm * norm or bends[0] == 0:
             return

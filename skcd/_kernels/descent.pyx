@@ -2,9 +2,7 @@
 
     smooth(x) = the residual's function + linear · x + sign ‖s‖² / 2,
 
-where s is linear in the displacement: coordinate j adds a multiple of factors[j] to the entries
-of s from channels[j] on. That term stands for intercepts. With sign -1 it centres the columns,
-and with +1 it adds a constant row.
+where s = F' d are the sums of the residual's low-rank term, which stands for intercepts.
 
 APPROX is Algorithm 2 of Fercoq and Richtárik, with `point` for z and `lag` for u; its iterate
 is point + θ² lag. PCDM is the same loop with θ fixed, which leaves `lag` at zero.
@@ -14,312 +12,278 @@ meets the others once, then computes every step for itself and updates its own s
 added in slab order, so the result does not depend on the number of threads.
 """
 
-import numpy as np
-
 cimport cython
 from cython.parallel cimport parallel, threadid
 from libc.math cimport exp, sqrt
-from libc.stdint cimport int64_t, intptr_t
+from libc.stdint cimport intptr_t
 from libc.string cimport memcpy
 
 from .lines cimport skcd_prefetch
-from .residuals cimport Residual
-from .steps cimport SCRATCH_PER_COORDINATE, Step
+from .residuals cimport LowRank, channel_of
+from .steps cimport SCRATCH_PER_COORDINATE, Sweep
 from .team cimport close_team_for, cut, meet, team_size
-
-from .asynchronous import Asynchronous
 
 
 cdef enum:
     LOOKAHEAD = 3  # blocks between a prefetch and its use
+    CACHED_ENTRIES = 50_000  # columns with fewer entries in all need no prefetch
     HEADER = 2  # doubles before a slab's shares: its level and mass, see Residual.measure
     PADDING = 16  # doubles between the areas that different threads write
 
 
-cdef struct Workspace:
-    # A thread's own copy of all that changes, so that none reads what another is writing.
-    double* point
-    double* sums
-    double* steps
-    double* scratch
-    double* slab_weights
-    double theta
-    double mix
-    bint leader
-
-
 @cython.final
-cdef class Descent:
-    """The state of a run. All arrays are shared with the caller and updated in place."""
+cdef class Descent(Kernel):
+    def __init__(self, Residual residual, Step step):
+        self.residual, self.step = residual, step
 
-    cdef Residual residual
-    cdef Step step
-    cdef const int64_t[::1] starts, channels, order, set_starts
-    cdef const double[::1] linear, direction
-    cdef const double[:, ::1] factors
-    cdef double[::1] point, lag, sums, seen
-    cdef double[:, :, ::1] shares
-    cdef double[:, ::1] workspaces
-    cdef double sign, share_of_blocks
-    cdef Py_ssize_t block_width, set_width, next_set
-    cdef bint deflated, has_factors, has_channels
-    cdef int[3] barrier
-    cdef double theta
-    #: The θ² that goes with the current `lag`.
-    cdef readonly double mix
-
-    def __init__(
-        self, Residual residual, Step step, const int64_t[::1] starts, double[::1] point,
-        const double[::1] linear, double[::1] seen,
-    ):
-        """Block b spans starts[b]:starts[b + 1]; `seen` gets the last gradient of each visit."""
-        cdef Py_ssize_t block
-        self.residual = residual
-        self.step = step
-        self.starts = starts
-        self.point = point
-        self.linear = linear
-        self.seen = seen
-        self.sums = seen[:0]
-        for block in range(starts.shape[0] - 1):
-            self.block_width = max(self.block_width, starts[block + 1] - starts[block])
-
-    def unsynchronised(self):
-        """Return the lock-free kernel for the same problem, which must have no low-rank term."""
-        if self.has_factors or self.residual.normalised:
-            raise ValueError(
-                "Asynchronous threads cannot keep a sum over all rows, which this loss needs. "
-                "Use asynchronous=False."
-            )
-        return Asynchronous(
-            self.residual, self.step, self.starts, self.point, self.linear, self.seen
-        )
-
-    def add_intercept(
-        self, const double[:, ::1] factors, double sign, const int64_t[::1] channels,
-        double[::1] sums,
-    ):
-        """Add the low-rank term; `sums` holds s, paired like the residual."""
-        self.factors = factors
-        self.sign = sign
-        self.channels = channels
-        self.sums = sums
-        self.has_factors = True
-        self.has_channels = sums.shape[0] > factors.shape[1] * (1 + self.residual.paired)
-
-    def deflate(self, const double[::1] direction):
-        """Treat the part direction direction' of the Hessian exactly within each set."""
-        self.direction = direction
-        self.deflated = True
-
-    def accelerate(self, double[::1] lag, double share_of_blocks):
-        """Start APPROX. `share_of_blocks` is τ / n."""
-        self.lag = lag
-        self.share_of_blocks = share_of_blocks
-        self.theta = share_of_blocks
-        self.mix = 0
-
-    def run(self, const int64_t[::1] order, const int64_t[::1] set_starts, int n_threads):
-        """Make one iteration for each set, order[set_starts[k]:set_starts[k + 1]]."""
-        cdef Py_ssize_t k, largest = 0, n_sets = set_starts.shape[0] - 1
-        cdef Py_ssize_t n_slabs = self.residual.columns.n_slabs
-        cdef int team
-        for k in range(n_sets):
-            largest = max(largest, set_starts[k + 1] - set_starts[k])
-        self.order = order
-        self.set_starts = set_starts
-        n_threads = min(n_threads, n_slabs)
-        largest = min(largest * self.block_width, self.point.shape[0])
-        if HEADER + largest + PADDING > self.set_width or len(self.workspaces) < n_threads:
-            self.set_width = HEADER + largest + PADDING
-            self.shares = np.empty((2, n_slabs, self.set_width))
-            self.workspaces = np.empty((
-                n_threads,
-                self.point.shape[0] + self.sums.shape[0] + self.set_width + n_slabs
-                + SCRATCH_PER_COORDINATE * self.block_width,
-            ))
-        self.next_set = 0
-        while self.next_set < n_sets:
-            self.barrier[:] = [0, 0, 0]
-            team = close_team_for(n_threads)
-            with nogil, parallel(num_threads=team):
-                self._work(threadid(), team_size())
-
-    cdef void _work(self, int thread, int team) noexcept nogil:
-        cdef Py_ssize_t n_slabs = self.residual.columns.n_slabs
-        cdef Py_ssize_t first_slab = cut(n_slabs, thread, team)
-        cdef Py_ssize_t last_slab = cut(n_slabs, thread + 1, team)
-        cdef Py_ssize_t slab, k = self.next_set
-        cdef bint disband = False
-        cdef Workspace own = self._workspace(thread)
-        while k < self.set_starts.shape[0] - 1 and not disband:
-            own.mix = own.theta * own.theta
-            for slab in range(first_slab, last_slab):
-                self._form_shares(k, slab, &own)
-            disband = meet(self.barrier, team)
-            self._compute_steps(k, &own)
-            for slab in range(first_slab, last_slab):
-                self._apply_steps(k, slab, &own)
-            if self.residual.paired:
-                own.theta = (sqrt(own.mix * (own.mix + 4)) - own.mix) / 2
-            k += 1
-        if own.leader:
-            self.next_set = k
-            self.theta = own.theta
-            self.mix = own.mix
-
-    cdef Workspace _workspace(self, int thread) noexcept nogil:
-        cdef Workspace own
-        own.leader = thread == 0
-        own.theta = self.theta
-        own.mix = self.mix
-        own.point = &self.workspaces[thread, 0]
-        own.sums = own.point + self.point.shape[0]
-        own.slab_weights = own.sums + self.sums.shape[0]
-        own.scratch = own.slab_weights + self.shares.shape[1]
-        own.steps = own.scratch + SCRATCH_PER_COORDINATE * self.block_width
-        # The leader works on the originals, which it leaves alone until the first meeting.
-        if own.leader:
-            own.point = &self.point[0]
-        else:
-            memcpy(own.point, &self.point[0], self.point.shape[0] * sizeof(double))
-        if self.has_factors and own.leader:
-            own.sums = &self.sums[0]
-        elif self.has_factors:
-            memcpy(own.sums, &self.sums[0], self.sums.shape[0] * sizeof(double))
-        return own
-
-    cdef void _form_shares(self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
-        # Two buffers take turns, so that a thread may run ahead of one that is still reading.
-        cdef double* share = &self.shares[k % 2, slab, HEADER]
-        cdef Py_ssize_t place, block, j
-        if self.residual.normalised:
-            self.residual.measure(slab, own.mix, share - HEADER)
-        for place in range(self.set_starts[k], self.set_starts[k + 1]):
-            if place + LOOKAHEAD < self.order.shape[0]:
-                self.residual.prefetch(self._first_of(self.order[place + LOOKAHEAD]), slab)
-            if place + 3 * LOOKAHEAD < self.order.shape[0]:
-                self._prefetch_scalars(self.order[place + 3 * LOOKAHEAD], slab, own)
-            block = self.order[place]
-            for j in range(self._first_of(block), self._first_of(block + 1)):
-                share[0] = self.residual.partial(j, slab, own.mix)
-                share += 1
-
-    cdef inline Py_ssize_t _first_of(self, Py_ssize_t block) noexcept nogil:
-        return block if self.block_width == 1 else self.starts[block]
-
-    cdef inline Py_ssize_t _channel_of(self, Py_ssize_t j) noexcept nogil:
-        return self.channels[j] if self.has_channels else 0
-
-    cdef void _prefetch_scalars(
-        self, Py_ssize_t block, Py_ssize_t slab, Workspace* own
-    ) noexcept nogil:
-        """In a random order, each of these would otherwise be a wait for memory."""
-        cdef Py_ssize_t j = self._first_of(block)
-        cdef Py_ssize_t n_slabs = self.shares.shape[1]
-        skcd_prefetch(<intptr_t>(self.residual.columns.segments + j * n_slabs + slab))
-        skcd_prefetch(<intptr_t>&self.linear[j])
-        skcd_prefetch(<intptr_t>&own.point[j])
-        if own.leader:
-            skcd_prefetch(<intptr_t>&self.seen[j])
-        if self.has_factors:
-            skcd_prefetch(<intptr_t>&self.factors[j, 0])
-        if self.deflated:
-            skcd_prefetch(<intptr_t>&self.direction[j])
-
-    cdef void _compute_steps(self, Py_ssize_t k, Workspace* own) noexcept nogil:
-        cdef bint paired = self.residual.paired
-        cdef double scale = own.theta / self.share_of_blocks if paired else 1
-        cdef double moved_along = 0, gradient, target
-        cdef double* steps
-        cdef Py_ssize_t place, block, first, size, i, j, slab, shared, filled = 0
-        self._weigh_slabs(k, own.slab_weights)
-        for place in range(self.set_starts[k], self.set_starts[k + 1]):
-            block = self.order[place]
-            first = self._first_of(block)
-            size = self._first_of(block + 1) - first
-            steps = own.steps + filled
-            shared = HEADER + filled
-            for i in range(size):
-                j = first + i
-                gradient = self.linear[j]
-                for slab in range(self.shares.shape[1]):
-                    gradient += own.slab_weights[slab] * self.shares[k % 2, slab, shared + i]
-                if self.has_factors:
-                    gradient += self._intercept_gradient(j, own)
-                if self.deflated:
-                    gradient += scale * self.direction[j] * moved_along
-                if own.leader:
-                    self.seen[j] = gradient
-                steps[i] = gradient
-            self.step.take(block, size, own.point + first, scale, steps, own.scratch)
-            for i in range(size):
-                target = steps[i]
-                steps[i] -= own.point[first + i]
-                own.point[first + i] = target  # assigned, so that zeros and bounds are exact
-                if self.deflated:
-                    moved_along += self.direction[first + i] * steps[i]
-            filled += size
-        if self.has_factors or paired:
-            self._record_steps(k, own)
-
-    cdef void _weigh_slabs(self, Py_ssize_t k, double* weights) noexcept nogil:
-        cdef Py_ssize_t slab, n_slabs = self.shares.shape[1]
-        cdef double top = self.shares[k % 2, 0, 0], total = 0
-        if not self.residual.normalised:
-            for slab in range(n_slabs):
-                weights[slab] = 1
-            return
-        for slab in range(n_slabs):
-            top = max(top, self.shares[k % 2, slab, 0])
-        for slab in range(n_slabs):
-            weights[slab] = exp(self.shares[k % 2, slab, 0] - top)
-            total += weights[slab] * self.shares[k % 2, slab, 1]
-        for slab in range(n_slabs):
-            weights[slab] /= total
-
-    cdef double _intercept_gradient(self, Py_ssize_t j, Workspace* own) noexcept nogil:
-        cdef Py_ssize_t r, entry
-        cdef double total = 0
-        for r in range(self.factors.shape[1]):
-            entry = self._channel_of(j) + r
-            if self.residual.paired:
-                total += self.factors[j, r] * (
-                    own.sums[2 * entry] + own.mix * own.sums[2 * entry + 1]
-                )
-            else:
-                total += self.factors[j, r] * own.sums[entry]
-        return self.sign * total
-
-    cdef double _lag_per_step(self, Workspace* own) noexcept nogil:
-        if self.residual.paired:
-            return (own.theta / self.share_of_blocks - 1) / own.mix
+    cdef int prepare(self, const Sweep* sweep) except -1 nogil:
+        self.sweep = sweep[0]
+        self.lag = NULL
+        self.step.prepare(sweep)
         return 0
 
-    cdef void _record_steps(self, Py_ssize_t k, Workspace* own) noexcept nogil:
-        cdef bint paired = self.residual.paired
-        cdef double lagged = self._lag_per_step(own)
-        cdef const double* step = own.steps
-        cdef Py_ssize_t place, block, j, r, entry
-        for place in range(self.set_starts[k], self.set_starts[k + 1]):
-            block = self.order[place]
-            for j in range(self._first_of(block), self._first_of(block + 1)):
-                for r in range(self.factors.shape[1] if self.has_factors else 0):
-                    entry = (1 + paired) * (self._channel_of(j) + r)
-                    own.sums[entry] += self.factors[j, r] * step[0]
-                    if paired:
-                        own.sums[entry + 1] += self.factors[j, r] * lagged * step[0]
-                if paired and own.leader:
-                    self.lag[j] += lagged * step[0]
-                step += 1
+    cdef void accelerate(self, double* lag, double share_of_blocks) noexcept nogil:
+        """Start APPROX, on a paired state. `share_of_blocks` is τ / n."""
+        self.lag, self.mix = lag, 0
+        self.theta = self.share_of_blocks = share_of_blocks
 
-    cdef void _apply_steps(self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
-        cdef double lagged = self._lag_per_step(own)
-        cdef const double* step = own.steps
-        cdef Py_ssize_t place, block, j
-        for place in range(self.set_starts[k], self.set_starts[k + 1]):
-            block = self.order[place]
-            for j in range(self._first_of(block), self._first_of(block + 1)):
-                if step[0] != 0:
-                    self.residual.move(j, slab, step[0], lagged * step[0])
-                step += 1
+    cdef int run(self, Sets sets) except -1 nogil:
+        cdef Py_ssize_t k, largest = 0, n_slabs = self.residual.columns.n_slabs
+        cdef int team, n_threads = min(self.sweep.n_threads, n_slabs)
+        for k in range(sets.count):
+            largest = max(largest, sets.starts[k + 1] - sets.starts[k])
+        self.sets, self.next_set = sets, 0
+        self.residual.state, self.residual.paired = self.sweep.state, self.lag != NULL
+        self.n_sums = self.residual.intercepts.size * (1 + self.residual.paired)
+        self.set_width = HEADER + min(largest * self.sweep.widest, self.sweep.size) + PADDING
+        self.workspace_width = (
+            self.sweep.size + self.n_sums + self.set_width + n_slabs
+            + SCRATCH_PER_COORDINATE * self.sweep.widest
+        )
+        self.shares.resize(2 * n_slabs * self.set_width)
+        self.workspaces.resize(n_threads * self.workspace_width)
+        if largest == n_threads == 1 and not (self.residual.paired or self.residual.normalised):
+            _work_alone(self)
+            return 0
+        while self.next_set < sets.count:
+            self.barrier[0] = self.barrier[1] = self.barrier[2] = 0
+            team = close_team_for(n_threads)
+            with parallel(num_threads=team):
+                _work(self, threadid(), team_size())
+        return 0
+
+
+cdef inline Py_ssize_t _first_of(Descent self, Py_ssize_t block) noexcept nogil:
+    return block if self.sweep.widest == 1 else self.sweep.starts[block]
+
+
+cdef inline double* _shares(Descent self, Py_ssize_t k, Py_ssize_t slab) noexcept nogil:
+    # Two buffers take turns, so that a thread may run ahead of one that is still reading.
+    return self.shares.data + (k % 2 * self.residual.columns.n_slabs + slab) * self.set_width
+
+
+cdef Workspace _workspace(Descent self, int thread) noexcept nogil:
+    cdef Workspace own
+    cdef double* sums = self.sweep.state + self.residual.tail * (1 + self.residual.paired)
+    own.leader, own.theta, own.mix = thread == 0, self.theta, self.mix
+    own.point = self.workspaces.data + thread * self.workspace_width
+    own.sums = own.point + self.sweep.size
+    own.slab_weights = own.sums + self.n_sums
+    own.scratch = own.slab_weights + self.residual.columns.n_slabs
+    own.steps = own.scratch + SCRATCH_PER_COORDINATE * self.sweep.widest
+    # The leader works on the originals, which it leaves alone until the first meeting.
+    if own.leader:
+        own.point, own.sums = self.sweep.point, sums
+    else:
+        memcpy(own.point, self.sweep.point, self.sweep.size * sizeof(double))
+        memcpy(own.sums, sums, self.n_sums * sizeof(double))
+    return own
+
+
+cdef void _work(Descent self, int thread, int team) noexcept nogil:
+    cdef Py_ssize_t first_slab = cut(self.residual.columns.n_slabs, thread, team)
+    cdef Py_ssize_t last_slab = cut(self.residual.columns.n_slabs, thread + 1, team)
+    cdef Py_ssize_t slab, k = self.next_set
+    cdef bint disband = False
+    cdef Workspace own = _workspace(self, thread)
+    while k < self.sets.count and not disband:
+        own.mix = own.theta * own.theta
+        for slab in range(first_slab, last_slab):
+            _form_shares(self, k, slab, &own)
+        disband = meet(self.barrier, team)
+        _compute_steps(self, k, &own)
+        for slab in range(first_slab, last_slab):
+            _apply_steps(self, k, slab, &own)
+        if self.residual.paired:
+            own.theta = (sqrt(own.mix * (own.mix + 4)) - own.mix) / 2
+        k += 1
+    if own.leader:
+        self.next_set, self.theta, self.mix = k, own.theta, own.mix
+
+
+cdef void _work_alone(Descent self) noexcept nogil:
+    """The same iterations for τ = 1 on one thread, which has no shares to exchange."""
+    cdef Workspace own = _workspace(self, 0)
+    cdef Py_ssize_t place, block, first, size, i, slab, n_slabs = self.residual.columns.n_slabs
+    cdef bint prefetches = self.residual.columns.n_entries > CACHED_ENTRIES
+    cdef double gradient, step
+    for place in range(self.sets.starts[0], self.sets.starts[self.sets.count]):
+        for slab in range(n_slabs if prefetches else 0):
+            _look_ahead(self, place, slab, &own)
+        block = self.sets.members[place]
+        first = _first_of(self, block)
+        size = _first_of(self, block + 1) - first
+        for i in range(size):
+            gradient = self.sweep.linear[first + i]
+            for slab in range(n_slabs):
+                gradient += self.residual.partial(first + i, slab, 0)
+            if self.n_sums:
+                gradient += _intercept_gradient(self, first + i, &own)
+            own.steps[i] = self.sweep.seen[first + i] = gradient
+        self.step.take(block, size, own.point + first, 1, own.steps, own.scratch)
+        for i in range(size):
+            step = own.steps[i] - own.point[first + i]
+            if step != 0:
+                own.point[first + i] = own.steps[i]
+                _record_step(self, first + i, step, 0, &own)
+                for slab in range(n_slabs):
+                    self.residual.move(first + i, slab, step, 0)
+
+
+cdef void _form_shares(Descent self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
+    cdef double* share = _shares(self, k, slab) + HEADER
+    cdef Py_ssize_t place, block, j
+    if self.residual.normalised:
+        self.residual.measure(slab, own.mix, share - HEADER)
+    for place in range(self.sets.starts[k], self.sets.starts[k + 1]):
+        _look_ahead(self, place, slab, own)
+        block = self.sets.members[place]
+        for j in range(_first_of(self, block), _first_of(self, block + 1)):
+            share[0] = self.residual.partial(j, slab, own.mix)
+            share += 1
+
+
+cdef inline void _look_ahead(
+    Descent self, Py_ssize_t place, Py_ssize_t slab, Workspace* own
+) noexcept nogil:
+    """In a random order, each of these would otherwise be a wait for memory."""
+    cdef Py_ssize_t j, n_places = self.sets.starts[self.sets.count]
+    if place + 3 * LOOKAHEAD >= n_places:
+        return
+    self.residual.prefetch(_first_of(self, self.sets.members[place + LOOKAHEAD]), slab)
+    j = _first_of(self, self.sets.members[place + 3 * LOOKAHEAD])
+    skcd_prefetch(
+        <intptr_t>(self.residual.columns.segments + j * self.residual.columns.n_slabs + slab)
+    )
+    skcd_prefetch(<intptr_t>(self.sweep.linear + j))
+    skcd_prefetch(<intptr_t>(own.point + j))
+    if own.leader:
+        skcd_prefetch(<intptr_t>(self.sweep.seen + j))
+    if self.n_sums:
+        skcd_prefetch(
+            <intptr_t>(self.residual.intercepts.factors + j * self.residual.intercepts.width)
+        )
+    if self.sweep.direction != NULL:
+        skcd_prefetch(<intptr_t>(self.sweep.direction + j))
+
+
+cdef void _compute_steps(Descent self, Py_ssize_t k, Workspace* own) noexcept nogil:
+    cdef double scale = own.theta / self.share_of_blocks if self.residual.paired else 1
+    cdef double moved_along = 0, gradient, target, lagged = _lag_per_step(self, own)
+    cdef const double* direction = self.sweep.direction
+    cdef const double* shares = _shares(self, k, 0) + HEADER
+    cdef double* steps = own.steps
+    cdef Py_ssize_t place, block, first, size, i, j, slab
+    _weigh_slabs(self, k, own.slab_weights)
+    for place in range(self.sets.starts[k], self.sets.starts[k + 1]):
+        block = self.sets.members[place]
+        first = _first_of(self, block)
+        size = _first_of(self, block + 1) - first
+        for i in range(size):
+            j = first + i
+            gradient = self.sweep.linear[j]
+            for slab in range(self.residual.columns.n_slabs):
+                gradient += own.slab_weights[slab] * shares[slab * self.set_width + i]
+            if self.n_sums:
+                gradient += _intercept_gradient(self, j, own)
+            if direction != NULL:
+                gradient += scale * direction[j] * moved_along
+            if own.leader:
+                self.sweep.seen[j] = gradient
+            steps[i] = gradient
+        self.step.take(block, size, own.point + first, scale, steps, own.scratch)
+        for i in range(size):
+            target = steps[i]
+            steps[i] -= own.point[first + i]
+            own.point[first + i] = target  # assigned, so that zeros and bounds are exact
+            if direction != NULL:
+                moved_along += direction[first + i] * steps[i]
+        steps, shares = steps + size, shares + size
+    if self.n_sums or self.residual.paired:
+        steps = own.steps
+        for place in range(self.sets.starts[k], self.sets.starts[k + 1]):
+            block = self.sets.members[place]
+            for j in range(_first_of(self, block), _first_of(self, block + 1)):
+                _record_step(self, j, steps[0], lagged, own)
+                steps += 1
+
+
+cdef void _weigh_slabs(Descent self, Py_ssize_t k, double* weights) noexcept nogil:
+    cdef Py_ssize_t slab, n_slabs = self.residual.columns.n_slabs
+    cdef double top = -1e300, mass = 0
+    if not self.residual.normalised:
+        for slab in range(n_slabs):
+            weights[slab] = 1
+        return
+    for slab in range(n_slabs):
+        top = max(top, _shares(self, k, slab)[0])
+    for slab in range(n_slabs):
+        weights[slab] = exp(_shares(self, k, slab)[0] - top)
+        mass += weights[slab] * _shares(self, k, slab)[1]
+    for slab in range(n_slabs):
+        weights[slab] /= mass
+
+
+cdef inline double _intercept_gradient(Descent self, Py_ssize_t j, Workspace* own) noexcept nogil:
+    cdef const LowRank* term = &self.residual.intercepts
+    cdef Py_ssize_t r, entry
+    cdef double result = 0, value
+    for r in range(term.width):
+        entry = channel_of(term, j) + r
+        if self.residual.paired:
+            value = own.sums[2 * entry] + own.mix * own.sums[2 * entry + 1]
+        else:
+            value = own.sums[entry]
+        result += term.factors[j * term.width + r] * value
+    return term.sign * result
+
+
+cdef inline double _lag_per_step(Descent self, Workspace* own) noexcept nogil:
+    return (own.theta / self.share_of_blocks - 1) / own.mix if self.residual.paired else 0
+
+
+cdef inline void _record_step(
+    Descent self, Py_ssize_t j, double step, double lagged, Workspace* own
+) noexcept nogil:
+    cdef const LowRank* term = &self.residual.intercepts
+    cdef bint paired = self.residual.paired
+    cdef Py_ssize_t r, entry
+    for r in range(term.width):
+        entry = (1 + paired) * (channel_of(term, j) + r)
+        own.sums[entry] += term.factors[j * term.width + r] * step
+        if paired:
+            own.sums[entry + 1] += term.factors[j * term.width + r] * lagged * step
+    if paired and own.leader:
+        self.lag[j] += lagged * step
+
+
+cdef void _apply_steps(Descent self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
+    cdef double lagged = _lag_per_step(self, own)
+    cdef const double* step = own.steps
+    cdef Py_ssize_t place, block, j
+    for place in range(self.sets.starts[k], self.sets.starts[k + 1]):
+        block = self.sets.members[place]
+        for j in range(_first_of(self, block), _first_of(self, block + 1)):
+            if step[0] != 0:
+                self.residual.move(j, slab, step[0], lagged * step[0])
+            step += 1

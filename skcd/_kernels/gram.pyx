@@ -1,221 +1,254 @@
-"""Gram matrices, A' diag(h) A, summed over the rows whose weight h is not zero.
+"""Gram matrices, A' diag(weights) A, summed over the rows whose weight is not zero.
 
-Both functions return rows `known:` of the matrix, so that a cached one can be extended. Only
-entries on or below the diagonal are meaningful. Each thread sums its own share of the rows.
+Each thread sums its own share of the rows: dense ones tile by tile as a matrix product, and sparse
+ones as outer products. Entries just above the diagonal are overwritten with arbitrary values.
 """
 
-import numpy as np
-
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, intptr_t
 from libc.string cimport memset
-from scipy.linalg.cython_blas cimport ddot, dgemm, dsyrk
 
-from .lines cimport Lines, Segment, position_at, request, segment_of, value_at
-from .team cimport cut, team_for
+from .array cimport Arena, Doubles, Integers
+from .dense cimport Panel, add_product, padded, stride_for
+from .gather cimport Choice, choose, transpose
+from .lines cimport (
+    Segment, Segments, listed_lines, parts_for, position_at, request, segment_of, value_at,
+)
+from .team cimport cut, hear_interrupt, team_for
+from .vectors cimport axpy
 
-from .gather import mark
+ctypedef fused real:
+    float
+    double
 
+cdef double PRODUCT_COST = 0.04  # of a multiply-add within a matrix product
+cdef double PACKING_COST = 0.6  # of copying an entry into a tile
+cdef double PAIR_COST = 2.5  # of a sparse pair, with an allowance for rows of uneven length
+cdef double CACHED_SIZE = 700  # columns, at which half of the scattered sums miss the cache
+cdef double ENTRY_COST = 1.5  # of clearing, adding up and mirroring an entry of the result
+cdef double PIECE_COST = 5e7  # between two chances to hear Ctrl-C
 
-cdef extern from "narrow_gram.h" nogil:
-    const int SKCD_NARROW, SKCD_OVERRUN
-    void skcd_narrow_gram(const double* tile, int height, int width, double* out)
-
-
-def tiled_gram(
-    Lines lines, const int64_t[::1] chosen, const int64_t[::1] rows, const double[::1] roots,
-    Py_ssize_t known, int n_parts, const double[:, ::1] border=None,
-):
-    """Pack tiles of rows, scaled by the `roots` of their weights, and multiply them with BLAS.
-
-    `lines` holds the rows of a dense matrix, from which the `chosen` columns are read, or,
-    when `chosen` is None, the dense columns themselves. In the first case each row of `border`
-    counts as one more column.
-    """
-    cdef bint by_column = chosen is None
-    cdef Py_ssize_t width = lines.count if by_column else chosen.shape[0]
-    if border is not None:
-        width += border.shape[0]
-    cdef bint narrow = width <= SKCD_NARROW and not known and not by_column
-    cdef Py_ssize_t part, _tile, first, last, count, height = 128 if narrow else 256
-    sums = np.zeros((n_parts, width - known, width))
-    cdef double[:, :, ::1] out = sums
-    cdef double[:, ::1] tiles = np.zeros((n_parts, min(height, len(rows)) * width + SKCD_OVERRUN))
-    for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
-        last = cut(rows.shape[0], part + 1, n_parts)
-        first = cut(rows.shape[0], part, n_parts)
-        for _tile in range((last - first + height - 1) // height):
-            count = min(height, last - first)
-            if by_column:
-                _pack_columns(lines, &rows[first], &roots[first], count, &tiles[part, 0])
-            else:
-                _pack_rows(
-                    lines, chosen, border, width, &rows[first], &roots[first], count,
-                    &tiles[part, 0],
-                )
-            if narrow:
-                skcd_narrow_gram(&tiles[part, 0], count, width, &out[part, 0, 0])
-            else:
-                _multiply(&tiles[part, 0], by_column, count, width, known, &out[part, 0, 0])
-            first = first + count
-    return _total(sums)
+cdef enum:
+    TILE_ENTRIES = 4096  # a tile of this size stays in the nearest cache
+    LEAST_HEIGHT = 160  # rows of a wide tile, enough to repay a pass over the result
+    SPARE_BYTES = 100_000_000  # for the threads' own sums
 
 
-cdef void _pack_rows(
-    Lines lines, const int64_t[::1] chosen, const double[:, ::1] border, Py_ssize_t width,
-    const int64_t* rows, const double* roots, Py_ssize_t count, double* tile,
+cdef double dense_gram_cost(double n_rows, Py_ssize_t size, Py_ssize_t known) noexcept nogil:
+    cdef double n_pairs = (<double>size * size - <double>known * known) / 2
+    return n_rows * (PACKING_COST * size + PRODUCT_COST * n_pairs) + ENTRY_COST * n_pairs
+
+
+cdef double sparse_gram_cost(
+    double n_rows, double row_entries, Py_ssize_t size, Py_ssize_t known
 ) noexcept nogil:
-    cdef Py_ssize_t i, k, n_chosen = chosen.shape[0]
-    cdef Segment row
-    cdef bint whole = n_chosen == lines.length
-    for k in range(n_chosen):
-        whole = whole and chosen[k] == k
-    if whole:
-        memset(tile, 0, count * width * sizeof(double))
-    for i in range(count):
-        request(lines, rows[min(i + 6, count - 1)], 0)
-        row = segment_of(lines, rows[i], 0)
-        if whole:
-            lines.ops.axpy(&row, roots[i], NULL, tile + i * width)
+    cdef double n_pairs = (<double>size * size - <double>known * known) / 2
+    cdef double density = row_entries / max(size, 1)
+    cdef double pair = PAIR_COST * (1 + min(size / CACHED_SIZE, 2.0))
+    return n_rows * (3 * row_entries + pair * density**2 * n_pairs) + ENTRY_COST * n_pairs
+
+
+cdef int write_gram(GramSource source, GramTask task) except -1 nogil:
+    cdef Py_ssize_t i, count = 0
+    cdef Integers rows
+    cdef Doubles roots
+    cdef Arena memory
+    cdef Segments table
+    cdef int64_t[2] bounds = [0, task.size]
+    cdef int index_size
+    rows.resize(source.n_rows + 1)
+    roots.resize(source.n_rows + 1)
+    for i in range(source.n_rows):
+        rows[count], roots[count] = i, task.weights[i] if task.weights != NULL else 1
+        count += roots[count] > 0
+    for i in range(count if task.weights != NULL else 0):
+        roots[i] = sqrt(roots[i])
+    rows.resize(count)
+    if source.lines.index_size and source.chosen == NULL and source.factors == NULL:
+        table.resize(count + 1)
+        index_size = transpose(&source.lines, rows.data, count, bounds, 1, &memory, table.data, 1)
+        source.lines = listed_lines(
+            table.data, count, 1, task.size, source.lines.value_size, index_size
+        )
+        rows.resize(max(count, task.size))
+        for i in range(rows.size):
+            rows[i] = i
+        source.chosen = rows.data
+    return _sum_over_rows(&source, task, rows.data, roots.data, count)
+
+
+cdef int _sum_over_rows(
+    const GramSource* source, GramTask task, const int64_t* rows, const double* roots,
+    Py_ssize_t count,
+) except -1 nogil:
+    cdef bint is_sparse = source.lines.index_size and source.factors == NULL
+    cdef Py_ssize_t i, part, first = 0, last, begin, fresh = task.size - task.known
+    cdef Py_ssize_t stride = stride_for(task.size), share = fresh * stride
+    cdef Py_ssize_t height = min(count, max(LEAST_HEIGHT, TILE_ENTRIES // stride))
+    cdef Py_ssize_t room = (3 if is_sparse else height) * (stride + 8)
+    cdef double cost = dense_gram_cost(count, task.size, task.known)
+    cdef Choice choice
+    cdef Doubles sums, work
+    if is_sparse:
+        choose(&choice, source.chosen, task.size, source.lines.length)
+        cost = sparse_gram_cost(
+            count, min(source.lines.n_entries / (source.lines.count + 1.0), task.size), task.size,
+            task.known,
+        )
+    cdef int n_parts = min(parts_for(cost, task.n_threads), 2 + SPARE_BYTES // (8 * share + 1))
+    cdef Py_ssize_t piece = max(n_parts * height, <Py_ssize_t>(count * PIECE_COST / (cost + 1)))
+    cdef GramTask own
+    sums.fill((n_parts - 1) * share, 0)
+    work.fill(n_parts * room, 0)
+    for i in range(fresh):
+        memset(task.out + i * task.stride, 0, padded(task.size) * sizeof(double))
+    while first < count:
+        last = min(first + piece, count)
+        for part in prange(n_parts, num_threads=team_for(n_parts)):
+            own = task
+            if part:
+                own = GramTask(task.known, task.size, NULL, &sums[(part - 1) * share], stride, 1)
+            begin = first + cut(last - first, part, n_parts)
+            i = first + cut(last - first, part + 1, n_parts) - begin
+            if is_sparse:
+                _add_rows(
+                    &source.lines, &choice, own, rows + begin, roots + begin, i, &work[part * room]
+                )
+            else:
+                _add_tiles(source, own, rows + begin, roots + begin, i, height, &work[part * room])
+        first = last
+        if first < count:
+            hear_interrupt()
+    for part in range(n_parts - 1):
+        for i in range(fresh):
+            axpy(task.size, 1, &sums[part * share + i * stride], task.out + i * task.stride)
+    if is_sparse:  # a pair of new columns was added on one side of the diagonal or the other
+        for i in range(fresh):
+            for part in range(i):
+                task.out[i * task.stride + task.known + part] += (
+                    task.out[part * task.stride + task.known + i]
+                )
+    return 0
+
+
+cdef void _add_tiles(
+    const GramSource* source, GramTask task, const int64_t* rows, const double* roots,
+    Py_ssize_t count, Py_ssize_t height, double* tile,
+) noexcept nogil:
+    cdef Py_ssize_t i, k, stride = stride_for(task.size), width = task.size - source.n_border
+    while count > 0:
+        height = min(height, count)
+        if source.lines.index_size:
+            _scatter_columns(source, width, rows, roots, height, tile, stride)
+        elif source.lines.value_size == 4:
+            _pack(source, width, rows, roots, height, tile, stride, <float*>NULL)
         else:
-            for k in range(n_chosen):
-                tile[i * width + k] = roots[i] * value_at(lines, &row, chosen[k])
-        for k in range(n_chosen, width):
-            tile[i * width + k] = roots[i] * border[k - n_chosen, rows[i]]
+            _pack(source, width, rows, roots, height, tile, stride, <double*>NULL)
+        for k in range(source.n_border):
+            for i in range(height):
+                tile[i * stride + width + k] = roots[i] * source.border[k * source.n_rows + rows[i]]
+        add_product(
+            Panel(tile + task.known, 8, task.size - task.known, height, 1, stride), tile, stride,
+            task.size, task.out, task.stride, 1, task.known,
+        )
+        rows, roots, count = rows + height, roots + height, count - height
 
 
-cdef void _pack_columns(
-    Lines lines, const int64_t* rows, const double* roots, Py_ssize_t count, double* tile
+cdef void _pack(
+    const GramSource* source, Py_ssize_t width, const int64_t* rows, const double* roots,
+    Py_ssize_t height, double* tile, Py_ssize_t stride, real* values,
 ) noexcept nogil:
     cdef Py_ssize_t i, k
-    cdef Segment column
-    for k in range(lines.count):
-        column = segment_of(lines, k, 0)  # the slabs of a dense column are adjacent
-        if rows[count - 1] - rows[0] == count - 1:
-            column.values += rows[0] * lines.value_size
-            column.size = count
-            memset(tile + k * count, 0, count * sizeof(double))
-            lines.ops.axpy(&column, 1, roots, tile + k * count)
+    cdef Segment line
+    cdef const double* factors
+    cdef const int64_t* chosen = source.chosen
+    cdef bint is_whole = chosen != NULL and width == source.lines.length
+    cdef double root
+    for k in range(width if is_whole else 0):
+        is_whole = is_whole and chosen[k] == k
+    for i in range(height if chosen != NULL else 0):
+        request(&source.lines, rows[min(i + 6, height - 1)], 0)
+        line, root = segment_of(&source.lines, rows[i], 0), roots[i]
+        values = <real*><intptr_t>line.values
+        if is_whole:
+            for k in range(width):
+                tile[i * stride + k] = root * values[k]
         else:
-            for i in range(count):
-                tile[k * count + i] = roots[i] * value_at(lines, &column, rows[i])
+            for k in range(width):
+                tile[i * stride + k] = root * values[chosen[k]]
+    for k in range(width if chosen == NULL else 0):
+        line = segment_of(&source.lines, k, 0)  # the slabs of a dense column are adjacent
+        values = <real*><intptr_t>line.values
+        if source.factors == NULL:
+            for i in range(height):
+                tile[i * stride + k] = roots[i] * values[rows[i]]
+        else:
+            factors = source.factors + line.offset
+            for i in range(height):
+                tile[i * stride + k] = roots[i] * values[rows[i]] * factors[rows[i]]
 
 
-cdef void _multiply(
-    double* tile, bint by_column, int count, int width, int known, double* out
+cdef void _scatter_columns(
+    const GramSource* source, Py_ssize_t width, const int64_t* rows, const double* roots,
+    Py_ssize_t height, double* tile, Py_ssize_t stride,
 ) noexcept nogil:
-    cdef int fresh = width - known
-    cdef int stride = count if by_column else width
-    cdef double* tail = tile + (<Py_ssize_t>known * count if by_column else known)
-    cdef char left = b"T" if by_column else b"N"
-    cdef char right = b"N" if by_column else b"T"
-    cdef char upper = b"U"
-    cdef double one = 1
-    dsyrk(&upper, &left, &fresh, &count, &one, tail, &stride, &one, out + known, &width)
-    if known:
-        dgemm(
-            &left, &right, &known, &fresh, &count, &one, tile, &stride, tail, &stride, &one,
-            out, &width,
-        )
+    """Fill a tile from sparse columns that have factors, by merging them with the rows."""
+    cdef Py_ssize_t i, k, slab, low, high, position, origin
+    cdef Segment line
+    memset(tile, 0, height * stride * sizeof(double))
+    for k in range(width):
+        origin = segment_of(&source.lines, k, 0).offset // source.n_rows * source.n_rows
+        for slab in range(source.lines.n_slabs):
+            line = segment_of(&source.lines, k, slab)
+            low, high, i = 0, line.size, 0
+            while low < high:
+                if position_at(&source.lines, &line, (low + high) // 2) < origin + rows[0]:
+                    low = (low + high) // 2 + 1
+                else:
+                    high = (low + high) // 2
+            while low < line.size and i < height:
+                position = position_at(&source.lines, &line, low)
+                if position == origin + rows[i]:
+                    tile[i * stride + k] = (
+                        roots[i] * source.factors[position] * value_at(&source.lines, &line, low)
+                    )
+                low, i = low + (position <= origin + rows[i]), i + (position >= origin + rows[i])
 
 
-def sparse_gram(
-    Lines lines, chosen, const int64_t[::1] rows, const double[::1] roots, Py_ssize_t known,
-    int n_parts,
-):
-    """Add up the outer products of sparse rows, in their `chosen` columns."""
-    cdef Py_ssize_t part, i, width = len(chosen)
-    cdef const uint8_t[::1] marks
-    cdef const int32_t[::1] slot_of
-    marks, slot_of = mark(chosen, lines.length)
-    sums = np.zeros((n_parts, width - known, width))
-    cdef double[:, :, ::1] out = sums
-    cdef int64_t[:, ::1] entries = np.empty((n_parts, width + 16), dtype=np.int64)
-    cdef int32_t[:, ::1] slots = np.empty((n_parts, width + 16), dtype=np.int32)
-    cdef double[:, ::1] values = np.empty((n_parts, width + 16))
-    for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
-        for i in range(cut(rows.shape[0], part, n_parts), cut(rows.shape[0], part + 1, n_parts)):
-            _add_outer_product(
-                lines, rows[i], roots[i], &marks[0], &slot_of[0], width, known,
-                &entries[part, 0], &slots[part, 0], &values[part, 0], &out[part, 0, 0],
-            )
-    result = _total(sums)
-    # A pair of new columns was added on one side of the diagonal or the other.
-    result[:, known:] += np.triu(result[:, known:], 1).T
-    return result
-
-
-cdef void _add_outer_product(
-    Lines lines, Py_ssize_t row, double root, const uint8_t* marks, const int32_t* slot_of,
-    Py_ssize_t width, Py_ssize_t known, int64_t* entries, int32_t* slots, double* values,
-    double* out,
+cdef void _add_rows(
+    const Lines* source, Choice* choice, GramTask task, const int64_t* rows, const double* roots,
+    Py_ssize_t count, double* values,
 ) noexcept nogil:
-    cdef Segment segment = segment_of(lines, row, 0)
-    cdef Py_ssize_t a, b, n_old = 0, found = lines.ops.select(&segment, marks, entries)
+    cdef Lines lines = source[0]
+    cdef int64_t* entries = <int64_t*>(values + task.size + 1)
+    cdef int32_t* slots = <int32_t*>(entries + task.size + 1)
+    cdef Py_ssize_t i, a, b, n_old, found
+    cdef Segment segment
     cdef double* target
     cdef double value
-    for a in range(found):
-        slots[a] = slot_of[position_at(lines, &segment, entries[a])]
-        values[a] = root * value_at(lines, &segment, entries[a])
-        if slots[a] < known:
-            slots[a], slots[n_old] = slots[n_old], slots[a]
-            values[a], values[n_old] = values[n_old], values[a]
-            n_old += 1
-    for a in range(n_old, found):
-        target = out + (slots[a] - known) * width
-        value = values[a]
-        for b in range(a + 1):
-            target[slots[b]] += value * values[b]
+    for i in range(count):
+        segment = segment_of(&lines, rows[i], 0)
+        n_old, found = 0, lines.ops.select(&segment, choice.marks.data, entries)
+        for a in range(found):
+            slots[a] = choice.places.data[position_at(&lines, &segment, entries[a])]
+            values[a] = roots[i] * value_at(&lines, &segment, entries[a])
+            if slots[a] < task.known:
+                slots[a], slots[n_old] = slots[n_old], slots[a]
+                values[a], values[n_old] = values[n_old], values[a]
+                n_old += 1
+        for a in range(n_old, found):
+            target, value = task.out + (slots[a] - task.known) * task.stride, values[a]
+            for b in range(a + 1):
+                target[slots[b]] += value * values[b]
 
 
-cdef _total(sums):
-    return sums[0] if len(sums) == 1 else sums.sum(axis=0)
-
-
-def row_products(const double[:, :] left, const double[:, :] right):
-    """Return left @ right.T, known to be symmetric, for a few long rows with unit stride."""
-    cdef int i, k, length, one = 1
-    cdef Py_ssize_t piece, first
-    result = np.zeros((left.shape[0], left.shape[0]))
-    cdef double[:, ::1] out = result
-    with nogil:
-        for piece in range((left.shape[1] + 511) // 512):  # a piece stays in the nearest cache
-            first = 512 * piece
-            length = min(512, left.shape[1] - first)
-            for i in range(left.shape[0]):
-                for k in range(i + 1):
-                    out[i, k] += ddot(
-                        &length, <double*>&left[i, first], &one, <double*>&right[k, first], &one
-                    )
-                    out[k, i] = out[i, k]
-    return result
-
-
-def principal_submatrix(const double[:, :] matrix, const int64_t[::1] chosen):
-    """Return matrix[np.ix_(chosen, chosen)], several times faster than NumPy does."""
-    cdef Py_ssize_t size = chosen.shape[0], i, k
-    cdef const double* row
-    result = np.empty((size, size))
-    cdef double[:, ::1] out = result
-    with nogil:
-        for i in range(size):
-            row = &matrix[chosen[i], 0]
-            for k in range(size):
-                out[i, k] = row[chosen[k]]
-    return result
-
-
-def store_symmetric(
-    double[:, :] matrix, const double[:, ::1] rows, const double[::1] factors, double sign
-):
-    """Set the last rows and columns of a symmetric matrix to rows + sign * factors factors'."""
-    cdef Py_ssize_t size = rows.shape[1], known = size - rows.shape[0], band, i, k
-    cdef bint plain = factors is None
-    with nogil:
-        for i in range(known, size):
-            for k in range(i + 1):
-                matrix[i, k] = rows[i - known, k] + (0 if plain else sign * factors[i] * factors[k])
-        for band in range((size + 15) // 16):
-            for i in range(max(known, 16 * band), size):
-                for k in range(16 * band, min(16 * band + 16, i)):
-                    matrix[k, i] = matrix[i, k]
+cdef void mirror(
+    double* matrix, Py_ssize_t stride, Py_ssize_t known, Py_ssize_t size
+) noexcept nogil:
+    """Copy rows `known` to `size` of a lower triangle into the upper one."""
+    cdef Py_ssize_t band, i, k
+    for band in range((size + 15) // 16):
+        for i in range(max(known, 16 * band), size):
+            for k in range(16 * band, min(16 * band + 16, i)):
+                matrix[k * stride + i] = matrix[i * stride + k]

@@ -1,5 +1,7 @@
 from libc.stdint cimport int32_t, int64_t, intptr_t, uint8_t, uint16_t
 
+from .array cimport Array
+
 
 cdef extern from "segment.h" nogil:
     ctypedef struct Segment:
@@ -7,37 +9,66 @@ cdef extern from "segment.h" nogil:
 
     ctypedef struct SegmentOps:
         double (*dot)(const Segment*, const double*) noexcept nogil
-        double (*pair_dot)(const Segment*, double, const double*) noexcept nogil
         void (*axpy)(const Segment*, double, const double*, double*) noexcept nogil
+        double (*pair_dot)(const Segment*, double, const double*) noexcept nogil
         void (*pair_axpy)(const Segment*, double, double, const double*, double*) noexcept nogil
-        void (*dot_moments)(const Segment*, const double*, double*) noexcept nogil
-        void (*axpy_moments)(const Segment*, double, double*) noexcept nogil
+        void (*dot_moments)(const Segment*, const double*, const double*, double*) noexcept nogil
+        void (*axpy_moments)(const Segment*, double, double, double*, Py_ssize_t) noexcept nogil
         int64_t (*select)(const Segment*, const uint8_t*, int64_t*) noexcept nogil
 
     void skcd_prefetch(int64_t address)
 
 
-cdef class Lines:
-    cdef readonly Py_ssize_t count, length, n_slabs, n_entries
-    cdef readonly int value_size, index_size
-    cdef readonly object table, owner
-    cdef const SegmentOps* ops
-    cdef const Segment* segments
-    cdef const int64_t* starts
-    cdef int64_t values, indices
+ctypedef Array[Segment] Segments
 
-    cdef Py_ssize_t first_line(self, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil
-    cdef void dot_lines(
-        self, Py_ssize_t first, Py_ssize_t last, const double* vector, bint moments, double* out
-    ) noexcept nogil
-    cdef void add_lines(
-        self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t slab, const double* factors,
-        const double* weights, bint moments, double* out,
-    ) noexcept nogil
-    cdef Py_ssize_t entries_in_use(self, const double[::1] factors) noexcept nogil
+cdef struct Lines:
+    # A view of `count` vectors of one `length`. They either lie one after another in a matrix's
+    # own arrays, as one slab, or are listed in `segments`, each cut into `n_slabs`.
+    Py_ssize_t count, length, n_slabs, n_entries
+    int value_size, index_size
+    const SegmentOps* ops
+    const Segment* segments
+    const int64_t* starts
+    int64_t values, indices
 
 
-cdef inline Segment segment_of(Lines lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
+cdef struct Window:
+    # Lines `first` to `last` and, of dense lines that are not listed, positions `low` to `high`.
+    Py_ssize_t first, last, low, high
+
+
+cdef Lines stored_lines(
+    Py_ssize_t count, Py_ssize_t length, const void* values, int value_size, const void* indices,
+    int index_size, const int64_t* starts,
+) noexcept nogil
+cdef Lines listed_lines(
+    const Segment* segments, Py_ssize_t count, Py_ssize_t n_slabs, Py_ssize_t length,
+    int value_size, int index_size,
+) noexcept nogil
+cdef Py_ssize_t first_line(const Lines* lines, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil
+cpdef int parts_for(double cost, int n_threads) noexcept nogil
+cdef double reading_cost(const Lines* lines) noexcept nogil
+cdef void add_dots(
+    const Lines* lines, Window window, const double* vectors, Py_ssize_t width, double* out
+) noexcept nogil
+cdef void add_lines(
+    const Lines* lines, Window window, Py_ssize_t slab, const double* factors, Py_ssize_t width,
+    const double* weights, double* out,
+) noexcept nogil
+cdef void dots(
+    const Lines* lines, const double* vectors, Py_ssize_t width, double* out, int n_threads
+) noexcept nogil
+cdef int combine(
+    const Lines* lines, const double* factors, Py_ssize_t width, const double* weights,
+    double* out, int n_threads,
+) except -1 nogil
+cdef int line_moments(
+    const Lines* lines, bint across, const double* weights, const double* vector, double* sums,
+    double* squares, double* products, int n_threads,
+) except -1 nogil
+
+
+cdef inline Segment segment_of(const Lines* lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
     cdef Segment segment
     cdef int64_t start
     if lines.segments != NULL:
@@ -54,13 +85,42 @@ cdef inline Segment segment_of(Lines lines, Py_ssize_t line, Py_ssize_t slab) no
     return segment
 
 
-cdef inline double value_at(Lines lines, const Segment* segment, int64_t k) noexcept nogil:
+cdef inline Py_ssize_t line_size(const Lines* lines, Py_ssize_t line) noexcept nogil:
+    cdef Py_ssize_t slab, size = 0
+    for slab in range(lines.n_slabs):
+        size += segment_of(lines, line, slab).size
+    return size
+
+
+cdef inline double line_dot(const Lines* lines, Py_ssize_t line, const double* v) noexcept nogil:
+    cdef Py_ssize_t slab
+    cdef double result = 0
+    cdef Segment segment
+    for slab in range(lines.n_slabs):
+        segment = segment_of(lines, line, slab)
+        result += lines.ops.dot(&segment, v)
+    return result
+
+
+cdef inline void line_axpy(
+    const Lines* lines, Py_ssize_t line, double factor, const double* weights, double* out
+) noexcept nogil:
+    cdef Py_ssize_t slab
+    cdef Segment segment
+    for slab in range(lines.n_slabs):
+        segment = segment_of(lines, line, slab)
+        lines.ops.axpy(&segment, factor, weights, out)
+
+
+cdef inline double value_at(const Lines* lines, const Segment* segment, int64_t k) noexcept nogil:
     if lines.value_size == 4:
         return (<const float*><intptr_t>segment.values)[k]
     return (<const double*><intptr_t>segment.values)[k]
 
 
-cdef inline int64_t position_at(Lines lines, const Segment* segment, int64_t k) noexcept nogil:
+cdef inline int64_t position_at(
+    const Lines* lines, const Segment* segment, int64_t k
+) noexcept nogil:
     if lines.index_size == 0:
         return segment.offset + k
     if lines.index_size == 2:
@@ -70,7 +130,7 @@ cdef inline int64_t position_at(Lines lines, const Segment* segment, int64_t k) 
     return segment.offset + (<const int64_t*><intptr_t>segment.indices)[k]
 
 
-cdef inline void request(Lines lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
+cdef inline void request(const Lines* lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
     """Start loading a segment; the processor streams the rest of a long one by itself."""
     cdef Segment segment = segment_of(lines, line, slab)
     cdef Py_ssize_t k, size = min(segment.size, 128)

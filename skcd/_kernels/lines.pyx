@@ -1,204 +1,310 @@
-"""Products with a set of lines: the rows or the columns of a matrix, in any format."""
+"""Products with a set of lines: the rows or the columns of a matrix, in any format.
 
-import numpy as np
+Several vectors lie side by side, `width` numbers to a position, where the width is 1 or a multiple
+of the widest register. Costs are in units of one sparse entry read, about a nanosecond.
+"""
 
-cimport numpy as cnp
 from cython.parallel cimport prange
+from libc.string cimport memset
 
+from .array cimport Doubles
+from .dense cimport PACK, Panel, add_product
 from .team cimport cut, team_for
+from .vectors cimport axpy
 
-cnp.import_array()
 
-cdef extern from "segment_formats.h":
+cdef extern from "panel_ops.h" nogil:
     const SegmentOps* skcd_ops_for(int value_size, int index_size, int64_t length)
+    void skcd_panel(
+        bint, int, Py_ssize_t, Py_ssize_t, const void*, Py_ssize_t, const double*, double*
+    )
+    void skcd_wide(int, int, bint, const Segment*, Py_ssize_t, double*, double*)
 
-# Below this many entries a thread costs more to wake than it saves.
-cdef Py_ssize_t ENTRIES_PER_PART = 200_000
+cdef enum:
+    PART_COST = 120_000  # the least work that repays waking a thread
+    CACHED_BYTES = 1_000_000  # what a core's own cache holds
+    LINE_COST = 6  # of starting on a line
+    CHUNKS_PER_PART = 16  # small enough to even out lines of different sizes
+    STREAMS = 24  # lines read at once, as many as the processor can prefetch
+    LOOKAHEAD = 3  # lines between a prefetch and its use
+    PADDING = 16  # doubles between the areas that different threads write
+
+cdef double CACHED_DENSE_COST = 0.2, DENSE_COST = 0.5
 
 
-cdef class Lines:
-    """`count` vectors of one `length`, each cut into `n_slabs` segments.
+cdef Lines stored_lines(
+    Py_ssize_t count, Py_ssize_t length, const void* values, int value_size, const void* indices,
+    int index_size, const int64_t* starts,
+) noexcept nogil:
+    """View the rows of a contiguous array or, given `starts`, a compressed matrix's major axis."""
+    return Lines(
+        count, length, 1, starts[count] if starts != NULL else count * length, value_size,
+        index_size, skcd_ops_for(value_size, index_size, length), NULL, starts,
+        <intptr_t>values, <intptr_t>indices,
+    )
 
-    Lines either lie one after another in a matrix's own arrays, as one slab, or are listed in
-    `table`, whose rows are segments. `owner` keeps the memory alive.
-    """
 
-    @staticmethod
-    def dense(cnp.ndarray array):
-        """View the rows of a C-contiguous array."""
-        cdef Lines lines = _new(array.shape[0], array.shape[1], array.itemsize, 0, array)
-        lines.values = <intptr_t>array.data
-        lines.n_entries = array.size
-        return lines
+cdef Lines listed_lines(
+    const Segment* segments, Py_ssize_t count, Py_ssize_t n_slabs, Py_ssize_t length,
+    int value_size, int index_size,
+) noexcept nogil:
+    cdef Py_ssize_t k, n_entries = 0
+    for k in range(count * n_slabs):
+        n_entries += segments[k].size
+    return Lines(
+        count, length, n_slabs, n_entries, value_size, index_size,
+        skcd_ops_for(value_size, index_size, length), segments, NULL, 0, 0,
+    )
 
-    @staticmethod
-    def compressed(cnp.ndarray values, cnp.ndarray indices, starts, Py_ssize_t length):
-        """View the major axis of a compressed sparse matrix."""
-        cdef cnp.ndarray wide = np.ascontiguousarray(starts, dtype=np.int64)
-        cdef Lines lines = _new(
-            len(wide) - 1, length, values.itemsize, indices.itemsize, (values, indices, wide)
-        )
-        lines.values = <intptr_t>values.data
-        lines.indices = <intptr_t>indices.data
-        lines.starts = <const int64_t*>wide.data
-        lines.n_entries = lines.starts[lines.count]
-        return lines
 
-    @staticmethod
-    def listed(table, Py_ssize_t length, int value_size, int index_size, owner):
-        """View the segments in an int64 table of shape (count, n_slabs, 4)."""
-        cdef cnp.ndarray packed = np.ascontiguousarray(table, dtype=np.int64)
-        cdef Lines lines = _new(len(packed), length, value_size, index_size, owner)
-        cdef Py_ssize_t k
-        lines.table = packed
-        lines.n_slabs = packed.shape[1]
-        lines.segments = <const Segment*>packed.data
-        for k in range(lines.count * lines.n_slabs):
-            lines.n_entries += lines.segments[k].size
-        return lines
+cdef Py_ssize_t first_line(const Lines* lines, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil:
+    """Where a part begins, so that parts hold similar numbers of entries."""
+    cdef Py_ssize_t low = 0, high = lines.count, middle
+    if lines.starts == NULL or part == 0 or part == n_parts:
+        return cut(lines.count, part, n_parts)
+    while low < high:
+        middle = (low + high) // 2
+        if lines.starts[middle] < cut(lines.n_entries, part, n_parts):
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
-    def take(self, chosen):
-        """View some of the lines of a table."""
-        table = self.table.take(chosen, axis=0)
-        return Lines.listed(table, self.length, self.value_size, self.index_size, self.owner)
 
-    def joined(self, Lines other):
-        """View the lines of two tables of one format."""
-        owners = (self.owner if isinstance(self.owner, list) else [self.owner]) + [other.owner]
-        table = np.concatenate([self.table, other.table])
-        return Lines.listed(table, self.length, self.value_size, self.index_size, owners)
+cpdef int parts_for(double cost, int n_threads) noexcept nogil:
+    """Return how many threads this much work is worth."""
+    return <int>max(1.0, min(<double>n_threads, cost / PART_COST))
 
-    cdef Py_ssize_t first_line(self, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil:
-        """Where a part begins, so that parts hold similar numbers of entries."""
-        cdef Py_ssize_t low = 0, high = self.count, middle
-        if self.starts == NULL or part == 0 or part == n_parts:
-            return cut(self.count, part, n_parts)
-        while low < high:
-            middle = (low + high) // 2
-            if self.starts[middle] < cut(self.n_entries, part, n_parts):
-                low = middle + 1
-            else:
-                high = middle
-        return low
 
-    cdef void dot_lines(
-        self, Py_ssize_t first, Py_ssize_t last, const double* vector, bint moments, double* out
-    ) noexcept nogil:
-        cdef Py_ssize_t line, slab
-        cdef Segment segment
-        for slab in range(self.n_slabs):
-            for line in range(first, last):
-                request(self, min(line + 3, last - 1), slab)
-                segment = segment_of(self, line, slab)
-                if moments:
-                    self.ops.dot_moments(&segment, vector, out + 2 * line)
-                else:
-                    out[line] += self.ops.dot(&segment, vector)
+cdef double reading_cost(const Lines* lines) noexcept nogil:
+    cdef double each = 1
+    if lines.index_size == 0:
+        each = CACHED_DENSE_COST if lines.n_entries * 8 < CACHED_BYTES else DENSE_COST
+    return each * lines.n_entries + LINE_COST * lines.count
 
-    cdef void add_lines(
-        self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t slab, const double* factors,
-        const double* weights, bint moments, double* out,
-    ) noexcept nogil:
-        cdef Py_ssize_t line
-        cdef Segment segment
-        for line in range(first, last):
-            if line + 3 < last and factors[line + 3] != 0:
-                request(self, line + 3, slab)
-            segment = segment_of(self, line, slab)
-            if factors[line] == 0:
-                continue
-            if moments:
-                self.ops.axpy_moments(&segment, factors[line], out)
-            else:
-                self.ops.axpy(&segment, factors[line], weights, out)
 
-    def dots(self, const double[::1] vector, int n_threads, bint moments=False):
-        """Return each line's product with `vector`; with `moments`, its square's beside it."""
-        _check_size(vector.shape[0], self.length)
-        result = np.zeros(self.count * (1 + moments))
-        cdef double* out = <double*>cnp.PyArray_DATA(result)
-        cdef int n_parts = parts_for(self.n_entries + 10 * self.count, n_threads)
-        cdef Py_ssize_t chunk, n_chunks = 16 * n_parts
-        for chunk in prange(
-            n_chunks, nogil=True, schedule="dynamic", num_threads=team_for(n_parts)
-        ):
-            self.dot_lines(
-                self.first_line(chunk, n_chunks), self.first_line(chunk + 1, n_chunks),
-                &vector[0], moments, out,
+cdef inline bint _is_panel(const Lines* lines) noexcept nogil:
+    return lines.index_size == 0 and lines.segments == NULL
+
+
+cdef inline const void* _corner(const Lines* lines, Py_ssize_t line, Py_ssize_t low) noexcept nogil:
+    return <const void*><intptr_t>(lines.values + (line * lines.length + low) * lines.value_size)
+
+
+cdef void add_dots(
+    const Lines* lines, Window window, const double* vectors, Py_ssize_t width, double* out
+) noexcept nogil:
+    """Add each line's products with the vectors. Both arrays begin at the window's corner."""
+    cdef Py_ssize_t line, slab, count = window.last - window.first, size = window.high - window.low
+    cdef Segment segment
+    cdef const void* corner = _corner(lines, window.first, window.low)
+    if _is_panel(lines) and width == 1:
+        skcd_panel(False, lines.value_size, count, size, corner, lines.length, vectors, out)
+        return
+    if _is_panel(lines):
+        for line in range((count + STREAMS - 1) // STREAMS):
+            corner = _corner(lines, window.first + line * STREAMS, window.low)
+            add_product(
+                Panel(corner, lines.value_size, min(STREAMS, count - line * STREAMS), size,
+                      lines.length, 1),
+                vectors, width, width, out + line * STREAMS * width, width, 1, width,
             )
-        return result.reshape(-1, 2) if moments else result
+        return
+    for slab in range(lines.n_slabs):
+        for line in range(count):
+            if lines.segments != NULL and lines.index_size and line + LOOKAHEAD < count:
+                request(lines, window.first + line + LOOKAHEAD, slab)
+            segment = segment_of(lines, window.first + line, slab)
+            if width == 1:
+                out[line] += lines.ops.dot(&segment, vectors)
+            else:
+                skcd_wide(
+                    lines.value_size, lines.index_size, False, &segment, width, <double*>vectors,
+                    out + line * width,
+                )
 
-    cdef Py_ssize_t entries_in_use(self, const double[::1] factors) noexcept nogil:
-        cdef Py_ssize_t line, total = 0
-        if self.count > 200_000:  # counting would take as long as waking a thread
-            return self.n_entries
-        for line in range(self.count):
-            if factors[line] != 0:
-                total += segment_of(self, line, 0).size
-        return total * self.n_slabs
 
-    def combine(self, const double[::1] factors, int n_threads, bint moments=False):
-        """Return the sum of the lines times `factors`; with `moments`, of their squares too."""
-        result = np.zeros(self.length * (1 + moments))
-        self.add_to(result, factors, None, n_threads, moments)
-        return result.reshape(-1, 2) if moments else result
-
-    def add_to(
-        self, double[::1] total, const double[::1] factors, const double[::1] weights,
-        int n_threads, bint moments=False,
-    ):
-        """Add the sum of the lines times `factors`, entry by entry times `weights` if given."""
-        _check_size(factors.shape[0], self.count)
-        _check_size(total.shape[0], self.length * (1 + moments))
-        if self.count == 0:
-            return
-        cdef Py_ssize_t width = total.shape[0], part, i, copy, n_copies = 1
-        cdef Py_ssize_t n_entries = self.entries_in_use(factors)
-        cdef int n_parts = parts_for(n_entries + 2 * self.count, n_threads)
-        cdef const double* weight = NULL
-        if weights is not None:
-            weight = &weights[0]
-        # Slabs write to separate places. Without them each part needs a sum of its own, and
-        # those sums should stay small beside the matrix.
-        if self.n_slabs == 1:
-            n_copies = max(1, min(n_parts, n_entries // width))
-        if n_copies == 1:
-            for part in prange(
-                self.n_slabs, nogil=True, num_threads=team_for(min(n_parts, self.n_slabs))
-            ):
-                self.add_lines(0, self.count, part, &factors[0], weight, moments, &total[0])
-            return
-        cdef double[:, ::1] spare = np.zeros((n_copies - 1, width + 16))
-        for part in prange(n_copies, nogil=True, num_threads=team_for(n_copies)):
-            self.add_lines(
-                self.first_line(part, n_copies), self.first_line(part + 1, n_copies), 0,
-                &factors[0], weight, moments, &spare[part - 1, 8] if part else &total[0],
+cdef void add_lines(
+    const Lines* lines, Window window, Py_ssize_t slab, const double* factors, Py_ssize_t width,
+    const double* weights, double* out,
+) noexcept nogil:
+    """Add the lines times their factors. Listed lines of width 1 may take `weights` by position."""
+    cdef Py_ssize_t line, count = window.last - window.first, size = window.high - window.low
+    cdef Segment segment
+    cdef const void* corner = _corner(lines, window.first, window.low)
+    if _is_panel(lines) and width == 1:
+        skcd_panel(True, lines.value_size, count, size, corner, lines.length, factors, out)
+        return
+    if _is_panel(lines):
+        for line in range((count + STREAMS - 1) // STREAMS):
+            corner = _corner(lines, window.first + line * STREAMS, window.low)
+            add_product(
+                Panel(corner, lines.value_size, size, min(STREAMS, count - line * STREAMS), 1,
+                      lines.length),
+                factors + line * STREAMS * width, width, width, out, width, 1, width,
             )
-        n_parts = parts_for(width * n_copies, n_threads)
-        for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
-            for copy in range(n_copies - 1):
-                for i in range(cut(width, part, n_parts), cut(width, part + 1, n_parts)):
-                    total[i] += spare[copy, 8 + i]
+        return
+    for line in range(count):
+        if width > 1:
+            segment = segment_of(lines, window.first + line, slab)
+            skcd_wide(
+                lines.value_size, lines.index_size, True, &segment, width, out,
+                <double*>factors + line * width,
+            )
+            continue
+        if lines.segments != NULL and line + LOOKAHEAD < count and factors[line + LOOKAHEAD] != 0:
+            request(lines, window.first + line + LOOKAHEAD, slab)
+        if factors[line] != 0:
+            segment = segment_of(lines, window.first + line, slab)
+            lines.ops.axpy(&segment, factors[line], weights, out)
 
 
-cpdef int parts_for(Py_ssize_t n_entries, int n_threads):
-    """Return how many threads a pass over this many entries is worth."""
-    return <int>max(1, min(n_threads, n_entries // ENTRIES_PER_PART))
+cdef inline Window _share(const Lines* lines, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil:
+    return Window(
+        first_line(lines, part, n_parts), first_line(lines, part + 1, n_parts), 0, lines.length
+    )
 
 
-cdef Lines _new(Py_ssize_t count, Py_ssize_t length, int value_size, int index_size, owner):
-    cdef Lines lines = Lines.__new__(Lines)
-    lines.count = count
-    lines.length = length
-    lines.n_slabs = 1
-    lines.value_size = value_size
-    lines.index_size = index_size
-    lines.ops = skcd_ops_for(value_size, index_size, length)
-    lines.owner = owner
-    return lines
+cdef inline double _wide_cost(double cost, Py_ssize_t width) noexcept nogil:
+    return cost * (1 + width // PACK)
 
 
-cdef int _check_size(Py_ssize_t given, Py_ssize_t expected) except -1:
-    if given != expected:
-        raise ValueError(f"Expected a vector of {expected} entries, got {given}.")
+cdef void dots(
+    const Lines* lines, const double* vectors, Py_ssize_t width, double* out, int n_threads
+) noexcept nogil:
+    """Write each line's products with the vectors."""
+    cdef int n_parts = parts_for(_wide_cost(reading_cost(lines), width), n_threads)
+    cdef Py_ssize_t chunk, n_chunks = n_parts * (CHUNKS_PER_PART if lines.index_size else 1)
+    cdef Window window
+    memset(out, 0, lines.count * width * sizeof(double))
+    if n_parts == 1:
+        add_dots(lines, _share(lines, 0, 1), vectors, width, out)
+        return
+    for chunk in prange(n_chunks, schedule="dynamic", num_threads=team_for(n_parts)):
+        window = _share(lines, chunk, n_chunks)
+        add_dots(lines, window, vectors, width, out + window.first * width)
+
+
+cdef double _cost_in_use(const Lines* lines, const double* factors) noexcept nogil:
+    cdef Py_ssize_t line, n_entries = 0
+    if lines.count > PART_COST:  # counting would take as long as waking a thread
+        return reading_cost(lines)
+    for line in range(lines.count):
+        if factors[line] != 0:
+            n_entries += segment_of(lines, line, 0).size
+    return reading_cost(lines) * n_entries * lines.n_slabs / (lines.n_entries + 1)
+
+
+cdef int combine(
+    const Lines* lines, const double* factors, Py_ssize_t width, const double* weights,
+    double* out, int n_threads,
+) except -1 nogil:
+    """Add the sum of the lines times their factors, and entry by entry times `weights`."""
+    cdef Py_ssize_t part, size = lines.length * width, stride = size + PADDING
+    cdef Window window = _share(lines, 0, 1)
+    cdef Doubles spare
+    cdef double cost = _wide_cost(reading_cost(lines), width)
+    if width == 1 and parts_for(cost, n_threads) > 1:
+        cost = _cost_in_use(lines, factors)
+    cdef int n_parts = parts_for(cost, n_threads)
+    cdef bint by_position = _is_panel(lines) and lines.length > lines.count
+    # Slabs and ranges of positions write to separate places. Otherwise each part needs a sum of its
+    # own, and those sums should stay small beside the matrix.
+    if lines.n_slabs == 1 and not by_position:
+        n_parts = <int>max(1, min(n_parts, lines.n_entries // (lines.length + 1)))
+    if n_parts == 1:
+        for part in range(lines.n_slabs):
+            add_lines(lines, window, part, factors, width, weights, out)
+    elif lines.n_slabs > 1:
+        for part in prange(lines.n_slabs, num_threads=team_for(min(n_parts, lines.n_slabs))):
+            add_lines(lines, _share(lines, 0, 1), part, factors, width, weights, out)
+    elif by_position:
+        for part in prange(n_parts, num_threads=team_for(n_parts)):
+            window = Window(
+                0, lines.count, cut(lines.length, part, n_parts),
+                cut(lines.length, part + 1, n_parts),
+            )
+            add_lines(lines, window, 0, factors, width, NULL, out + window.low * width)
+    else:
+        spare.resize(n_parts * stride)
+        for part in prange(n_parts, num_threads=team_for(n_parts)):
+            window = _share(lines, part, n_parts)
+            if part:
+                memset(spare.data + part * stride, 0, size * sizeof(double))
+            add_lines(
+                lines, window, 0, factors + window.first * width, width, weights,
+                spare.data + part * stride if part else out,
+            )
+        for part in range(1, n_parts):
+            axpy(size, 1, spare.data + part * stride, out)
+    return 0
+
+
+cdef void _moments_along(
+    const Lines* lines, Window window, const double* weights, const double* vector, double* sums,
+    double* squares, double* products,
+) noexcept nogil:
+    cdef Py_ssize_t line, slab
+    cdef Segment segment
+    cdef double[3] own
+    for line in range(window.first, window.last):
+        own[0] = own[1] = own[2] = 0
+        for slab in range(lines.n_slabs):
+            segment = segment_of(lines, line, slab)
+            lines.ops.dot_moments(&segment, weights, vector, own)
+        sums[line], squares[line] = own[0], own[1]
+        if vector != NULL:
+            products[line] = own[2]
+
+
+cdef void _moments_across(
+    const Lines* lines, Window window, const double* weights, const double* vector, double* out,
+    Py_ssize_t size, Py_ssize_t stride,
+) noexcept nogil:
+    cdef Py_ssize_t line, slab
+    cdef Segment segment
+    memset(out, 0, size * sizeof(double))
+    for line in range(window.first, window.last):
+        for slab in range(lines.n_slabs):
+            segment = segment_of(lines, line, slab)
+            lines.ops.axpy_moments(
+                &segment, weights[line] if weights != NULL else 1,
+                vector[line] if vector != NULL else 0, out, stride,
+            )
+
+
+cdef int line_moments(
+    const Lines* lines, bint across, const double* weights, const double* vector, double* sums,
+    double* squares, double* products, int n_threads,
+) except -1 nogil:
+    """Write weighted sums of entries and of their squares, and products with a vector if there is
+    one: for each line or, `across` the lines, for each position. A weight of 0 hides no NaN."""
+    cdef int n_parts = parts_for(2 * reading_cost(lines), n_threads)
+    cdef Py_ssize_t part, i, n_chunks = n_parts * CHUNKS_PER_PART
+    cdef Py_ssize_t n_sums = 2 + (vector != NULL or lines.index_size == 0)
+    cdef Py_ssize_t apart = 1 if lines.index_size else (lines.length + PACK - 1) // PACK * PACK
+    cdef Py_ssize_t step = n_sums if lines.index_size else 1
+    cdef Py_ssize_t size = n_sums * (lines.length + PADDING), stride = max(step, apart)
+    cdef Doubles own
+    if not across and n_parts == 1:
+        _moments_along(lines, _share(lines, 0, 1), weights, vector, sums, squares, products)
+    elif not across:
+        for part in prange(n_chunks, schedule="dynamic", num_threads=team_for(n_parts)):
+            _moments_along(
+                lines, _share(lines, part, n_chunks), weights, vector, sums, squares, products
+            )
+    else:
+        n_parts = <int>max(1, min(n_parts, lines.n_entries // size))
+        own.resize(n_parts * size)
+        for part in prange(n_parts, num_threads=team_for(n_parts)):
+            _moments_across(
+                lines, _share(lines, part, n_parts), weights, vector, own.data + part * size, size,
+                stride,
+            )
+        for part in range(1, n_parts):
+            axpy(size, 1, own.data + part * size, own.data)
+        for i in range(lines.length):
+            sums[i], squares[i] = own[i * step], own[i * step + apart]
+            if vector != NULL:
+                products[i] = own[i * step + 2 * apart]
     return 0

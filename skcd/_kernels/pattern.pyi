@@ -1,10 +1,5 @@
-import numpy as np
-
-from .._typing import Floats, Indices
-from .lines import Lines
+from .._typing import Indices, MatrixLike
 
 def inspect_indices(
-    indices: np.ndarray, starts: Indices, length: int, n_threads: int
-) -> tuple[bool, bool]: ...
-def has_duplicates(lines: Lines) -> bool: ...
-def unpack(lines: Lines) -> tuple[Floats, Indices, Indices]: ...
+    indices: MatrixLike, starts: Indices, length: int, n_threads: int
+) -> tuple[bool, bool, bool]: ...

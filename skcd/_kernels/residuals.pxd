@@ -1,13 +1,30 @@
+from libc.stdint cimport int64_t
+
 from .lines cimport Lines
 
 
+cdef struct LowRank:
+    # The matrix sign F F', where row j of F holds `width` factors from column channels[j] on (from
+    # 0 if there are no channels), and F has `size` columns. It stands for intercepts: with sign -1
+    # it centres the columns, and with +1 it adds a constant row.
+    const double* factors
+    const int64_t* channels
+    Py_ssize_t width, size
+    double sign
+
+
+cdef inline Py_ssize_t channel_of(const LowRank* term, Py_ssize_t j) noexcept nogil:
+    return term.channels[j] if term.channels != NULL else 0
+
+
 cdef class Residual:
-    cdef readonly Lines columns
-    cdef readonly bint paired, normalised
-    cdef const double[::1] weight_view
-    cdef double[::1] state_view
+    cdef Lines columns
+    cdef LowRank intercepts
     cdef const double* weights
     cdef double* state
+    # Where the sums F' d begin in the state.
+    cdef Py_ssize_t tail
+    cdef bint paired, normalised
 
     cdef double partial(self, Py_ssize_t column, Py_ssize_t slab, double mix) noexcept nogil
     cdef void move(
@@ -21,3 +38,12 @@ cdef inline double state_at(Residual residual, Py_ssize_t i, double mix) noexcep
     if residual.paired:
         return residual.state[2 * i] + mix * residual.state[2 * i + 1]
     return residual.state[i]
+
+
+cdef class GramResidual(Residual):
+    cdef const int64_t* rows
+
+
+cdef class SoftmaxResidual(Residual):
+    cdef const double* probabilities
+    cdef Py_ssize_t n_samples

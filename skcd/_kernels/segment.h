@@ -3,8 +3,7 @@
 #ifndef SKCD_SEGMENT_H
 #define SKCD_SEGMENT_H
 
-#include <stddef.h>
-#include <stdint.h>
+#include "simd.h"
 
 /* Entry k has value values[k] and position offset + indices[k] (offset + k when dense).
  * Four 64-bit words, so that a table of segments is an int64 array to NumPy. */
@@ -16,39 +15,20 @@ typedef struct {
 typedef struct {
     /* x . v */
     double (*dot)(const Segment *x, const double *v);
-    /* x . (first + mix * second) */
-    double (*pair_dot)(const Segment *x, double mix, const double *pairs);
     /* v += a * h * x, where a null h means ones */
     void (*axpy)(const Segment *x, double a, const double *h, double *v);
+    /* x . (first + mix * second) */
+    double (*pair_dot)(const Segment *x, double mix, const double *pairs);
     /* first += a * h * x and second += b * h * x */
     void (*pair_axpy)(const Segment *x, double a, double b, const double *h, double *pairs);
-    /* sums[0] += h . x and sums[1] += h . x^2 */
-    void (*dot_moments)(const Segment *x, const double *h, double *sums);
-    /* sums += a * x and squares += a * x^2, interleaved */
-    void (*axpy_moments)(const Segment *x, double a, double *pairs);
+    /* sums += (h . x, h . x^2, v . x), where a null h means ones and a null v zeros */
+    void (*dot_moments)(const Segment *x, const double *h, const double *v, double *sums);
+    /* The three sums of each position += (h * x, h * x^2, v * x). Sparse formats keep them side
+     * by side, `stride` to a position, and dense ones in three vectors that are `stride` apart. */
+    void (*axpy_moments)(const Segment *x, double h, double v, double *sums, Index stride);
     /* Lists the entries whose position is marked with a 1, and returns how many there are.
      * The list needs room for one more. */
     int64_t (*select)(const Segment *x, const uint8_t *marks, int64_t *entries);
 } SegmentOps;
-
-/* Dispatch at load time needs ifunc support, which glibc on x86-64 provides. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define SKCD_CLONED __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define SKCD_CLONED
-#endif
-
-/* `omp simd` came with OpenMP 4.0, and MSVC's /openmp is 2.0. */
-#if defined(_OPENMP) && _OPENMP >= 201307
-#define SKCD_SIMD _Pragma("omp simd")
-#else
-#define SKCD_SIMD
-#endif
-
-#if defined(__GNUC__)
-#define skcd_prefetch(address) __builtin_prefetch((const void *)(intptr_t)(address))
-#else
-#define skcd_prefetch(address) ((void)0)
-#endif
 
 #endif

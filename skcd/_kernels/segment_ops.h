@@ -1,163 +1,185 @@
-/* The operations of segment.h for one format. Include with VALUE and NAME(op) defined, and with
- * INDEX defined for a sparse format. Sums are kept in double whatever VALUE is. */
+/* The operations of segment.h for each format. Sums are kept in double whatever the values are. */
+#include "segment.h"
 
-#ifdef INDEX
-#define TARGET
-#define LANES 4
-#define AT(k) ((const INDEX *)(intptr_t)x.indices)[k]
-#else
-#define TARGET SKCD_CLONED
-#define LANES 8
-#define AT(k) (k)
-#endif
-#define X(k) ((double)((const VALUE *)(intptr_t)x.values)[k])
+/* With FAR, indices point into a vector much larger than the cache, so the entry that will be
+ * needed AHEAD steps later is requested now. Independent lanes hide the wait for each sum. */
+enum { AHEAD = 24, LANES = 4, FAR_LENGTH = 250000 };
 
-/* With FAR, indices point into a vector much larger than the cache, so the entry of
- * `vector` that will be needed AHEAD steps later is requested now. */
-#define AHEAD 24
-#ifdef FAR
-#define REQUEST(vector, stride, k) \
-    if ((k) < x.size) skcd_prefetch(vector + stride * (int64_t)AT(k))
-#else
-#define REQUEST(vector, stride, k)
-#endif
-#define BEGIN(vector, stride)    \
-    const Segment x = *segment;  \
-    vector += stride * x.offset; \
-    for (int first = 0; first < AHEAD && first < x.size; first++) { REQUEST(vector, stride, first); }
-
-/* Independent lanes let the compiler vectorise a sum without licence to reorder it. */
-#define SUM(total, vector, stride, TERM)                                                     \
-    do {                                                                                     \
-        double lanes[LANES] = {0};                                                           \
-        int64_t k = 0;                                                                       \
-        for (; k + LANES <= x.size; k += LANES)                                              \
-            for (int lane = 0; lane < LANES; lane++) {                                       \
-                REQUEST(vector, stride, k + lane + AHEAD);                                   \
-                lanes[lane] += TERM(k + lane);                                               \
-            }                                                                                \
-        for (; k < x.size; k++) total += TERM(k);                                            \
-        for (int lane = 0; lane < LANES / 2; lane++) lanes[lane] += lanes[lane + LANES / 2]; \
-        for (int lane = 0; lane < LANES / 2; lane++) total += lanes[lane];                   \
-    } while (0)
-
-TARGET static double NAME(dot)(const Segment *segment, const double *v) {
-    BEGIN(v, 1)
-    double total = 0;
-#define TERM(k) X(k) * v[AT(k)]
-    SUM(total, v, 1, TERM);
-#undef TERM
-    return total;
+struct Consecutive {};
+template <class I> SKCD_INLINE Index index_at(const Segment &x, Index k) {
+    return ((const I *)(intptr_t)x.indices)[k];
 }
+template <> inline Index index_at<Consecutive>(const Segment &, Index k) { return k; }
 
-TARGET static double NAME(pair_dot)(const Segment *segment, double mix, const double *pairs) {
-    BEGIN(pairs, 2)
-    double total = 0;
-#define TERM(k) X(k) * (pairs[2 * (int64_t)AT(k)] + mix * pairs[2 * (int64_t)AT(k) + 1])
-    SUM(total, pairs, 2, TERM);
-#undef TERM
-    return total;
-}
-
-/* A line's positions are distinct, so several entries can be read before any is written. */
-#define UPDATE(TERM)                                                           \
-    do {                                                                       \
-        int64_t k = 0;                                                         \
-        for (; k + LANES <= x.size; k += LANES) {                              \
-            int64_t at[LANES];                                                 \
-            double sums[LANES];                                                \
-            for (int lane = 0; lane < LANES; lane++) {                         \
-                REQUEST(v, 1, k + lane + AHEAD);                               \
-                at[lane] = AT(k + lane);                                       \
-                sums[lane] = v[at[lane]] + TERM(k + lane);                     \
-            }                                                                  \
-            for (int lane = 0; lane < LANES; lane++) v[at[lane]] = sums[lane]; \
-        }                                                                      \
-        for (; k < x.size; k++) v[AT(k)] += TERM(k);                           \
-    } while (0)
-
-TARGET static void NAME(axpy)(const Segment *segment, double a, const double *h,
-                              double *__restrict v) {
-    BEGIN(v, 1)
-    if (h) {
-        h += x.offset;
-#define TERM(k) a * X(k) * h[AT(k)]
-        UPDATE(TERM);
-#undef TERM
-    } else {
-#define TERM(k) a * X(k)
-        UPDATE(TERM);
-#undef TERM
+template <class T, class I, bool FAR> struct Format {
+    static double value(const Segment &x, Index k) { return ((const T *)(intptr_t)x.values)[k]; }
+    static Index at(const Segment &x, Index k) { return index_at<I>(x, k); }
+    static void request(const Segment &x, const double *v, Index stride, Index k) {
+        if (FAR && k < x.size) skcd_prefetch(v + stride * at(x, k));
     }
-}
-
-TARGET static void NAME(pair_axpy)(const Segment *segment, double a, double b, const double *h,
-                                   double *__restrict pairs) {
-    const Segment x = *segment;
-    pairs += 2 * x.offset;
-    for (int64_t k = 0; k < x.size; k++) {
-        int64_t i = AT(k);
-        double value = h ? X(k) * h[x.offset + i] : X(k);
-        pairs[2 * i] += a * value;
-        pairs[2 * i + 1] += b * value;
+    template <class Term> static double sum(const Segment &x, const double *v, int stride, Term term) {
+        double lanes[LANES] = {0}, total = 0;
+        Index k = 0;
+        for (int first = 0; FAR && first < AHEAD; first++) request(x, v, stride, first);
+        for (; k + LANES <= x.size; k += LANES)
+            SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) {
+                request(x, v, stride, k + lane + AHEAD);
+                lanes[lane] += term(k + lane);
+            }
+        for (; k < x.size; k++) total += term(k);
+        return total + ((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]));
     }
-}
-
-TARGET static void NAME(dot_moments)(const Segment *segment, const double *h, double *sums) {
-    BEGIN(h, 1)
-    double sum[LANES] = {0}, square[LANES] = {0};
-    int64_t k = 0;
-    for (; k + LANES <= x.size; k += LANES)
-        for (int lane = 0; lane < LANES; lane++) {
-            double term = X(k + lane) * h[AT(k + lane)];
-            sum[lane] += term;
-            square[lane] += term * X(k + lane);
+    /* A line's positions are distinct, so several entries can be read before any is written. */
+    template <class Term> static void update(const Segment &x, double *__restrict v, Term term) {
+        Index k = 0;
+        for (int first = 0; FAR && first < AHEAD; first++) request(x, v, 1, first);
+        for (; k + LANES <= x.size; k += LANES) {
+            Index places[LANES];
+            double sums[LANES];
+            SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) {
+                request(x, v, 1, k + lane + AHEAD);
+                places[lane] = at(x, k + lane);
+                sums[lane] = v[places[lane]] + term(k + lane);
+            }
+            SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) v[places[lane]] = sums[lane];
         }
-    for (; k < x.size; k++) {
-        sum[0] += X(k) * h[AT(k)];
-        square[0] += X(k) * X(k) * h[AT(k)];
+        for (; k < x.size; k++) v[at(x, k)] += term(k);
     }
-    for (int lane = 0; lane < LANES; lane++) {
-        sums[0] += sum[lane];
-        sums[1] += square[lane];
-    }
-}
 
-TARGET static void NAME(axpy_moments)(const Segment *segment, double a, double *__restrict pairs) {
-    BEGIN(pairs, 2)
-    for (int64_t k = 0; k < x.size; k++) {
-        REQUEST(pairs, 2, k + AHEAD);
-        int64_t i = AT(k);
-        double value = X(k);
-        pairs[2 * i] += a * value;
-        pairs[2 * i + 1] += a * value * value;
+    static double dot(const Segment *segment, const double *v) {
+        const Segment x = *segment;
+        v += x.offset;
+        return sum(x, v, 1, [&](Index k) { return value(x, k) * v[at(x, k)]; });
     }
-}
-
-static int64_t NAME(select)(const Segment *segment, const uint8_t *marks,
-                            int64_t *__restrict entries) {
-    const Segment x = *segment;
-    int64_t found = 0;
-    marks += x.offset;
-    /* Always write, then advance on a hit: a branch here would be mispredicted half the time. */
-    for (int64_t k = 0; k < x.size; k++) {
-        entries[found] = k;
-        found += marks[AT(k)];
+    static void axpy(const Segment *segment, double a, const double *h, double *v) {
+        const Segment x = *segment;
+        if (!h) return update(x, v + x.offset, [&](Index k) { return a * value(x, k); });
+        h += x.offset;
+        update(x, v + x.offset, [&](Index k) { return a * value(x, k) * h[at(x, k)]; });
     }
-    return found;
-}
-
-static const SegmentOps NAME(ops) = {
-    NAME(dot),         NAME(pair_dot),     NAME(axpy),   NAME(pair_axpy),
-    NAME(dot_moments), NAME(axpy_moments), NAME(select),
+    static double pair_dot(const Segment *segment, double mix, const double *pairs) {
+        const Segment x = *segment;
+        pairs += 2 * x.offset;
+        return sum(x, pairs, 2, [&](Index k) {
+            return value(x, k) * (pairs[2 * at(x, k)] + mix * pairs[2 * at(x, k) + 1]);
+        });
+    }
+    static void pair_axpy(const Segment *segment, double a, double b, const double *h,
+                          double *__restrict pairs) {
+        const Segment x = *segment;
+        pairs += 2 * x.offset;
+        for (Index k = 0; k < x.size; k++) {
+            const Index i = at(x, k);
+            const double entry = h ? value(x, k) * h[x.offset + i] : value(x, k);
+            pairs[2 * i] += a * entry;
+            pairs[2 * i + 1] += b * entry;
+        }
+    }
+    static void dot_moments(const Segment *segment, const double *h, const double *v, double *sums) {
+        const Segment x = *segment;
+        double first = 0, second = 0;
+        for (Index k = 0; k < x.size; k++) {
+            const double term = h ? value(x, k) * h[x.offset + at(x, k)] : value(x, k);
+            first += term, second += term * value(x, k);
+        }
+        sums[0] += first, sums[1] += second, sums[2] += v ? dot(segment, v) : 0;
+    }
+    static void axpy_moments(const Segment *segment, double h, double v, double *__restrict sums,
+                             Index stride) {
+        const Segment x = *segment;
+        for (Index k = 0; k < x.size; k++) {
+            request(x, sums, stride, k + AHEAD);
+            double *own = sums + stride * (x.offset + at(x, k));
+            const double entry = value(x, k);
+            own[0] += h * entry, own[1] += h * entry * entry;
+            if (stride > 2) own[2] += v * entry;
+        }
+    }
+    static int64_t select(const Segment *segment, const uint8_t *marks, int64_t *__restrict entries) {
+        const Segment x = *segment;
+        int64_t found = 0;
+        marks += x.offset;
+        /* Always write, then advance on a hit: a branch would be mispredicted half the time. */
+        for (Index k = 0; k < x.size; k++) entries[found] = k, found += marks[at(x, k)];
+        return found;
+    }
+    static const SegmentOps *ops() {
+        static const SegmentOps table = {dot,         axpy,         pair_dot, pair_axpy,
+                                         dot_moments, axpy_moments, select};
+        return &table;
+    }
 };
 
-#undef SUM
-#undef REQUEST
-#undef X
-#undef AT
-#undef LANES
-#undef TARGET
-#undef NAME
-#undef INDEX
-#undef FAR
+/* The dense operations that are worth vector instructions. */
+template <int W, class T> SKCD_INLINE void dense_axpy(const Segment &x, double a, const double *h, double *v) {
+    const T *values = (const T *)(intptr_t)x.values;
+    if (!h) return run_axpy<W>(x.size, a, values, v + x.offset);
+    const double *__restrict factors = h + x.offset;
+    double *__restrict out = v + x.offset;
+    for (Index k = 0; k < x.size; k++) out[k] += a * values[k] * factors[k];
+}
+
+template <int W, class T>
+SKCD_INLINE void dense_dot_moments(const Segment &x, const double *h, const double *v, double *sums) {
+    const T *values = (const T *)(intptr_t)x.values;
+    SKCD_PACK(W) first = {}, second = {}, third = {};
+    Index k = 0;
+    for (; k + W <= x.size; k += W) {
+        const SKCD_PACK(W) entries = load<W>(values + k);
+        const SKCD_PACK(W) terms = h ? entries * load<W>(h + x.offset + k) : entries;
+        first += terms, second += terms * entries;
+        if (v) third += entries * load<W>(v + x.offset + k);
+    }
+    sums[0] += add_lanes<W>(first), sums[1] += add_lanes<W>(second), sums[2] += add_lanes<W>(third);
+    const Segment rest = {(intptr_t)(values + k), 0, x.size - k, x.offset + k};
+    if (rest.size) Format<T, Consecutive, false>::dot_moments(&rest, h, v, sums);
+}
+
+template <int W, class T>
+SKCD_INLINE void dense_axpy_moments(const Segment &x, double h, double v, double *sums, Index stride) {
+    const T *values = (const T *)(intptr_t)x.values;
+    double *__restrict first = sums + x.offset, *__restrict second = first + stride,
+                       *__restrict third = second + stride;
+    for (Index k = 0; k < x.size; k++) {
+        const double entry = values[k];
+        first[k] += h * entry, second[k] += h * entry * entry, third[k] += v * entry;
+    }
+}
+
+#define SKCD_DENSE_FORMAT(T)                                                                      \
+    template <int W> SKCD_INLINE double T##_dot_of(const Segment *x, const double *v) {           \
+        return run_dot<W>(x->size, (const T *)(intptr_t)x->values, v + x->offset);                \
+    }                                                                                             \
+    SKCD_KERNEL(double, T##_dot, (const Segment *x, const double *v), (x, v))                     \
+    template <int W, class... A> SKCD_INLINE void T##_axpy_of(A... a) { dense_axpy<W, T>(a...); } \
+    SKCD_KERNEL(void, T##_axpy, (const Segment *x, double a, const double *h, double *v),         \
+                (*x, a, h, v))                                                                    \
+    template <int W, class... A> SKCD_INLINE void T##_along_of(A... a) {                          \
+        dense_dot_moments<W, T>(a...);                                                            \
+    }                                                                                             \
+    SKCD_KERNEL(void, T##_along, (const Segment *x, const double *h, const double *v, double *s), \
+                (*x, h, v, s))                                                                    \
+    template <int W, class... A> SKCD_INLINE void T##_across_of(A... a) {                         \
+        dense_axpy_moments<W, T>(a...);                                                           \
+    }                                                                                             \
+    SKCD_KERNEL(void, T##_across, (const Segment *x, double h, double v, double *s, Index n),     \
+                (*x, h, v, s, n))                                                                 \
+    typedef Format<T, Consecutive, false> T##_plain;                                              \
+    static const SegmentOps T##_dense = {T##_dot,   T##_axpy,   T##_plain::pair_dot,              \
+                                         T##_plain::pair_axpy,  T##_along, T##_across,            \
+                                         T##_plain::select};
+SKCD_DENSE_FORMAT(float)
+SKCD_DENSE_FORMAT(double)
+
+template <class T> static const SegmentOps *sparse_ops(int index_size, int64_t length) {
+    if (index_size == 2) return Format<T, uint16_t, false>::ops();
+    if (index_size == 8) return Format<T, int64_t, true>::ops();
+    return length > FAR_LENGTH ? Format<T, int32_t, true>::ops() : Format<T, int32_t, false>::ops();
+}
+
+/* Sizes are in bytes; an index size of 0 means dense. `length` is that of a line. */
+static const SegmentOps *skcd_ops_for(int value_size, int index_size, int64_t length) {
+    if (index_size == 0) return value_size == 4 ? &float_dense : &double_dense;
+    return value_size == 4 ? sparse_ops<float>(index_size, length)
+                           : sparse_ops<double>(index_size, length);
+}

@@ -1,11 +1,8 @@
-"""How one block moves, given its gradient."""
+"""How one block moves, given its gradient, and what every kernel that moves blocks looks like."""
 
 
 cdef class Prox:
     """What the kernels need of a block-separable penalty."""
-
-    #: Whether the penalty knows its conjugate, without which there is no duality gap.
-    has_conjugate = True
 
     cdef void minimise(
         self, Py_ssize_t block, double curvature, double* pull, double* scratch
@@ -18,55 +15,68 @@ cdef class Prox:
     cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil:
         return 0
 
+    cdef double norm_of(self, Py_ssize_t block) noexcept nogil:
+        """The a of a penalty that is a ‖x‖ + c ‖x‖² / 2 on each block."""
+        return 0
+
+    cdef double ridge_of(self, Py_ssize_t block) noexcept nogil:
+        """And its c."""
+        return 0
+
 
 cdef class Step:
-    """A rule for minimising gradient · d + scale d' M d / 2 + penalty(point + d) over a block."""
+    """A rule for minimising gradient · d + scale d' M d / 2 + penalty(point + d) over a block.
+
+    Here M is a multiple of the identity: the stepsize of an ESO.
+    """
+
+    def __init__(self, Prox penalty):
+        self.penalty = penalty
+
+    cdef void prepare(self, const Sweep* sweep) noexcept nogil:
+        self.sweep = sweep[0]
 
     cdef void take(
         self, Py_ssize_t block, Py_ssize_t size, const double* point, double scale,
         double* gradient, double* scratch,
     ) noexcept nogil:
         """Replace `gradient` by the new point."""
-
-
-cdef class ProximalStep(Step):
-    """M is a multiple of the identity on each block: the stepsizes of an ESO."""
-
-    cdef Prox penalty
-    cdef const double[::1] stepsizes
-
-    def __init__(self, Prox penalty, const double[::1] stepsizes):
-        self.penalty = penalty
-        self.stepsizes = stepsizes
-
-    cdef void take(
-        self, Py_ssize_t block, Py_ssize_t size, const double* point, double scale,
-        double* gradient, double* scratch,
-    ) noexcept nogil:
-        cdef double curvature = scale * self.stepsizes[block]
+        cdef double curvature = scale * self.sweep.stepsizes[block]
         cdef Py_ssize_t k
         for k in range(size):
             gradient[k] = curvature * point[k] - gradient[k]
         self.penalty.minimise(block, curvature, gradient, scratch)
 
 
-cdef class ShortStep(ProximalStep):
+cdef class ShortStep(Step):
     """Algorithm 3 of Lee and Wright: part of the step that the smallest constant would give."""
 
-    cdef double smallest
-
-    def __init__(self, Prox penalty, const double[::1] stepsizes, double smallest):
-        ProximalStep.__init__(self, penalty, stepsizes)
-        self.smallest = smallest
+    cdef void prepare(self, const Sweep* sweep) noexcept nogil:
+        cdef Py_ssize_t block
+        self.sweep, self.smallest = sweep[0], 1e300
+        for block in range(sweep.n_blocks):
+            if sweep.stepsizes[block] > 0:
+                self.smallest = min(self.smallest, sweep.stepsizes[block])
 
     cdef void take(
         self, Py_ssize_t block, Py_ssize_t size, const double* point, double scale,
         double* gradient, double* scratch,
     ) noexcept nogil:
-        cdef double share = self.smallest / max(self.smallest, self.stepsizes[block])
+        cdef double share = self.smallest / max(self.smallest, self.sweep.stepsizes[block])
         cdef Py_ssize_t k
         for k in range(size):
             gradient[k] = self.smallest * point[k] - gradient[k]
         self.penalty.minimise(block, self.smallest, gradient, scratch)
         for k in range(size):
             gradient[k] = point[k] + share * (gradient[k] - point[k])
+
+
+cdef class Kernel:
+    """Makes one iteration for each set of blocks that it is given."""
+
+    cdef int prepare(self, const Sweep* sweep) except -1 nogil:
+        self.sweep = sweep[0]
+        return 0
+
+    cdef int run(self, Sets sets) except -1 nogil:
+        return 0

@@ -3,6 +3,13 @@
  * Work is always cut into a fixed number of parts, so the number of threads that share the parts
  * never changes a result. That leaves the team free to shrink to one thread for a while when its
  * members keep waiting for a partner that the operating system has taken off its core. */
+#include <chrono>
+
+static double skcd_now(void) {
+    using namespace std::chrono;
+    return duration<double>(steady_clock::now().time_since_epoch()).count();
+}
+
 #ifdef _OPENMP
 #include <omp.h>
 #define SKCD_OPENMP 1
@@ -11,12 +18,11 @@
 static int omp_get_num_threads(void) { return 1; }
 static int omp_get_max_threads(void) { return 1; }
 static int omp_get_num_procs(void) { return 1; }
-static double omp_get_wtime(void) { return 0; }
 #endif
 
 static volatile double skcd_crowded_until = -1;
 
-static int skcd_crowded(void) { return omp_get_wtime() < skcd_crowded_until; }
+static int skcd_crowded(void) { return skcd_now() < skcd_crowded_until; }
 
 #if SKCD_OPENMP && defined(__GNUC__) && !defined(_WIN32)
 #include <sched.h>
@@ -52,9 +58,9 @@ static int skcd_barrier(int *state, int team) {
         __builtin_ia32_pause();
 #endif
     }
-    double start = omp_get_wtime();
+    double start = skcd_now();
     while ((now = __atomic_load_n(generation, __ATOMIC_ACQUIRE)) == seen) sched_yield();
-    double end = omp_get_wtime();
+    double end = skcd_now();
     if (end - start > SKCD_STALL) {
         skcd_record_stall((end - start) / (team - 1), end);
         __atomic_store_n(stalled, 1, __ATOMIC_RELAXED);

@@ -2,6 +2,8 @@ cdef int team_for(Py_ssize_t n_parts) noexcept nogil
 cdef int close_team_for(Py_ssize_t n_parts) noexcept nogil
 cdef int team_size() noexcept nogil
 cdef bint meet(int* barrier, int team) noexcept nogil
+cdef double now() noexcept nogil
+cdef int hear_interrupt() except -1 nogil
 
 
 cdef inline Py_ssize_t cut(

@@ -2,17 +2,22 @@
 
 import os
 
+from cpython.exc cimport PyErr_CheckSignals
+
+
 cdef extern from "team.h" nogil:
     const int SKCD_OPENMP
     int omp_get_num_threads()
     int omp_get_max_threads()
     int omp_get_num_procs()
+    double skcd_now()
     int skcd_crowded()
     int skcd_barrier(int* state, int team)
 
 HAS_OPENMP = bool(SKCD_OPENMP)
 
 cdef bint forked = False
+cdef int n_cores = omp_get_num_procs()  # a system call, too slow to make for every team
 
 
 def _note_fork():
@@ -38,7 +43,7 @@ def openmp_cores():
 cdef int team_for(Py_ssize_t n_parts) noexcept nogil:
     if n_parts <= 1 or forked:
         return 1
-    return <int>min(n_parts, omp_get_num_procs())
+    return <int>min(n_parts, n_cores)
 
 
 cdef int close_team_for(Py_ssize_t n_parts) noexcept nogil:
@@ -53,3 +58,14 @@ cdef int team_size() noexcept nogil:
 cdef bint meet(int* barrier, int team) noexcept nogil:
     """Wait for the whole team; true when it should leave the rest to one thread."""
     return team > 1 and skcd_barrier(barrier, team)
+
+
+cdef double now() noexcept nogil:
+    """Seconds on a clock that never goes back."""
+    return skcd_now()
+
+
+cdef int hear_interrupt() except -1 nogil:
+    """Raise KeyboardInterrupt if Ctrl-C was pressed and this is the main thread."""
+    with gil:
+        return PyErr_CheckSignals()

@@ -2,133 +2,133 @@
 
 A visit forms the block's Hessian at the current point, makes it positive definite, takes a few
 SpaRSA steps on the quadratic model, and backtracks until Armijo's condition holds. All of that
-reads only the rows that the block touches. `state` is A d.
+reads only the rows that the block touches. The state is A d.
 """
-
-import numpy as np
 
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
+from .array cimport Doubles, Integers
 from .blocks cimport InnerLimits, diagonalise, fill_gram, sparsa
-from .lines cimport Lines, Segment, position_at, segment_of
-from .loss cimport Loss
-from .steps cimport SCRATCH_PER_COORDINATE, Prox
+from .lines cimport Lines, Segment, line_axpy, line_dot, position_at, segment_of
+from .loss_residual cimport LossResidual
+from .sample_loss cimport CHUNK, Terms
+from .steps cimport SCRATCH_PER_COORDINATE, Kernel, Prox, Sets, Sweep
 
 cdef double ARMIJO = 1e-4
-#: The smallest eigenvalue of a metric, relative to the block's squared norm times the curvature.
-cdef double DAMPING = 1e-10
+cdef double SHORTEST = 1e-18  # the length at which a search gives up
+cdef double DAMPING = 1e-10  # the least eigenvalue of a metric, relative to the block's bound
 
 
-cdef class VariableMetric:
-    cdef Lines columns
-    cdef Loss loss
+cdef class VariableMetric(Kernel):
+    cdef LossResidual residual
     cdef Prox penalty
-    cdef const int64_t[::1] starts
-    cdef const double[::1] start, targets, weights, linear, scales
-    cdef double[::1] point, seen, state, slopes, curvatures, work, hessian, small
-    cdef int64_t[::1] rows, last_visit
-    cdef int64_t n_visits, n_rows
     cdef InnerLimits limits
+    cdef Doubles slopes, bends, work, hessian, small
+    cdef Integers rows, last_visit
+    cdef int64_t n_visits
+    cdef Py_ssize_t n_rows
 
-    def __init__(
-        self, Lines columns, Loss loss, Prox penalty, starts, start, targets, weights, scales,
-        point, linear, seen, state, int inner_steps,
-    ):
-        """`scales` holds a typical size for each block's Hessian."""
-        self.columns, self.loss, self.penalty, self.starts = columns, loss, penalty, starts
-        self.start, self.targets, self.weights, self.scales = start, targets, weights, scales
-        self.point, self.linear, self.seen, self.state = point, linear, seen, state
-        self.slopes, self.curvatures, self.work = np.zeros((3, columns.length))
-        self.rows, self.last_visit = np.zeros((2, columns.length), dtype=np.int64)
-        width = np.diff(starts).max()
-        self.hessian = np.empty(width * width)
-        self.small = np.empty((3 + SCRATCH_PER_COORDINATE) * width)
-        self.limits = InnerLimits(inner_steps, 0, 0)
+    def __init__(self, LossResidual residual, Prox penalty, int inner_steps):
+        self.residual, self.penalty, self.limits = residual, penalty, InnerLimits(inner_steps, 0, 0)
 
-    def run(self, const int64_t[::1] order, set_starts, n_threads):
+    cdef int prepare(self, const Sweep* sweep) except -1 nogil:
+        cdef Py_ssize_t length = self.residual.columns.length
+        self.sweep, self.n_visits = sweep[0], 0
+        self.slopes.fill(length, 0)
+        self.bends.fill(length, 0)
+        self.work.fill(length, 0)
+        self.rows.resize(length)
+        self.last_visit.fill(length, 0)
+        self.hessian.resize(sweep.widest * sweep.widest)
+        return self.small.resize((3 + SCRATCH_PER_COORDINATE) * sweep.widest)
+
+    cdef int run(self, Sets sets) except -1 nogil:
         cdef Py_ssize_t place
-        with nogil:
-            for place in range(order.shape[0]):
-                self._visit(order[place])
+        for place in range(sets.starts[0], sets.starts[sets.count]):
+            self._visit(sets.members[place])
+        return 0
 
     cdef void _visit(self, Py_ssize_t block) noexcept nogil:
-        cdef Py_ssize_t first = self.starts[block], size = self.starts[block + 1] - first, k, slab
-        cdef double* target = &self.small[0]
+        cdef const Lines* columns = &self.residual.columns
+        cdef Py_ssize_t k, first = self.sweep.starts[block]
+        cdef Py_ssize_t size = self.sweep.starts[block + 1] - first
+        cdef double* target = self.small.data
         cdef double* values = target + size
         cdef double* scratch = target + 2 * size
-        cdef double shift
-        cdef Segment segment
-        self._refresh_rows(first, size)
+        self._list_rows(first, size)
+        cdef double before = self._loss_along(0)
         for k in range(size):
-            target[k] = self.linear[first + k]
-            for slab in range(self.columns.n_slabs):
-                segment = segment_of(self.columns, first + k, slab)
-                target[k] += self.columns.ops.dot(&segment, &self.slopes[0])
-            self.seen[first + k] = target[k]
-        fill_gram(self.columns, first, size, &self.curvatures[0], &self.work[0], &self.hessian[0])
-        diagonalise(size, &self.hessian[0], values, scratch)
-        shift = max(0.0, DAMPING * self.scales[block] - values[0])
+            target[k] = (
+                self.sweep.linear[first + k] + line_dot(columns, first + k, self.slopes.data)
+            )
+            self.sweep.seen[first + k] = target[k]
+        fill_gram(columns, first, size, self.bends.data, self.work.data, self.hessian.data)
+        diagonalise(size, self.hessian.data, values, scratch)
+        cdef double shift = max(0.0, DAMPING * self.sweep.lipschitz[block] - values[0])
         for k in range(size):
             values[k] += shift
         sparsa(
-            self.penalty, block, size, &self.hessian[0], values, 1, &self.point[first], target,
-            self.limits, scratch,
+            self.penalty, block, size, self.hessian.data, values, 1, self.sweep.point + first,
+            target, self.limits, scratch,
         )
-        self._search(block, first, size, target, scratch)
+        self._search(block, first, size, before, target, scratch)
 
-    cdef void _refresh_rows(self, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
-        """List the rows of a block, and evaluate the loss's derivatives on them."""
+    cdef void _list_rows(self, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
+        cdef const Lines* columns = &self.residual.columns
         cdef Py_ssize_t j, slab, k, i
         cdef Segment segment
-        cdef double prediction, weight
-        self.n_visits += 1
-        self.n_rows = 0
+        self.n_visits, self.n_rows = self.n_visits + 1, 0
         for j in range(first, first + size):
-            for slab in range(self.columns.n_slabs):
-                segment = segment_of(self.columns, j, slab)
+            for slab in range(columns.n_slabs):
+                segment = segment_of(columns, j, slab)
                 for k in range(segment.size):
-                    i = position_at(self.columns, &segment, k)
-                    if self.last_visit[i] == self.n_visits:
-                        continue
-                    self.last_visit[i] = self.n_visits
-                    self.rows[self.n_rows] = i
-                    self.n_rows += 1
-                    prediction, weight = self.start[i] + self.state[i], self.weights[i]
-                    self.slopes[i] = weight * self.loss.derivative(prediction, self.targets[i])
-                    self.curvatures[i] = weight * self.loss.curvature(prediction, self.targets[i])
+                    i = position_at(columns, &segment, k)
+                    if self.last_visit[i] != self.n_visits and self.residual.sample_weights[i]:
+                        self.last_visit[i], self.rows[self.n_rows] = self.n_visits, i
+                        self.n_rows += 1
 
     cdef double _loss_along(self, double length) noexcept nogil:
-        cdef Py_ssize_t k, i
-        cdef double total = 0
-        for k in range(self.n_rows):
-            i = self.rows[k]
-            total += self.weights[i] * self.loss.value(
-                self.start[i] + self.state[i] + length * self.work[i], self.targets[i]
-            )
-        return total
+        """The loss of the listed rows along `work`, whose derivatives it notes too."""
+        cdef Py_ssize_t k, i, first = 0, count
+        cdef double[CHUNK] predictions, targets
+        cdef double weight, result = 0
+        cdef Terms terms
+        while first < self.n_rows:
+            count = min(CHUNK, self.n_rows - first)
+            for k in range(count):
+                i = self.rows[first + k]
+                predictions[k] = (
+                    self.residual.start[i] + self.sweep.state[i] + length * self.work[i]
+                )
+                targets[k] = self.residual.targets[i]
+            self.residual.loss.terms(count, predictions, targets, &terms)
+            for k in range(count):
+                i = self.rows[first + k]
+                weight = self.residual.sample_weights[i]
+                result += weight * terms.values[k]
+                self.slopes[i], self.bends[i] = weight * terms.slopes[k], weight * terms.bends[k]
+            first += count
+        return result
 
     cdef void _search(
-        self, Py_ssize_t block, Py_ssize_t first, Py_ssize_t size, const double* target,
-        double* trial,
+        self, Py_ssize_t block, Py_ssize_t first, Py_ssize_t size, double before,
+        const double* target, double* trial,
     ) noexcept nogil:
-        cdef double* x = &self.point[first]
-        cdef double held = self.penalty.block_value(block, x), length = 1, tilt = 0, before, after
+        cdef double* x = self.sweep.point + first
+        cdef double held = self.penalty.block_value(block, x), length = 0, tilt = 0, after
         cdef double promised = self.penalty.block_value(block, target) - held
         cdef Py_ssize_t k, slab
-        cdef bint moves = False
         cdef Segment segment
         for k in range(size):
             if target[k] != x[k]:
-                moves = True
-                promised += self.seen[first + k] * (target[k] - x[k])
-                tilt += self.linear[first + k] * (target[k] - x[k])
-                for slab in range(self.columns.n_slabs):
-                    segment = segment_of(self.columns, first + k, slab)
-                    self.columns.ops.axpy(&segment, target[k] - x[k], NULL, &self.work[0])
-        if not moves:
+                length = 1
+                promised += self.sweep.seen[first + k] * (target[k] - x[k])
+                tilt += self.sweep.linear[first + k] * (target[k] - x[k])
+                line_axpy(&self.residual.columns, first + k, target[k] - x[k], NULL, self.work.data)
+        if length == 0:
             return
-        before = self._loss_along(0) + held
+        before += held
         while length > 0:
             for k in range(size):
                 trial[k] = target[k] if length == 1 else x[k] + length * (target[k] - x[k])
@@ -137,8 +137,17 @@ cdef class VariableMetric:
                 for k in range(size):
                     x[k] = trial[k]
                 break
-            length = length / 2 if length > 1e-18 else 0
-        for k in range(self.n_rows):
+            length = length / 2 if length > SHORTEST else 0
+        for k in range(first, first + size):
+            for slab in range(self.residual.columns.n_slabs):
+                segment = segment_of(&self.residual.columns, k, slab)
+                self._take_rows(&segment, length)
+
+    cdef void _take_rows(self, const Segment* segment, double length) noexcept nogil:
+        """Move a share of `work` into the state, and leave zeros."""
+        cdef Py_ssize_t k, i
+        for k in range(segment.size):
+            i = position_at(&self.residual.columns, segment, k)
             if length > 0:
-                self.state[self.rows[k]] += length * self.work[self.rows[k]]
-            self.work[self.rows[k]] = 0
+                self.sweep.state[i] += length * self.work[i]
+            self.work[i] = 0

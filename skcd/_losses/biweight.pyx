@@ -1,32 +1,26 @@
 from libc.math cimport INFINITY
 
-from .._kernels.loss cimport Loss
+from .._kernels.sample_loss cimport SampleLoss, Terms
 
 
-cdef class Biweight(Loss):
+cdef class BiweightLoss(SampleLoss):
     """(r² / 2) / (1 + (r / scale)²) for the residual r: bounded, and so not convex."""
 
-    max_curvature = 1.0
-    convex = False
+    cdef double scale
 
-    cdef readonly double scale
-
-    def __init__(self, double scale=1.0):
+    def __init__(self, double scale):
         if not 0 < scale < INFINITY:
             raise ValueError(f"The scale of a loss must be finite and positive, got {scale}.")
-        self.scale = scale
+        self.scale, self.max_curvature, self.convex = scale, 1, False
 
-    def _arguments(self):
-        return (self.scale,)
-
-    cdef double value(self, double prediction, double target) noexcept nogil:
-        cdef double z = (prediction - target) / self.scale
-        return self.scale * self.scale / 2 * z * z / (1 + z * z)
-
-    cdef double derivative(self, double prediction, double target) noexcept nogil:
-        cdef double z = (prediction - target) / self.scale
-        return self.scale * z / (1 + z * z) / (1 + z * z)
-
-    cdef double curvature(self, double prediction, double target) noexcept nogil:
-        cdef double z = (prediction - target) / self.scale
-        return (1 - 3 * z * z) / (1 + z * z) / (1 + z * z) / (1 + z * z)
+    cdef void terms(
+        self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double z, share, scale = self.scale
+        for i in range(count):
+            z = (predictions[i] - targets[i]) / scale
+            share = 1 / (1 + z * z)
+            out.values[i] = scale * scale / 2 * z * z * share
+            out.slopes[i] = scale * z * share * share
+            out.bends[i] = (1 - 3 * z * z) * share * share * share

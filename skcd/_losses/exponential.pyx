@@ -1,30 +1,40 @@
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY
 
-from .._kernels.loss cimport Loss
+from .._kernels.sample_loss cimport SampleLoss, Terms
+from .._kernels.vectors cimport exp_all, log_all
+
+# Far above any exponent that a line search would accept, so that sums stay finite.
+cdef double HIGHEST = 600.0
 
 
-cdef class Exponential(Loss):
+cdef class ExponentialLoss(SampleLoss):
     """exp(-target * prediction)."""
 
-    def total_curvature(self, value, targets, weights):
+    def __init__(self):
+        self.never_vanishes = True
+
+    cdef double total_curvature(self, double value, double total_target) noexcept nogil:
         return value
 
-    cdef double value(self, double prediction, double target) noexcept nogil:
-        # Capped far above any value that a line search would accept, so that sums stay finite.
-        return exp(min(-target * prediction, 600.0))
+    cdef void terms(
+        self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(count):
+            out.values[i] = min(-targets[i] * predictions[i], HIGHEST)
+        exp_all(count, out.values)
+        for i in range(count):
+            out.slopes[i], out.bends[i] = -targets[i] * out.values[i], out.values[i]
 
-    cdef double derivative(self, double prediction, double target) noexcept nogil:
-        return -target * Exponential.value(self, prediction, target)
-
-    cdef double curvature(self, double prediction, double target) noexcept nogil:
-        return Exponential.value(self, prediction, target)
-
-    cdef double slope_and_bend(self, double prediction, double target, double* bend) noexcept nogil:
-        bend[0] = Exponential.value(self, prediction, target)
-        return -target * bend[0]
-
-    cdef double conjugate(self, double slope, double target) noexcept nogil:
-        cdef double weight = -slope * target
-        if weight > 0:
-            return weight * (log(weight) - 1)
-        return 0 if weight == 0 else INFINITY
+    cdef void conjugates(
+        self, Py_ssize_t count, const double* slopes, const double* targets, Terms* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double weight, value
+        for i in range(count):
+            out.values[i] = -slopes[i] * targets[i]
+        log_all(count, out.values)
+        for i in range(count):
+            weight = -slopes[i] * targets[i]
+            value = weight * (out.values[i] - 1)
+            out.values[i] = value if weight >= 0 else INFINITY

@@ -1,4 +1,4 @@
-from .._kernels.loss import Loss
+from .._kernels.sample_loss import SampleLoss
 
-class Huber(Loss):
-    def __init__(self, scale: float = 1.0) -> None: ...
+class HuberLoss(SampleLoss):
+    def __init__(self, scale: float) -> None: ...

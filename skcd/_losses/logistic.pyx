@@ -1,30 +1,42 @@
-from libc.math cimport INFINITY, exp, fabs, log, log1p
+from libc.math cimport INFINITY, fabs
 
-from .._kernels.loss cimport Loss
+from .._kernels.sample_loss cimport SampleLoss, Terms
+from .._kernels.vectors cimport exp_all, log1p_all, log_all
 
 
-cdef class Logistic(Loss):
+cdef class LogisticLoss(SampleLoss):
     """log(1 + exp(-target * prediction))."""
 
-    max_curvature = 0.25
+    def __init__(self):
+        self.max_curvature, self.never_vanishes = 0.25, True
 
-    cdef double value(self, double prediction, double target) noexcept nogil:
-        return max(0.0, -target * prediction) + log1p(exp(-fabs(prediction)))
+    cdef void terms(
+        self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double larger, smaller
+        for i in range(count):
+            out.values[i] = -fabs(predictions[i])
+        exp_all(count, out.values)
+        for i in range(count):
+            larger = 1 / (1 + out.values[i])
+            smaller = out.values[i] * larger
+            out.slopes[i] = -targets[i] * (smaller if targets[i] * predictions[i] > 0 else larger)
+            out.bends[i] = smaller * larger
+        log1p_all(count, out.values)
+        for i in range(count):
+            out.values[i] += max(0.0, -targets[i] * predictions[i])
 
-    cdef double derivative(self, double prediction, double target) noexcept nogil:
-        return -target / (1 + exp(min(target * prediction, 700.0)))
-
-    cdef double curvature(self, double prediction, double target) noexcept nogil:
-        cdef double odds = exp(-fabs(prediction))
-        return odds / ((1 + odds) * (1 + odds))
-
-    cdef double slope_and_bend(self, double prediction, double target, double* bend) noexcept nogil:
-        cdef double slope = Logistic.derivative(self, prediction, target)
-        bend[0] = fabs(slope) * (1 - fabs(slope))
-        return slope
-
-    cdef double conjugate(self, double slope, double target) noexcept nogil:
-        cdef double p = -slope * target
-        if 0 < p < 1:
-            return p * log(p) + (1 - p) * log1p(-p)
-        return 0 if -1e-15 <= p <= 1 + 1e-15 else INFINITY
+    cdef void conjugates(
+        self, Py_ssize_t count, const double* slopes, const double* targets, Terms* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double p, value
+        for i in range(count):
+            out.values[i], out.bends[i] = -slopes[i] * targets[i], slopes[i] * targets[i]
+        log_all(count, out.values)
+        log1p_all(count, out.bends)
+        for i in range(count):
+            p = -slopes[i] * targets[i]
+            value = max(p, 0.0) * out.values[i] + max(1 - p, 0.0) * out.bends[i]
+            out.values[i] = value if fabs(p - 0.5) <= 0.5 + 1e-15 else INFINITY

@@ -1,20 +1,24 @@
-from .._kernels.loss cimport Loss
+from .._kernels.sample_loss cimport SampleLoss, Terms
 
 
-cdef class Squared(Loss):
+cdef class SquaredLoss(SampleLoss):
     """(target - prediction)² / 2."""
 
-    max_curvature = 1.0
-    quadratic = True
+    def __init__(self):
+        self.max_curvature, self.quadratic = 1, True
 
-    cdef double value(self, double prediction, double target) noexcept nogil:
-        return (prediction - target) * (prediction - target) / 2
+    cdef void terms(
+        self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double slope
+        for i in range(count):
+            slope = predictions[i] - targets[i]
+            out.values[i], out.slopes[i], out.bends[i] = slope * slope / 2, slope, 1
 
-    cdef double derivative(self, double prediction, double target) noexcept nogil:
-        return prediction - target
-
-    cdef double curvature(self, double prediction, double target) noexcept nogil:
-        return 1
-
-    cdef double conjugate(self, double slope, double target) noexcept nogil:
-        return slope * (slope / 2 + target)
+    cdef void conjugates(
+        self, Py_ssize_t count, const double* slopes, const double* targets, Terms* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(count):
+            out.values[i] = slopes[i] * (slopes[i] / 2 + targets[i])

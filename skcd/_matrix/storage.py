@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._kernels import pattern
-from .._kernels.lines import Lines, parts_for
+from .._kernels.lines import parts_for
 from .._typing import Floats, MatrixLike, Weights
 
 
@@ -15,20 +15,24 @@ def canonical(X: MatrixLike, n_threads: int) -> MatrixLike:
     """
     dtype = np.float32 if X.dtype.kind == "f" and X.dtype.itemsize == 4 else np.float64
     if not sp.issparse(X):
-        return np.require(X, dtype, ["F" if X.flags.f_contiguous else "C", "A", "E"])
+        flags = X.flags
+        if X.dtype == dtype and flags.forc and flags.aligned and type(X) is np.ndarray:
+            return X
+        return np.require(X, dtype, ["F" if flags.f_contiguous else "C", "A", "E"])
     if X.format not in ("csr", "csc"):
         X = _compress(X, dtype)
     values, indices, starts = _checked_arrays(X, dtype)
     length = X.shape[X.format == "csr"]
     n_parts = parts_for(len(values), n_threads)
-    in_range, increasing = pattern.inspect_indices(indices, starts, length, n_parts)
+    in_range, increasing, repeats = pattern.inspect_indices(indices, starts, length, n_parts)
     if not in_range:
         raise ValueError(f"X is a broken sparse matrix: an index is outside [0, {length}).")
     # Built empty and then filled, as SciPy's constructor would scan and narrow the indices.
     result = (sp.csr_array if X.format == "csr" else sp.csc_array)(X.shape, dtype=dtype)
     result.data, result.indices, result.indptr = values, indices, starts.astype(indices.dtype)
     result.has_sorted_indices = increasing
-    if not increasing and pattern.has_duplicates(lines_of(result)[0]):
+    # Columns are cut into slabs by bisection, so they must be sorted too.
+    if repeats or (X.format == "csc" and not increasing):
         result = result.copy()
         result.sum_duplicates()
     return result
@@ -63,19 +67,6 @@ def _checked_arrays(X: MatrixLike, dtype: type) -> tuple[np.ndarray, np.ndarray,
     return np.require(X.data[: starts[-1]], dtype, ["C", "A"]), indices, starts
 
 
-def lines_of(X: MatrixLike) -> tuple[Lines, bool]:
-    """Return the contiguous lines of a canonical array, and whether they are its rows."""
-    if sp.issparse(X):
-        by_rows = X.format == "csr"
-        return Lines.compressed(X.data, X.indices, X.indptr, X.shape[by_rows]), by_rows
-    by_rows = X.flags.c_contiguous
-    return Lines.dense(X if by_rows else X.T), by_rows
-
-
-def with_sorted_indices(X: MatrixLike) -> MatrixLike:
-    return X.sorted_indices() if sp.issparse(X) and not X.has_sorted_indices else X
-
-
 def subtract(X: MatrixLike, shifts: Floats, weights: Weights) -> MatrixLike:
     """Return X less a row vector. Sparse rows of weight zero are left as they are."""
     row = shifts.astype(X.dtype)
@@ -94,3 +85,16 @@ def append_constant(X: MatrixLike, value: float) -> MatrixLike:
     return canonical(
         sp.hstack([X, column], format="csr") if sp.issparse(X) else np.hstack([X, column]), 1
     )
+
+
+def centre_targets(targets: Floats, weights: Weights) -> tuple[Floats, Floats]:
+    """Return each row of targets less its weighted mean, and those means."""
+    # Subtracting one of the targets first leaves exactly nothing of a constant.
+    anchors = targets[:, 0 if weights is None else weights.argmax()]
+    centred = np.subtract(targets, anchors[:, None], order="C")
+    if weights is None:
+        means = np.add.reduce(centred, 1) / centred.shape[1]
+    else:
+        means = np.einsum("ki,i->k", centred, weights) / weights.sum()
+    centred -= means[:, None]
+    return centred, anchors + means

@@ -1,23 +1,28 @@
 from libc.math cimport INFINITY, fabs
 
-from .._kernels.steps cimport Prox
+from .._kernels.array cimport Array
+from .regulariser cimport Regulariser
 
 
 cdef struct Term:
     double l1, l2, lower, upper
 
 
-cdef class Separable(Prox):
-    cdef readonly Py_ssize_t n_blocks
-    cdef readonly object terms
-    cdef const Term* first
+cdef class Separable(Regulariser):
+    # At a strength of one, and now. Without a `stride`, one term serves all coordinates.
+    cdef Array[Term] unit_terms, terms
     cdef Py_ssize_t stride
 
-    cdef _hold(self, Py_ssize_t size, terms)
+    cdef int expand(self) except -1 nogil
 
 
 cdef inline Term term_of(Separable penalty, Py_ssize_t j) noexcept nogil:
-    return penalty.first[j * penalty.stride]
+    return penalty.terms.data[j * penalty.stride]
+
+
+cdef inline void hold(Term* term) noexcept nogil:
+    """Close the limits on the point that is nearest to zero."""
+    term.lower = term.upper = min(max(0.0, term.lower), term.upper)
 
 
 cdef inline double shrink(Term term, double curvature, double pull) noexcept nogil:

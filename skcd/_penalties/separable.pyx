@@ -5,28 +5,46 @@ L1, the elastic net, positivity, a box and no penalty at all are all of this for
 
 import numpy as np
 
-from libc.math cimport fabs
+cimport cython
+from libc.math cimport isinf
 from libc.stdint cimport int64_t
 
-from .._kernels.steps cimport Prox
+from .._kernels.array cimport Integers, doubles_of, new_doubles
+from .._kernels.vectors cimport clip, dot, peak, total_size
+from .regulariser cimport Face, Scales
+
+cdef double STRONGEST = 1e300  # leaves room for products with it
 
 
-cdef class Separable(Prox):
+@cython.final
+cdef class Separable(Regulariser):
     """Each parameter is a number or one value per coordinate."""
 
     def __init__(self, Py_ssize_t size, l1=0.0, l2=0.0, lower=-np.inf, upper=np.inf):
-        parameters = (l1, l2, lower, upper)
-        terms = np.empty((size if any([getattr(p, "ndim", 0) for p in parameters]) else 1, 4))
-        for k, parameter in enumerate(parameters):
-            terms[:, k] = parameter
-        self._hold(size, terms)
+        cdef Py_ssize_t j
+        cdef Term term
+        self.n_blocks, self.size, self.widest = size, size, 1
+        if all(
+            [isinstance(value, float) or np.ndim(value) == 0 for value in (l1, l2, lower, upper)]
+        ):
+            self.unit_terms.append(Term(l1, l2, lower, upper))
+        else:
+            terms = np.empty((size, 4))
+            terms[:, 0], terms[:, 1], terms[:, 2], terms[:, 3] = l1, l2, lower, upper
+            self.unit_terms.assign(<const Term*>doubles_of(terms, 4 * size), size)
+            self.stride = 1
+        self.terms.copy(self.unit_terms)
+        self.has_conjugate = self.is_ridge = True
+        for j in range(self.terms.size):
+            term = self.terms[j]
+            self.is_ridge &= term.l1 == 0 and isinf(term.lower) and isinf(term.upper)
 
-    cdef _hold(self, Py_ssize_t size, terms):
-        cdef const double[:, ::1] view = terms
-        self.n_blocks = size
-        self.terms = terms
-        self.stride = len(terms) > 1
-        self.first = <const Term*>&view[0, 0] if len(terms) else NULL
+    def __reduce__(self):
+        terms = new_doubles(<double*>self.terms.data, 4 * self.terms.size).reshape(-1, 4)
+        return Separable, (self.size, *(terms.T if self.stride else terms[0]))
+
+    def twin(self):
+        return Separable.__new__(Separable)
 
     cdef void minimise(
         self, Py_ssize_t block, double curvature, double* pull, double* scratch
@@ -36,137 +54,174 @@ cdef class Separable(Prox):
     cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil:
         return cost(term_of(self, block), x[0])
 
-    def __reduce__(self):
-        columns = self.terms.T if self.stride else self.terms[0]
-        return Separable, (self.n_blocks, *columns)
+    cdef double ridge_of(self, Py_ssize_t block) noexcept nogil:
+        return term_of(self, block).l2
 
-    def damped(self, ridge):
-        l1, l2, lower, upper = self.terms.T
-        return Separable(self.n_blocks, l1, l2 + ridge, lower, upper)
-
-    def scaled(self, factor):
-        l1, l2, lower, upper = self.terms.T if self.stride else self.terms[0]
-        return Separable(self.n_blocks, factor * l1, factor * l2, lower, upper)
-
-    def spread(self, values):
-        return values
-
-    def plain_norms(self):
-        return None
-
-    @property
-    def starts(self):
-        return np.arange(self.n_blocks + 1, dtype=np.int64)
-
-    def restrict(self, blocks):
-        cdef Separable part = Separable.__new__(Separable)
-        part._hold(len(blocks), self.terms[blocks] if self.stride else self.terms)
-        return blocks, part
-
-    def block_sums(self, values):
-        return values
-
-    def project(self, x):
-        return np.minimum(np.maximum(x, self.terms[:, 2]), self.terms[:, 3])
-
-    def value(self, const double[::1] x):
+    cdef int set_strength(self, double strength) except -1 nogil:
         cdef Py_ssize_t j
-        cdef double total = 0
-        for j in range(x.shape[0]):
-            if x[j] != 0:
-                total += cost(term_of(self, j), x[j])
-        return total
+        cdef Term* term
+        cdef double factor = 0 if isinf(strength) else strength
+        self.terms.copy(self.unit_terms)
+        self.stride = self.terms.size > 1
+        for j in range(self.terms.size):
+            term = &self.terms[j]
+            if isinf(strength) and (term.l1 > 0 or term.l2 > 0):
+                hold(term)
+            term.l1, term.l2 = min(factor * term.l1, STRONGEST), min(factor * term.l2, STRONGEST)
+        return 0
 
-    def change(self, const double[::1] old, const double[::1] new):
+    cdef int restrict(
+        self, Regulariser whole, const int64_t* blocks, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Py_ssize_t k
+        self.cut(whole, blocks, count)
+        self.stride = (<Separable>whole).stride
+        self.terms.resize(count if self.stride else 1)
+        for k in range(self.terms.size):
+            self.terms[k] = term_of(<Separable>whole, blocks[k] if blocks and self.stride else k)
+        return 0
+
+    cdef int expand(self) except -1 nogil:
+        """Give each coordinate a term of its own."""
+        if not self.stride:
+            self.terms.fill(self.size, self.terms[0])
+        self.stride = 1
+        return 0
+
+    cdef int damp(self, const double* ridges) except -1 nogil:
+        cdef Py_ssize_t j
+        self.expand()
+        for j in range(self.size):
+            self.terms[j].l2 += ridges[j]
+        return 0
+
+    cdef bint is_norm(self) noexcept nogil:
+        return not self.stride and isinf(self.terms[0].lower) and isinf(self.terms[0].upper)
+
+    cdef void project(self, double* x) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(0 if self.is_norm() else self.size):
+            x[j] = clip(x[j], term_of(self, j).lower, term_of(self, j).upper)
+
+    cdef double value(self, const double* x) except? -1 nogil:
+        cdef Py_ssize_t j
+        cdef double result = 0
+        if not self.stride:
+            if self.terms[0].l2:
+                result = self.terms[0].l2 * dot(self.size, x, x) / 2
+            return result + self.terms[0].l1 * total_size(self.size, x, NULL)
+        for j in range(self.size):
+            result += cost(self.terms[j], x[j])
+        return result
+
+    cdef double change(self, const double* old, const double* new) except? -1 nogil:
         cdef Py_ssize_t j
         cdef Term term
-        cdef double total = 0, before, after
-        for j in range(old.shape[0]):
-            before, after = fabs(old[j]), fabs(new[j])
-            term = term_of(self, j)
-            total += (after - before) * (term.l1 + term.l2 * (after + before) / 2)
-        return total
+        cdef double result = 0, before, after
+        for j in range(self.size):
+            if old[j] != new[j]:
+                before, after, term = fabs(old[j]), fabs(new[j]), term_of(self, j)
+                result += (after - before) * (term.l1 + term.l2 * (after + before) / 2)
+        return result
 
-    def unpenalised(self):
+    cdef bint is_zero(self) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.terms.size):
+            if self.terms[j].l1 or self.terms[j].l2:
+                return False
+        return True
+
+    cdef int unpenalised(self, Integers* out) except -1 nogil:
         cdef Py_ssize_t j
         cdef Term term
-        cdef unsigned char[::1] mask = np.zeros(len(self.terms), dtype=np.uint8)
-        for j in range(mask.shape[0]):
+        out.resize(0)
+        for j in range(self.size):
             term = term_of(self, j)
-            mask[j] = term.l1 == 0 and (is_open(term, 1) or is_open(term, -1))
-        if self.stride:
-            return np.flatnonzero(mask)
-        return np.arange(self.n_blocks if mask[0] else 0)
+            if term.l1 == 0 and (is_open(term, 1) or is_open(term, -1)):
+                out.append(j)
+            elif not self.stride:
+                break
+        return 0
 
-    def is_zero(self):
-        return not self.terms[:, :2].any()
+    cdef bint escapes(self, Py_ssize_t j, double gradient) noexcept nogil:
+        return gradient != 0 and isinf(
+            term_of(self, j).upper if gradient < 0 else term_of(self, j).lower
+        )
 
-    def dual_scales(self, const double[::1] gradient):
+    cdef Scales dual_scales(self, const double* gradient) noexcept nogil:
         cdef Py_ssize_t j
         cdef Term term
         cdef double needed = 1, cautious = 1, pull
-        for j in range(gradient.shape[0]):
-            term = term_of(self, j)
-            pull = -gradient[j]
+        if self.is_norm():
+            term = self.terms[0]
+            cautious = min(1.0, term.l1 / peak(self.size, gradient)) if term.l1 > 0 else 1
+            return Scales(1 if term.l2 else cautious, cautious)
+        for j in range(self.size):
+            term, pull = term_of(self, j), -gradient[j]
             if fabs(pull) > term.l1 > 0 and (term.upper > 0 if pull > 0 else term.lower < 0):
                 cautious = min(cautious, term.l1 / fabs(pull))
                 if is_open(term, pull):
                     needed = min(needed, term.l1 / fabs(pull))
-        return {needed, cautious}
+        return Scales(needed, cautious)
 
-    def conjugate(self, const double[::1] gradient, double scale):
+    cdef double conjugate(self, const double* gradient, double scale) except? -1 nogil:
         cdef Py_ssize_t j
         cdef Term term
-        cdef double total = 0, pull, x
-        for j in range(gradient.shape[0]):
-            term = term_of(self, j)
-            pull = -scale * gradient[j]
+        cdef double result = 0, pull, x
+        if self.is_norm() and self.terms[0].l2 == 0:
+            return 0
+        if self.is_norm() and self.terms[0].l1 == 0:
+            return scale * scale * dot(self.size, gradient, gradient) / (2 * self.terms[0].l2)
+        for j in range(self.size):
+            term, pull = term_of(self, j), -scale * gradient[j]
             if fabs(pull) > term.l1 or term.lower > 0 or term.upper < 0:
                 if is_open(term, pull):
-                    pull = min(max(pull, -term.l1), term.l1)
+                    pull = clip(pull, -term.l1, term.l1)
                 x = shrink(term, 0, pull)
-                total += pull * x - cost(term, x)
-        return total
+                result += pull * x - cost(term, x)
+        return result
 
-    def violations(self, const double[::1] x, const double[::1] gradient):
+    cdef int violations(self, const double* x, const double* gradient, double* out) except -1 nogil:
         cdef Py_ssize_t j
-        cdef Term term
-        cdef double slope
-        result = np.empty(x.shape[0])
-        cdef double[::1] out = result
-        for j in range(x.shape[0]):
+        cdef Term term = term_of(self, 0)
+        cdef double slope, held, free
+        if self.is_norm():
+            for j in range(self.size):
+                slope = gradient[j] + term.l2 * x[j]
+                held, free = fabs(slope) - term.l1, fabs(
+                    slope + (term.l1 if x[j] > 0 else -term.l1)
+                )
+                out[j] = held if x[j] == 0 else free
+            return 0
+        for j in range(self.size):
             term = term_of(self, j)
             slope = gradient[j] + term.l2 * x[j]
             out[j] = max(pull_up(term, x[j], slope), pull_down(term, x[j], slope))
-        return result
+        return 0
 
-    def face(self, const double[::1] x):
+    cdef int free_blocks(self, const double* x, Integers* out) except -1 nogil:
+        cdef Py_ssize_t j
+        out.resize(0)
+        for j in range(self.size):
+            if not is_held(term_of(self, j), x[j]):
+                out.append(j)
+        return 0
+
+    cdef int face(self, const double* x, Face* out) except -1 nogil:
         cdef Py_ssize_t j
         cdef Term term
-        result = np.empty((4, x.shape[0]))
-        cdef double[:, ::1] out = result
-        for j in range(x.shape[0]):
+        out.lower.resize(self.size)
+        out.upper.resize(self.size)
+        out.slope.resize(self.size)
+        out.curvature.resize(self.size)
+        for j in range(self.size):
             term = term_of(self, j)
-            out[0, j] = term.lower
-            out[1, j] = term.upper
             if is_held(term, x[j]):
-                out[0, j] = out[1, j] = x[j]
+                term.lower = term.upper = x[j]
             elif term.l1 > 0 and x[j] > 0:
-                out[0, j] = max(0, term.lower)
+                term.lower = max(0.0, term.lower)
             elif term.l1 > 0:
-                out[1, j] = min(0, term.upper)
-            out[2, j] = term.l2 * x[j] + (term.l1 if x[j] > 0 else -term.l1)
-            out[3, j] = term.l2
-        return result
-
-    def free_blocks(self, const double[::1] x):
-        cdef Py_ssize_t j, count = 0
-        cdef int64_t[::1] free = np.empty(x.shape[0], dtype=np.int64)
-        for j in range(x.shape[0]):
-            if not is_held(term_of(self, j), x[j]):
-                free[count] = j
-                count += 1
-        return np.array(free[:count])
-
-    def coupling(self, x):
-        return None
+                term.upper = min(0.0, term.upper)
+            out.lower[j], out.upper[j], out.curvature[j] = term.lower, term.upper, term.l2
+            out.slope[j] = term.l2 * x[j] + (term.l1 if x[j] > 0 else -term.l1)
+        return 0

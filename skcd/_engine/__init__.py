@@ -1,0 +1,1 @@
+"""Solves a problem along a path of strengths, in one call that does not hold the GIL."""

@@ -1,0 +1,36 @@
+from .._matrix.matrix cimport Matrix
+
+
+cdef enum:
+    MAX_DEPTH = 8  # strengths that one pass certifies, as many as fill a vector register
+
+
+cdef struct Team:
+    Py_ssize_t tau
+    int n_threads
+
+
+cdef double pass_overhead(Py_ssize_t size) noexcept nogil
+cdef double check_cost(Matrix matrix, Py_ssize_t n_outputs) noexcept nogil
+cdef double loss_cost(Py_ssize_t n_rows) noexcept nogil
+cdef double factor_cost(double size, double n_added, double n_removed) noexcept nogil
+cdef bint is_cheap(Matrix matrix) noexcept nogil
+cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil
+cdef bint screening_pays(Matrix matrix) noexcept nogil
+cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil
+cdef Py_ssize_t n_joining(
+    Py_ssize_t n_free, Py_ssize_t n_violating, Py_ssize_t n_rows, Py_ssize_t size,
+    Py_ssize_t n_blocks, bint takes_all,
+) noexcept nogil
+cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil
+cdef double column_budget(
+    double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse
+) noexcept nogil
+cdef bint needs_growth(double work, Py_ssize_t n_blocks, int n_threads) noexcept nogil
+cdef Team choose_team(
+    double work, Py_ssize_t n_blocks, int n_threads, Py_ssize_t fixed_tau, double growth
+) noexcept nogil
+cdef bint has_short_columns(double work) noexcept nogil
+cdef double expected_iterations(double n_rows, double n_columns) noexcept nogil
+cdef Py_ssize_t row_batch(Py_ssize_t n_rows, Py_ssize_t size, bint is_sum) noexcept nogil
+cdef bint summary_pays(Matrix matrix, double n_fits, bint is_dense_fit) except -1

@@ -1,0 +1,159 @@
+"""The cost model. It counts and never times, so that fits repeat.
+
+A cost is in units of the time to read one sparse entry, about a nanosecond. A matrix states the
+costs of its own products.
+"""
+
+from libc.math cimport log
+
+cdef double STEP_COST = 25  # of a block's step, which every thread pays in full
+cdef double MEETING_COST = 600  # of one meeting of the threads, with the exchange of their shares
+cdef double THREADED_PASS = 1e5  # the least pass that a team shares
+cdef double BOOKKEEPING = 8  # for each coordinate, between two passes or at a check
+cdef double CALL_COST = 400  # of the fixed work between two passes
+cdef double TERM_COST = 8  # of the loss of one prediction, with its derivatives and its vectors
+cdef double PRODUCT_COST = 0.05  # of a multiply-add within a factorisation
+cdef double SOLVE_COST = 0.3  # for each entry of a factor, when it is read or rotated
+cdef double GRAM_VISIT = 0.1  # for each entry of a Gram matrix in a pass, where many blocks rest
+cdef double SHARED_GRAM_VISIT = 0.3  # the same for several outputs, whose states crowd the cache
+cdef double TYPICAL_PASSES = 8  # a subproblem rarely takes fewer
+cdef double LOG_ACCURACY = 10  # by which the error of a linear system has to fall
+cdef double LARGEST_TAU = 256  # beyond it, meetings cost nothing worth saving
+
+# Below these, solving to rounding level takes hardly longer than solving at all.
+cdef double CHEAP_DENSE_PASS = 1700, CHEAP_SPARSE_PASS = 4000, CHEAP_VERTEX = 2e5
+
+cdef double FEW_COORDINATES = 40  # choosing among so few costs more than it saves
+cdef double FEW_IF_CHEAP = 400  # there a choice saves little, and rounding would settle its ties
+cdef double FIRST_SIZE = 54  # of a working set, which costs less than any check
+# A first working set costs about a pass if it has one of so many columns, or one for so many rows.
+cdef double COLUMNS_PER_MEMBER = 30, ROWS_PER_MEMBER = 8
+cdef double GROWTH = 1.5  # new blocks for each free one, at most
+# Blocks that nearly violate come too, as the step to come may free them.
+cdef double PER_VIOLATOR = 1.3, PER_FREE_BLOCK = 0.1, EXTRA_BLOCKS = 6
+
+cdef double PASSES_PER_FIT = 2, FIRST_PASSES = 3  # of a path and its start, gathering included
+cdef double DENSE_FIT_PASSES = 8  # more, if no working set can help
+cdef double TALL = 2  # rows for each column, from which a Gram matrix is the smaller
+
+
+cdef double pass_overhead(Py_ssize_t size) noexcept nogil:
+    return CALL_COST + BOOKKEEPING * size
+
+
+cdef double check_cost(Matrix matrix, Py_ssize_t n_outputs) noexcept nogil:
+    return matrix.pass_cost * (1 + n_outputs // 4) + pass_overhead(matrix.n_columns * n_outputs) + (
+        loss_cost(matrix.n_rows * n_outputs)
+    )
+
+
+cdef double loss_cost(Py_ssize_t n_rows) noexcept nogil:
+    return CALL_COST + TERM_COST * n_rows
+
+
+cdef double factor_cost(double size, double n_added, double n_removed) noexcept nogil:
+    """Of bringing a Cholesky factor to this size, and solving with it once."""
+    cdef double kept = size - n_added
+    return (
+        PRODUCT_COST * (size**3 - kept**3) / 6 + pass_overhead(<Py_ssize_t>size)
+        + SOLVE_COST * size * (size * (1 + n_removed + min(n_added, 2.0) / 2) + 3 * n_added)
+    )
+
+
+cdef bint is_cheap(Matrix matrix) noexcept nogil:
+    return matrix.pass_cost <= (CHEAP_SPARSE_PASS if matrix.is_sparse else CHEAP_DENSE_PASS)
+
+
+cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil:
+    return (
+        matrix.pass_cost + (<double>min(matrix.n_rows, matrix.n_columns)) ** 3 / 10 <= CHEAP_VERTEX
+    )
+
+
+cdef bint screening_pays(Matrix matrix) noexcept nogil:
+    return (
+        matrix.is_local and matrix.pass_cost > 4 * pass_overhead(matrix.n_columns) + THREADED_PASS
+    )
+
+
+cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil:
+    return size > (FEW_IF_CHEAP if is_cheap(matrix) else FEW_COORDINATES)
+
+
+cdef Py_ssize_t n_joining(
+    Py_ssize_t n_free, Py_ssize_t n_violating, Py_ssize_t n_rows, Py_ssize_t size,
+    Py_ssize_t n_blocks, bint takes_all,
+) noexcept nogil:
+    """How many blocks should join the free ones in a working set."""
+    cdef double first = max(FIRST_SIZE, min(size / COLUMNS_PER_MEMBER, n_rows / ROWS_PER_MEMBER))
+    cdef double room = max(first * n_blocks / size + EXTRA_BLOCKS, GROWTH * n_free)
+    cdef double wanted = PER_VIOLATOR * n_violating + PER_FREE_BLOCK * n_free + EXTRA_BLOCKS
+    return <Py_ssize_t>(wanted if takes_all else min(room, wanted))
+
+
+cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil:
+    """Solving ahead saves checks, and loses the solves that follow a failed one."""
+    return MAX_DEPTH if check > solve / 2 else 1
+
+
+cdef double column_budget(
+    double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse
+) noexcept nogil:
+    """The work on columns that should come before a Gram matrix, which serves `reuse` solves."""
+    cdef double visit = GRAM_VISIT if size == n_keys else SHARED_GRAM_VISIT
+    if visit * size * n_keys > column_pass:  # slower passes, so only its Newton steps can pay
+        gram += 2 * factor_cost(size, size, 0)
+    return gram / reuse - TYPICAL_PASSES * (column_pass + pass_overhead(size))
+
+
+cdef bint needs_growth(double work, Py_ssize_t n_blocks, int n_threads) noexcept nogil:
+    """Whether `choose_team` depends on how β grows with τ, which takes work to find out."""
+    return (
+        n_threads > 1 and work * n_blocks > THREADED_PASS and work / n_threads < 10 * MEETING_COST
+    )
+
+
+cdef Team choose_team(
+    double work, Py_ssize_t n_blocks, int n_threads, Py_ssize_t fixed_tau, double growth
+) noexcept nogil:
+    """Minimise the time of a visit, whose `work` the threads share, times the factor β by which
+    more visits are needed."""
+    cdef Team best = Team(1, 1)
+    cdef Py_ssize_t tau = 1
+    cdef double time, least = work + STEP_COST
+    if fixed_tau or not needs_growth(work, n_blocks, n_threads):
+        return Team(max(1, fixed_tau), n_threads if work * n_blocks > THREADED_PASS else 1)
+    while tau <= min(LARGEST_TAU, <double>n_blocks):
+        time = (1 + (tau - 1) * growth) * (work / n_threads + STEP_COST + MEETING_COST / tau)
+        if time < least:
+            best, least = Team(tau, n_threads), time
+        tau *= 2
+    return best
+
+
+cdef bint has_short_columns(double work) noexcept nogil:
+    """Whether reaching a column at random takes about as long as reading it."""
+    return work < 2 * MEETING_COST
+
+
+cdef double expected_iterations(double n_rows, double n_columns) noexcept nogil:
+    """Of conjugate gradients on a random matrix of this shape, by Marchenko and Pastur's law."""
+    return 2 * LOG_ACCURACY / max(log(max(n_rows, n_columns) / min(n_rows, n_columns)), 0.1)
+
+
+cdef Py_ssize_t row_batch(Py_ssize_t n_rows, Py_ssize_t size, bint is_sum) noexcept nogil:
+    """How many rows of a non-smooth loss to take at a time: several for each unknown, and for a
+    sum the m that balances a sample of m rows against the n √(p / m) that it leaves in doubt."""
+    return 10 * size + (
+        <Py_ssize_t>(n_rows ** (2.0 / 3) * (size + 1) ** (1.0 / 3)) if is_sum else 200
+    )
+
+
+cdef bint summary_pays(Matrix matrix, double n_fits, bint is_dense_fit) except -1:
+    """Whether the whole Gram matrix costs less than the passes that some fits would make."""
+    cdef double size = matrix.n_columns
+    if matrix.n_rows < TALL * size or size > matrix.gram_capacity or is_cheap(matrix):
+        return False
+    return 8 * size * size < matrix.n_bytes and matrix.whole_gram_cost() < check_cost(matrix, 1) * (
+        FIRST_PASSES + PASSES_PER_FIT * n_fits + DENSE_FIT_PASSES * is_dense_fit
+    )

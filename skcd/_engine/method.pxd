@@ -1,0 +1,20 @@
+from .._kernels.array cimport Doubles
+from .goal cimport Goal
+from .point cimport Point
+from .problem cimport Problem
+from .working_set cimport WorkingSet
+
+
+cdef class Method:
+    cdef Problem problem
+    cdef WorkingSet working_set
+    # The point, on the working set.
+    cdef Doubles x, intercepts
+    # Whether `improve` can go on at the next strength, and whether it needs a working set at all.
+    cdef bint looks_ahead, is_global
+
+    cdef void forget(self) noexcept nogil
+    cdef int begin(self, Point* point) except -1 nogil
+    cdef int follow_loss(self) except -1 nogil
+    cdef int improve(self, Goal goal) except -1 nogil
+    cdef int write(self, Point* base, Point* out) except -1 nogil

@@ -1,0 +1,216 @@
+"""Alternate plain passes, which leave zeros and bounds exact, with moves that speed them up."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from ..._kernels.vectors cimport highest
+from ..monitor cimport ACTIVE_SET, EXTRAPOLATION
+
+cdef enum:
+    FULL_PASS_PERIOD = 6  # blocks that are held with a margin are visited once in so many passes
+    SLOW_PASSES = 25  # progress is slow if the error has not fallen to a quarter in so many
+    RECENT_PASSES = 7  # whose errors a pass must beat, if the objective can no longer tell
+    FEWEST_TO_FOCUS = 500  # violators, among which one in LAGGING_SHARE may hold most of the error
+    LAGGING_SHARE = 25
+
+cdef double ROUNDING = 1e-15  # relative, in a value
+cdef double UNSEEN = 1e-3  # of the loss's rounding: a gain that no number of passes will make felt
+cdef double RESTART_SHARE = 0.1  # of the error, at which APPROX starts again
+cdef double HELD_OF_TOP = 0.3, HELD_OF_TYPICAL = 2  # margins, relative to the violations
+cdef double FOCUS_BUDGET = 0.4  # of a pass
+# A Newton step is made once passes have cost this share of it, counting some as sure to be needed.
+cdef double NEWTON_SHARE = 0.5, CERTAIN_PASSES = 2
+cdef double EXTRAPOLATION_COST = 12  # for each entry of the point and its state
+
+
+@cython.final
+cdef class Phases:
+    def __init__(self, Sweeper sweeper):
+        self.sweeper, self.iterate = sweeper, sweeper.iterate
+
+    cdef void permit(self, Tactics tactics):
+        self.tactics = self.sweeper.tactics = tactics
+        self.is_accelerated = tactics.must_accelerate
+        if tactics.may_extrapolate:
+            self.extrapolation = Extrapolation(self.iterate)
+        if tactics.may_solve_exactly:
+            self.active_set = ActiveSet(self.iterate)
+
+    cdef bint descend(
+        self, Goal goal, double budget, const double* linear, double max_norm_curvature
+    ) except -1 nogil:
+        """Improve an iterate that has begun until the goal is met, and say so, or until the budget
+        is spent. The other arguments are those of `Sweeper.plan`."""
+        cdef double deadline = goal.spent + budget, value, spent
+        cdef int idle_passes = 0
+        cdef bint is_done = False, has_stepped = False
+        self.sweeper.plan(goal, linear, max_norm_curvature)
+        self.gradient.resize(self.iterate.size)
+        self.errors.size, self.error, self.extrapolation_credit = 0, INFINITY, 0
+        if self.tactics.may_solve_exactly and self.active_set.factor.size:
+            has_stepped = _step_exactly(self, goal)
+            if has_stepped and _is_done(self, goal):
+                return True
+        if self.tactics.may_extrapolate:
+            self.extrapolation.restart()
+            if goal.hint.size and not has_stepped:
+                self.extrapolation.follow(goal.hint.data)
+        goal.hint.resize(0)
+        if self.is_accelerated and not self.tactics.restarts:
+            return _accelerate(self, goal) == 0
+        while not is_done:
+            value, spent = self.iterate.value, goal.spent
+            is_done = _plain_pass(self, goal)
+            self.newton_credit += goal.spent - spent
+            self.extrapolation_credit += goal.spent - spent
+            idle_passes = idle_passes + 1 if _is_idle(self, value, goal.loss) else 0
+            if (
+                is_done or idle_passes > FULL_PASS_PERIOD
+                or self.errors.size == self.tactics.max_passes
+            ):
+                return True
+            # A pass that was taken back leaves a move of mere rounding, which must not be
+            # magnified.
+            if (
+                self.tactics.may_extrapolate
+                and not self.iterate.value < value - self.iterate.noise()
+            ):
+                self.extrapolation.restart()
+            if goal.spent >= deadline:
+                return False
+            is_done = _speed_up(self, goal)
+        return True
+
+
+cdef bint _is_done(Phases self, Goal goal) except -1 nogil:
+    cdef const double* gradient = self.sweeper.seen.data
+    cdef double fall
+    goal.show(self.iterate.x.data)
+    if self.tactics.is_on_gram or not self.tactics.restarts:
+        self.iterate.gradient(self.gradient.data)
+        gradient = self.gradient.data
+    self.error = goal.error(self.iterate.penalty, self.iterate.x.data, gradient)
+    if not (self.tactics.restarts or goal.is_step):
+        # Another round would be a restart, so follow the tolerance down with the objective.
+        fall = fabs(1 + self.iterate.value / goal.certificate.objective)
+        self.error /= fall if ROUNDING < fall < 1 else 1
+    return goal.is_met(self.error)
+
+
+cdef bint _plain_pass(Phases self, Goal goal) except -1 nogil:
+    cdef Py_ssize_t k, block, n_blocks = self.iterate.penalty.n_blocks
+    cdef Integers* visited = &self.sweeper.visited
+    self.sweeper.plain_pass(goal)
+    cdef bint is_done = _is_done(self, goal)
+    if (
+        is_done and visited.size < n_blocks and not goal.is_step
+        and not goal.monitor.limit_reached()
+    ):
+        k, self.lagging.size = 0, 0
+        for block in range(n_blocks):  # those that were left out have the last word
+            if k < visited.size and visited.data[k] == block:
+                k += 1
+            else:
+                self.lagging.append(block)
+        visited.swap(self.lagging)
+        self.sweeper.is_arranged = False
+        self.sweeper.plain_pass(goal)
+        is_done = _is_done(self, goal)
+    self.errors.append(self.error)
+    return is_done
+
+
+cdef double _least_error(Phases self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double least = INFINITY
+    for k in range(max(first, 0), last):
+        least = min(least, self.errors[k])
+    return least
+
+
+cdef bint _is_idle(Phases self, double value, double loss) noexcept nogil:
+    cdef Py_ssize_t last = self.errors.size - 1
+    cdef double noise = ROUNDING * (fabs(value) + UNSEEN * loss) + self.iterate.noise()
+    return not (
+        self.iterate.value < value - noise
+        or self.error < _least_error(self, last - RECENT_PASSES, last)
+    )
+
+
+cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
+    """Make the move that is due, and return whether it met the goal."""
+    cdef Py_ssize_t split = self.errors.size - SLOW_PASSES
+    cdef double cost = EXTRAPOLATION_COST * (self.iterate.size + self.iterate.state.size)
+    _choose_blocks(self, goal)
+    if self.tactics.may_accelerate and split > 0 and not self.is_accelerated:
+        self.is_accelerated = (
+            _least_error(self, split, self.errors.size)
+            > _least_error(self, split - SLOW_PASSES, split) / 4
+        )
+    if self.is_accelerated:
+        _accelerate(self, goal)
+        return goal.monitor.limit_reached()
+    elif self.tactics.may_solve_exactly and _step_exactly(self, goal):
+        self.extrapolation.restart()
+        return _is_done(self, goal)
+    elif self.tactics.may_extrapolate and self.extrapolation_credit >= 2 * cost:
+        self.extrapolation.step()
+        self.extrapolation_credit = 0
+        goal.spend(EXTRAPOLATION, cost, 0)
+    return False
+
+
+cdef bint _step_exactly(Phases self, Goal goal) except -1 nogil:
+    cdef double cost = self.active_set.survey(), certain = CERTAIN_PASSES * self.sweeper.pass_cost
+    if self.newton_credit + certain < NEWTON_SHARE * cost:
+        return False
+    cdef double turns = self.active_set.step()
+    self.newton_credit = -NEWTON_SHARE * turns
+    goal.spend(
+        ACTIVE_SET, cost + turns + self.sweeper.pass_cost,
+        self.active_set.factor.size / <double>self.iterate.model.submatrix.design.size,
+    )
+    return True
+
+
+cdef int _choose_blocks(Phases self, Goal goal) except -1 nogil:
+    """Leave out blocks that are held by a wide margin, and dwell on those that lag."""
+    cdef Py_ssize_t k, n_violating = 0, n_blocks = self.iterate.penalty.n_blocks
+    cdef double top = 0, square = 0, lag = 0, margin
+    if not self.tactics.may_shrink or self.sweeper.stepsizes.is_proven():
+        return 0
+    self.sweeper.visit_all()
+    self.scores.resize(n_blocks)
+    cdef double* scores = self.scores.data
+    self.iterate.penalty.violations(self.iterate.x.data, self.sweeper.seen.data, scores)
+    for k in range(n_blocks):
+        scores[k] *= goal.working_set.inverse_norms.data[k] or 1
+        top, square = max(top, scores[k]), square + max(scores[k], 0.0) ** 2
+        n_violating += scores[k] > 0
+    if n_violating and self.errors.size % FULL_PASS_PERIOD:
+        margin = min(HELD_OF_TOP * top, HELD_OF_TYPICAL * sqrt(square / n_violating))
+        self.sweeper.visited.size, self.sweeper.is_arranged = 0, False
+        for k in range(n_blocks):
+            if not scores[k] < -margin:
+                self.sweeper.visited.append(k)
+    if self.tactics.may_focus and n_violating > FEWEST_TO_FOCUS and not self.is_accelerated:
+        highest(n_blocks, scores, n_violating // LAGGING_SHARE, &self.lagging)
+        for k in range(self.lagging.size):
+            lag += scores[self.lagging[k]] ** 2
+        if 2 * lag > square:
+            self.sweeper.focus(goal, &self.lagging, FOCUS_BUDGET * self.sweeper.pass_cost)
+    return 0
+
+
+cdef int _accelerate(Phases self, Goal goal) except -1 nogil:
+    """Run APPROX until it is time to restart: the error has dropped, or progress has ended."""
+    cdef double restart_at = RESTART_SHARE * self.error if self.tactics.restarts else 0
+    cdef bint is_descending = True, is_first = True
+    self.sweeper.start_approx(goal)
+    while is_descending:
+        is_descending, is_first = self.sweeper.approx_pass(goal, is_first), False
+        if _is_done(self, goal) or self.error < restart_at:
+            break
+    self.sweeper.settle()
+    self.sweeper.visit_all()
+    return 0

@@ -1,0 +1,72 @@
+"""Minimise gradient · d + d' H d / 2 + penalty(x + d) on a working set: from the columns, from
+their Gram matrix, or on the workers that hold them."""
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.string cimport memcpy
+
+from .. cimport costs
+
+cdef double MEMORY = 0.7  # the share of earlier subproblems' work on columns that still counts
+
+
+@cython.final
+cdef class Subproblem:
+    def __init__(self, Phases on_columns, Phases on_gram, Hydra hydra, bint must_use_gram):
+        self.on_columns, self.on_gram, self.hydra = on_columns, on_gram, hydra
+        self.hessian, self.must_use_gram = on_columns.iterate.model, must_use_gram
+        if on_gram is not None:
+            self.gram, self.may_use_gram = on_gram.iterate.model, True
+
+    cdef int minimise(self, double* x, double* gradient, Goal goal) except -1 nogil:
+        """Move x, for a Hessian that has followed its columns. The gradient is used up."""
+        cdef double budget = _column_budget(self, goal), spent = goal.spent, cost
+        cdef Py_ssize_t size = self.hessian.size
+        cdef bint is_done = True
+        self.ended_on_gram = False
+        if budget > 0:
+            self.on_columns.iterate.begin(x, gradient)
+            if self.hessian.submatrix.can_gather():
+                is_done = self.on_columns.descend(
+                    goal, budget, self.on_columns.iterate.linear.data, 0
+                )
+            else:
+                self.hydra.descend(goal)
+            self.spent_on_columns = MEMORY * self.spent_on_columns + goal.spent - spent
+            memcpy(x, self.on_columns.iterate.x.data, size * sizeof(double))
+            if is_done:
+                return 0
+            self.gradient(gradient)
+        self.spent_on_columns, self.ended_on_gram, cost = 0, True, self.gram.cost()
+        self.gram.serve()
+        goal.monitor.passes += (cost > 0) * size / <double>self.hessian.submatrix.design.size
+        self.on_gram.iterate.begin(x, gradient)
+        self.on_gram.descend(goal, INFINITY, self.on_gram.iterate.linear.data, 0)
+        memcpy(x, self.on_gram.iterate.x.data, size * sizeof(double))
+        return 0
+
+    cdef int gradient(self, double* out) except -1 nogil:
+        """Write the gradient at the point that `minimise` reached."""
+        if self.ended_on_gram:
+            return self.on_gram.iterate.gradient(out)
+        return self.on_columns.iterate.gradient(out)
+
+
+cdef double _column_budget(Subproblem self, Goal goal) except? -1 nogil:
+    cdef Py_ssize_t size = self.hessian.size
+    cdef Py_ssize_t n_keys = self.hessian.submatrix.used.size if self.hessian.is_shared else size
+    if not self.may_use_gram or n_keys > self.hessian.submatrix.design.matrix.gram_capacity:
+        return INFINITY
+    cdef double cost = self.gram.cost()
+    if cost == INFINITY:
+        return INFINITY
+    if self.must_use_gram or self.gram.is_summarised or not self.hessian.submatrix.can_gather():
+        return 0
+    if (cost == 0 and self.ended_on_gram) or (
+        costs.is_cheap(self.hessian.submatrix.design.matrix) and n_keys == size
+    ):
+        return 0
+    cdef int n_products = 4 if self.hessian.curvature.probabilities.size else 2  # in a visit
+    return costs.column_budget(
+        cost, n_products * self.hessian.submatrix.pass_cost(), size, n_keys, goal.reuse
+    ) - self.spent_on_columns

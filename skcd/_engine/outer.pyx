@@ -1,0 +1,170 @@
+"""The outer loop: check the whole problem, choose a working set, improve on it, repeat.
+
+Along a path it goes on to the next strengths on the same working set, and one pass checks them all.
+Each solve then begins with its own point, and takes a round only if that fails.
+"""
+
+from libc.math cimport INFINITY, isfinite, isnan
+
+from .._kernels.vectors cimport pick, set_sum
+from . cimport costs
+from .certificate cimport Record, gap_of, update
+from .monitor cimport MAX_ITER, RUNNING, STALLED
+from .point cimport swap
+
+cdef int PATIENCE = 6  # rounds in a row without progress, after which nothing more is expected
+cdef double TIGHTENING = 0.1  # of the goal, after each round that met its estimate to no avail
+# A stored optimum has been rounded since, which is no reason to polish it again.
+cdef double STORED_SLACK = 1e5
+
+
+cdef class OuterLoop:
+    def __init__(self, Method method, Monitor monitor, double tol, bint polishes, bint restarts):
+        self.method, self.monitor, self.tol = method, monitor, tol
+        self.problem, self.working_set = method.problem, method.working_set
+        self.goal, self.polishes, self.restarts = (
+            Goal(self.working_set, monitor), polishes, restarts
+        )
+        self.queue.resize(costs.MAX_DEPTH)
+        self.depth = 2
+
+    cdef int solve(self, const double* strengths, Py_ssize_t n_strengths) except -1 nogil:
+        """Improve `point` until it meets `tol` at the problem's strength, the first of these."""
+        cdef Record record
+        cdef Certificate latest
+        cdef Py_ssize_t size = 0
+        cdef bint is_fine, is_polished = self.polishes and self.problem.is_cheap()
+        cdef double wanted, excess
+        record.n_checks = 0
+        self.monitor.restart(0)
+        if self.next < self.n_queued:
+            _advance(self)
+            self.monitor.passes, size = self.point.passes, self.queued_size
+        while True:
+            self.problem.certify(&self.point, self.tol, &latest)
+            if record.n_checks == 0 and not isfinite(latest.objective):
+                _refuse_overflow()
+            update(&record, latest)
+            excess = record.best.error / max(record.best.tolerated, 1e-300)
+            _report(self, record.best, size, excess)
+            # Without a finite bound, only a point that is exact but for rounding can give one.
+            is_fine = is_polished or record.best.bound == -INFINITY
+            wanted = record.best.floor if is_fine else record.best.tolerated
+            self.stopped_by = self.monitor.limit_reached()
+            if not self.stopped_by and size and self.monitor.passes + 1 >= self.monitor.max_passes:
+                self.stopped_by = MAX_ITER
+            if not self.stopped_by and record.idle_rounds >= PATIENCE:
+                self.stopped_by = STALLED
+            if self.stopped_by or (excess <= 1 and record.has_levelled_off):
+                break
+            if excess <= 1 and record.best.error <= wanted * (1 if size else STORED_SLACK):
+                break
+            if not isfinite(latest.objective):
+                swap[Point](self.point, self.best)
+                latest, record.has_improved = record.best, True
+            self.monitor.passes += size > 0
+            self.goal.gap = record.best.error
+            size = _improve(self, strengths, n_strengths, latest, wanted, record.idle_rounds)
+            if record.has_improved:
+                swap[Point](self.point, self.best)
+            _advance(self)
+        if not record.has_improved:
+            swap[Point](self.point, self.best)
+        self.certificate = record.best
+        if excess <= 1 or (
+            self.stopped_by == STALLED and record.best.is_exact_fit and isnan(record.best.bound)
+        ):
+            self.stopped_by = RUNNING
+        return 0
+
+
+cdef int _refuse_overflow() except -1 with gil:
+    raise ValueError("The objective overflows at the starting point. Rescale the data.")
+
+
+cdef int _report(OuterLoop self, Certificate best, Py_ssize_t size, double excess) except -1 nogil:
+    cdef double unit = self.problem.unit
+    self.monitor.record(unit * best.objective, unit * gap_of(best), size, excess)
+    if self.monitor.is_observed:
+        self.monitor.show(self.problem.model_of(&self.point), &self.point.intercepts)
+    return 0
+
+
+cdef void _advance(OuterLoop self) noexcept nogil:
+    swap[Point](self.point, self.queue[self.next])
+    self.next += 1
+
+
+cdef Py_ssize_t _improve(
+    OuterLoop self, const double* strengths, Py_ssize_t n_strengths, Certificate latest,
+    double wanted, int idle_rounds,
+) except -1 nogil:
+    """Make a round, queue its points, and return the size of its working set."""
+    cdef Py_ssize_t depth = _choose_depth(self, n_strengths), size = self.problem.penalty.n_blocks
+    self.goal.hint.resize(0)
+    if not self.method.is_global:
+        if depth > 1:
+            self.problem.set_strength(strengths[depth - 1])
+        self.working_set.choose(&self.point)
+        if depth > 1:
+            self.problem.set_strength(strengths[0])
+        self.working_set.follow_strength()
+        size = self.working_set.blocks.size
+        if self.trend.size and self.monitor.history.size <= 5 and self.monitor.passes == 0:
+            self.goal.hint.resize(self.working_set.columns.size)
+            pick(
+                self.goal.hint.size, self.trend.data, self.working_set.columns.ids.data,
+                self.goal.hint.data
+            )
+    self.goal.open(&self.point, latest, wanted * TIGHTENING**idle_rounds, self.problem.check_cost())
+    self.goal.interim *= TIGHTENING**idle_rounds
+    self.goal.reuse = min(n_strengths, costs.MAX_DEPTH)
+    if not self.restarts:
+        self.goal.patience = INFINITY
+    if depth > 1:
+        self.goal.interim = self.goal.final
+    self.method.begin(&self.point)
+    self.trend.copy(self.method.x)
+    self.method.improve(self.goal)
+    self.method.write(&self.point, &self.queue[0])
+    self.next, self.n_queued, self.queued_size = 0, 1, size
+    if depth > 1:
+        _solve_ahead(self, strengths, depth, wanted)
+    self.trend.resize(0)
+    self.problem.evaluate(self.queue.data(), self.n_queued)
+    return size
+
+
+cdef Py_ssize_t _choose_depth(OuterLoop self, Py_ssize_t n_strengths) noexcept nogil:
+    """Go further after a batch that held to its end, and less far after one that failed."""
+    if self.n_queued > 1:
+        self.depth = self.depth + 2 if self.next == self.n_queued else (self.depth + self.next) // 2
+    self.depth = min(max(self.depth, 2), costs.MAX_DEPTH)
+    if not self.method.looks_ahead:
+        return 1
+    return min(n_strengths, self.depth, costs.depth_for(self.problem.check_cost(), self.goal.spent))
+
+
+cdef int _solve_ahead(
+    OuterLoop self, const double* strengths, Py_ssize_t depth, double wanted
+) except -1 nogil:
+    cdef double passes = self.monitor.passes, share
+    cdef Doubles* x = &self.method.x
+    while self.n_queued < depth and self.goal.is_reached and not self.monitor.limit_reached():
+        self.problem.set_strength(strengths[self.n_queued])
+        self.working_set.follow_strength()
+        # The optimum is concave in the strength, so it falls no faster than that.
+        share = strengths[self.n_queued] / strengths[0] if strengths[self.n_queued] > 0 else 1
+        self.goal.open(
+            &self.point, self.goal.certificate, share * wanted, self.problem.check_cost()
+        )
+        self.goal.interim, self.monitor.passes = self.goal.final, 0
+        self.goal.hint.resize(x.size)
+        set_sum(x.size, x.data, -1, self.trend.data, self.goal.hint.data)
+        self.trend.copy(x[0])
+        self.method.improve(self.goal)
+        self.method.write(&self.point, &self.queue[self.n_queued])
+        self.queue[self.n_queued].passes = self.monitor.passes
+        self.n_queued += 1
+    self.monitor.passes = passes
+    return self.problem.set_strength(strengths[0])

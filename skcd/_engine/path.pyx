@@ -1,0 +1,177 @@
+"""The one call from Python: solve a problem at each of a list of strengths."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, isnan
+
+from .._eso.stepsizes import RULE_NAMES
+from .._kernels.array cimport (
+    Doubles, Integers, address_of, doubles_of, new_doubles, new_integers, read_doubles,
+)
+from .._kernels.vectors cimport set_sum
+from .certificate cimport gap_of
+from .method cimport Method
+from .monitor cimport SEPARABLE, Monitor, Schedule
+from .outer cimport OuterLoop
+from .point cimport Point
+
+from .monitor import METHODS
+
+
+@cython.final
+cdef class Solver(OuterLoop):
+    """Each run goes on from the last solution of the one before, unless it is given a start."""
+
+    cdef bint has_started
+    # For each strength: its objective, gap, error, tolerance, stop and passes, and its intercepts.
+    cdef Doubles outcomes, intercepts
+    # And the coefficients that are not zero.
+    cdef Doubles values, previous
+    cdef Integers places, ends
+
+    def __init__(self, Method method, Monitor monitor, settings):
+        OuterLoop.__init__(
+            self, method, monitor, settings.tol, settings.automatic, settings.restart
+        )
+
+    def run(self, strengths, coefs=None, intercepts=None, slopes=None):
+        """Return the coordinates that any solution uses, and with a row for each strength: their
+        values, the intercepts, and the outcomes.
+
+        `coefs` and `intercepts` have a row for each of the first strengths that has a start. The
+        first may have `slopes` too.
+        """
+        cdef Py_ssize_t k, count = len(strengths), n_starts = 0 if coefs is None else len(coefs)
+        cdef Py_ssize_t size = coefs.shape[1] if n_starts else 0
+        cdef Py_ssize_t width = self.problem.design.n_outputs
+        cdef const double* path = doubles_of(strengths, count)
+        cdef const double* starts = doubles_of(coefs, n_starts * size)
+        cdef const double* offsets = doubles_of(intercepts, n_starts * width)
+        if n_starts or not self.has_started:
+            read_doubles(&self.point.slopes, slopes)
+        self.outcomes.size = self.intercepts.size = self.values.size = self.places.size = 0
+        self.ends.size = self.next = self.n_queued = 0
+        self.monitor.share = 1.0 / count
+        with nogil:
+            for k in range(count):
+                self.monitor.covered = k * self.monitor.share
+                self.problem.set_strength(path[k])
+                if k < n_starts:
+                    self.point.coef.assign(starts + k * size, size)
+                    self.point.intercepts.assign(offsets + k * width, width)
+                if k < n_starts or not self.has_started:
+                    self.problem.start(&self.point, k < n_starts)
+                    self.previous.size = self.trend.size = 0
+                elif self.next == self.n_queued:
+                    self.problem.carry(&self.point)
+                self.has_started = True
+                self.solve(path + k, 1 if n_starts > 1 else count - k)
+                self._keep(k + 1 < count)
+        return self._results(count)
+
+    cdef int _keep(self, bint has_next) except -1 nogil:
+        cdef Py_ssize_t j
+        cdef double unit = self.problem.unit
+        if (
+            isnan(self.certificate.bound)
+            and self.problem.fit.separates(self.point.predictions.data)
+        ):
+            self.stopped_by = SEPARABLE
+        self.problem.finish(&self.point, &self.certificate)
+        self.outcomes.append(unit * self.certificate.objective)
+        self.outcomes.append(unit * gap_of(self.certificate))
+        self.outcomes.append(unit * self.certificate.error)
+        self.outcomes.append(unit * self.certificate.tolerated)
+        self.outcomes.append(self.stopped_by)
+        self.outcomes.append(self.monitor.passes)
+        for j in range(self.point.intercepts.size):
+            self.intercepts.append(self.point.intercepts[j])
+        cdef Doubles* model = self.problem.model_of(&self.point)
+        cdef const double* coef = model.data
+        for j in range(model.size):
+            if coef[j] != 0:
+                self.places.append(j)
+                self.values.append(coef[j])
+        self.ends.append(self.places.size)
+        # Only a solve that begins with a round has a use for the trend.
+        if has_next and self.next >= self.n_queued - 1:
+            self.trend.resize(self.previous.size if self.next == self.n_queued else 0)
+            set_sum(self.trend.size, self.point.coef.data, -1, self.previous.data, self.trend.data)
+            self.previous.copy(self.point.coef)
+        return 0
+
+    cdef tuple _results(self, Py_ssize_t count):
+        cdef Py_ssize_t j, k, width
+        cdef Integers slots, support
+        for k in range(self.places.size if count > 1 else 0):
+            while slots.size <= self.places[k]:
+                slots.append(0)
+            slots[self.places[k]] = 1
+        for j in range(slots.size):
+            if slots[j]:
+                slots[j] = support.size
+                support.append(j)
+        width = support.size if count > 1 else self.places.size
+        values = new_doubles(<double*>NULL if count > 1 else self.values.data, count * width)
+        cdef double* table = <double*>address_of(values)
+        for k in range(count if count > 1 else 0):
+            for j in range(self.ends[k - 1] if k else 0, self.ends[k]):
+                table[k * width + slots[self.places[j]]] = self.values[j]
+        return (
+            new_integers(support.data if count > 1 else self.places.data, width),
+            values.reshape(count, width),
+            new_doubles(self.intercepts.data, self.intercepts.size).reshape(count, -1),
+            new_doubles(self.outcomes.data, self.outcomes.size).reshape(count, -1),
+        )
+
+    def critical_strength(self):
+        """Return the smallest strength at which every penalised coefficient is zero."""
+        cdef bint is_listened_to = self.monitor.is_listened_to
+        self.monitor.is_listened_to = False
+        self.run(np.array([INFINITY]))
+        self.monitor.is_listened_to = is_listened_to
+        if self.point.gradient.size == 0:
+            self.problem.differentiate(&self.point, 1)
+        gradient = new_doubles(self.point.gradient.data, self.point.gradient.size)
+        return self.problem.penalty.critical_strength(gradient)
+
+    def objectives(self, strengths, coefs, intercepts):
+        """Return the objective of a model at each strength."""
+        cdef Py_ssize_t k, count = len(strengths), size = coefs.shape[1]
+        cdef Py_ssize_t width = intercepts.shape[1]
+        cdef const double* path = doubles_of(strengths, count)
+        cdef const double* models = doubles_of(coefs, count * size)
+        cdef const double* offsets = doubles_of(intercepts, count * width)
+        cdef Doubles result
+        cdef Point point
+        with nogil:
+            for k in range(count):
+                point.coef.assign(models + k * size, size)
+                point.intercepts.assign(offsets + k * width, width)
+                self.problem.set_strength(path[k])
+                result.append(self.problem.unit * self.problem.objective(&point))
+        return new_doubles(result.data, count)
+
+    def slopes(self):
+        """Return the loss's derivatives at the last solution, from which a dual one follows."""
+        return new_doubles(self.point.slopes.data, self.point.slopes.size)
+
+    def history(self):
+        """Return the checks of the last solve, with a row for each of `HISTORY_KEYS`."""
+        checks = new_doubles(self.monitor.history.data, self.monitor.history.size)
+        return checks.reshape(-1, 5).T.copy()
+
+    def account(self):
+        """Return each method's work, and how the last pass of a coordinate method was made."""
+        work = (
+            {name: self.monitor.work[k] for k, name in enumerate(METHODS) if self.monitor.work[k]}
+        )
+        cdef Schedule last = self.monitor.schedule
+        schedule = None
+        if last.tau:
+            schedule = last.tau, <str>last.sampling, RULE_NAMES[last.rule], last.beta
+        return (
+            work, schedule, max(last.n_threads, self.problem.design.matrix.n_threads),
+            last.is_on_gram
+        )

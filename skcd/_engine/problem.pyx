@@ -1,0 +1,276 @@
+"""The problem: minimise fit(X w + b) + linear · w + penalty(w).
+
+For slopes d that sum to zero (if there is an intercept), every objective is at least
+
+    -fit*(d) - penalty*(-X' d - linear),
+
+where * is the convex conjugate. The loss's own derivatives are the natural d. They are scaled down
+until the penalty's conjugate is finite, after a projection if some columns are unpenalised.
+"""
+
+from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
+
+from .._kernels.array cimport read_doubles
+from .._kernels.vectors cimport axpy, dot, peak, pick
+from .._penalties.regulariser cimport Face, Scales
+from . cimport costs
+from .certificate cimport bounded, predicted_decrease, unbounded
+from .costs cimport MAX_DEPTH
+
+cdef double BALANCE = 1e-14  # the share of their size to which slopes sum to zero
+cdef double ONE = 1 - 1e-13  # a scale from here on is one but for rounding
+
+cdef enum:
+    MAX_RELEASES = 10  # rounds in which coordinates at a bound may join a projection
+
+
+cdef class Problem:
+    def __init__(
+        self, Design design, DataFit fit, Regulariser penalty, double unit, linear=None,
+        bint is_softmax=False,
+    ):
+        self.design, self.fit, self.penalty, self.unit = design, fit, penalty, unit
+        self.projection, self.screen = Projection(design, is_softmax), Screen(design)
+        self.null_loss, self.chooses_columns = NAN, True
+        self.may_screen = design.n_outputs == 1 and linear is None
+        read_doubles(&self.linear, linear)
+
+    cdef int set_strength(self, double strength) except -1 nogil:
+        self.strength = strength
+        return self.penalty.set_strength(strength)
+
+    cdef bint is_cheap(self) noexcept nogil:
+        return costs.is_cheap(self.design.matrix)
+
+    cdef double check_cost(self) noexcept nogil:
+        return costs.check_cost(self.design.matrix, self.design.n_outputs)
+
+    cdef int start(self, Point* point, bint is_warm) except -1 nogil:
+        """Evaluate a first point: the model that it holds if `is_warm`, or else zero."""
+        cdef Py_ssize_t j
+        if not is_warm:
+            point.coef.fill(self.design.size, 0)
+        if not (is_warm and self.design.fit_intercept):
+            point.intercepts.fill(self.design.n_outputs, 0)
+        self.penalty.project(point.coef.data)
+        cdef bint is_zero = peak(point.coef.size, point.coef.data) == 0
+        if not (is_zero or self.design.is_surveyed):
+            self.design.survey(NULL, NULL)
+        for j in range(0 if is_zero else self.design.size):  # an empty column gets zero
+            point.coef[j] *= self.design.squares[j] > 0
+        self.penalty.project(point.coef.data)
+        point.has_predictions = is_zero
+        point.predictions.fill(self.design.n_rows if is_zero else 0, 0)
+        if is_zero:
+            self.design.add_intercepts(point.intercepts.data, point.predictions.data)
+        self.evaluate(point, 1)
+        if isnan(self.null_loss):
+            self.null_loss = (
+                fabs(point.loss if is_zero else _null_loss(self)) + (self.fit.least < 0)
+            )
+        return self.measure_blocks()
+
+    cdef int measure_blocks(self) except -1 nogil:
+        """Set one over the norm of each block's columns, or 0 where they are empty."""
+        cdef Py_ssize_t block
+        self.inverse_norms.resize(self.penalty.n_blocks)
+        cdef double* norms = self.inverse_norms.data
+        self.penalty.block_sums(self.design.squares.data, norms)
+        for block in range(self.penalty.n_blocks):
+            norms[block] = (norms[block] > 0) / sqrt(max(norms[block], 1e-300))
+        return 0
+
+    cdef int carry(self, Point* point) except -1 nogil:
+        """Take the last solution on to a new strength. The gradient does not depend on that."""
+        return 0
+
+    cdef int evaluate(self, Point* points, Py_ssize_t count) except -1 nogil:
+        """Move each point to its best intercepts, and make one pass over the data for all."""
+        cdef Point* point
+        cdef Py_ssize_t k
+        for k in range(count):
+            point = points + k
+            _predict(self, point)
+            point.slopes.resize(self.design.n_rows)
+            if self.design.fit_intercept:
+                point.loss = self.fit.balance(
+                    point.predictions.data, point.intercepts.data, point.slopes.data, BALANCE
+                )
+            else:
+                point.loss = self.fit.evaluate(point.predictions.data, point.slopes.data, NULL)
+            point.gradient.resize(self.design.size)
+            point.is_screened = False
+        cdef bint screens = (
+            self.may_screen and self.penalty.is_norm() and not self.penalty.is_ridge
+            and costs.screening_pays(self.design.matrix)
+        )
+        points.is_screened = (
+            screens and count == 1 and self.screen.differentiate(points, self.penalty)
+        )
+        if not points.is_screened:
+            self.differentiate(points, count)
+            if screens:
+                self.screen.remember(points + count - 1)
+        return 0
+
+    cdef int differentiate(self, Point* points, Py_ssize_t count) except -1 nogil:
+        cdef double* slopes[<int>MAX_DEPTH]
+        cdef double* gradients[<int>MAX_DEPTH]
+        cdef Py_ssize_t k
+        for k in range(count):
+            points[k].gradient.resize(self.design.size)
+            slopes[k], gradients[k] = points[k].slopes.data, points[k].gradient.data
+        self.design.correlate(slopes, count, gradients)
+        for k in range(count):
+            self.design.centre(slopes[k], gradients[k])
+            axpy(self.linear.size, 1, self.linear.data, gradients[k])
+        return 0
+
+    cdef int local_gradient(self, Point* point, Submatrix columns, Doubles* out) except -1 nogil:
+        out.resize(columns.size)
+        if point.is_screened:
+            columns.correlate(point.slopes.data, out.data)
+            columns.centre(point.slopes.data, out.data)
+        else:
+            pick(columns.size, point.gradient.data, columns.ids.data, out.data)
+        return 0
+
+    cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:
+        cdef double objective = point.loss + self.regulariser(point.coef.data)
+        cdef Point* dual = point
+        self.penalty.unpenalised(&self.unpenalised)
+        if not (self.fit.has_gap and self.penalty.has_conjugate) or (
+            self.unpenalised.size and self.penalty.is_zero()
+        ):
+            out[0] = unbounded(
+                objective,
+                predicted_decrease(
+                    self.penalty, point.coef.data, point.gradient.data, self.inverse_norms.data,
+                    &self.work,
+                ),
+                tol, self.null_loss, point.coef.size,
+                -INFINITY if self.linear.size else self.fit.least,
+            )
+            return 0
+        if self.unpenalised.size:
+            self.work.resize(self.design.n_rows)
+            self.fit.evaluate(
+                point.predictions.data, self.work.data, &self.projection.hessian.curvature
+            )
+            dual = &self.dual if self.free_dual(point) else NULL
+        out[0] = bounded(objective, self.best_bound(point, dual, 1), tol, self.null_loss)
+        return 0
+
+    cdef bint free_dual(self, Point* point) except -1 nogil:
+        """Try to set `dual` to slopes that pull on no unpenalised coordinate that can move."""
+        cdef Py_ssize_t k, j, n_chosen, _round
+        cdef Integers chosen, ids
+        cdef Face face
+        self.penalty.face(point.coef.data, &face)
+        chosen.fill(self.design.size, False)
+        cdef const double* gradient = point.gradient.data
+        for _round in range(MAX_RELEASES + 1):
+            n_chosen, ids.size = ids.size, 0
+            # A coordinate at its bound only needs a gradient that holds it there.
+            for k in range(self.unpenalised.size):
+                j = self.unpenalised[k]
+                chosen[j] |= face.lower[j] < face.upper[j] or self.penalty.escapes(j, gradient[j])
+                if chosen[j] and self.design.squares[j] > 0:
+                    ids.append(j)
+            if _round and ids.size == n_chosen:
+                return True
+            self.dual.slopes.copy(point.slopes)
+            if not self.projection.orthogonalise(
+                &ids, self.linear.or_null(), self.dual.slopes.data
+            ):
+                return False
+            self.dual.gradient.resize(self.design.size)
+            if ids.size < self.design.size:
+                self.differentiate(&self.dual, 1)
+            for k in range(ids.size):
+                self.dual.gradient[ids[k]] = 0
+            gradient = self.dual.gradient.data
+        return False
+
+    cdef double best_bound(self, Point* point, Point* dual, double limit) except? -1 nogil:
+        """The best dual value among the multiples, up to `limit`, of a dual point."""
+        cdef double bound = -INFINITY if self.linear.size else self.fit.least
+        cdef double value, low = 1 if limit > ONE else limit, high = low
+        cdef Scales scales
+        cdef int k
+        if dual == NULL:
+            return bound
+        if self.linear.size == 0:
+            scales = self.penalty.dual_scales(dual.gradient.data)
+            for k in range(1 + (min(scales.cautious, limit) < min(scales.needed, limit))):
+                low = min(scales.cautious if k else scales.needed, limit)
+                value = -self.conjugate(dual.slopes.data, low)
+                value -= self.penalty.conjugate(dual.gradient.data, low)
+                bound = value if value > bound else bound  # NaN, outside a domain, loses
+            return bound
+        # Scaling the slopes leaves the linear term as it is, so the scale is found by bisection.
+        if not _mix(self, dual, low):
+            low = 0
+            if not _mix(self, dual, low):
+                return bound
+        while high - low > 1e-15:
+            value = (low + high) / 2
+            low, high = (value, high) if _mix(self, dual, value) else (low, value)
+        _mix(self, dual, low)
+        value = -self.penalty.conjugate(self.work.data, 1) - self.conjugate(dual.slopes.data, low)
+        return value if value > bound else bound
+
+    cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
+        return self.fit.conjugate(slopes, scale)
+
+    cdef double loss_of(self, const double* predictions) except? -1 nogil:
+        self.work.resize(self.design.n_rows)
+        return self.fit.evaluate(predictions, self.work.data, NULL)
+
+    cdef double regulariser(self, const double* coef) except? -1 nogil:
+        return self.penalty.value(coef) + dot(self.linear.size, self.linear.data, coef)
+
+    cdef double objective(self, Point* point) except? -1 nogil:
+        """At a model's own coefficients and intercepts."""
+        point.has_predictions = False
+        _predict(self, point)
+        return self.loss_of(point.predictions.data) + self.regulariser(point.coef.data)
+
+    cdef int finish(self, Point* point, Certificate* certificate) except -1 nogil:
+        """Choose among the points that are as good as the solution."""
+        return 0
+
+    cdef Doubles* model_of(self, Point* point) except NULL nogil:
+        """The coefficients of the model that a point stands for."""
+        return &point.coef
+
+
+cdef int _predict(Problem self, Point* point) except -1 nogil:
+    if not point.has_predictions:
+        point.predictions.resize(self.design.n_rows)
+        self.design.multiply(point.coef.data, point.predictions.data)
+        self.design.add_intercepts(point.intercepts.data, point.predictions.data)
+    point.has_predictions = True
+    return 0
+
+
+cdef double _null_loss(Problem self) except? -1 nogil:
+    cdef Doubles predictions, intercepts
+    predictions.fill(self.design.n_rows, 0)
+    intercepts.fill(self.design.n_outputs, 0)
+    self.work.resize(self.design.n_rows)
+    if self.design.fit_intercept:
+        return self.fit.balance(predictions.data, intercepts.data, self.work.data, BALANCE)
+    return self.fit.evaluate(predictions.data, self.work.data, NULL)
+
+
+cdef bint _mix(Problem self, Point* dual, double scale) except -1 nogil:
+    """Put the gradient of scaled slopes in `work`, and return whether it is feasible."""
+    cdef Py_ssize_t j
+    self.work.resize(self.design.size)
+    for j in range(self.design.size):
+        self.work[j] = scale * dual.gradient[j] + (1 - scale) * self.linear[j]
+    for j in range(self.unpenalised.size):
+        if self.penalty.escapes(self.unpenalised[j], self.work[self.unpenalised[j]]):
+            return False
+    return self.penalty.dual_scales(self.work.data).needed >= ONE

@@ -1,0 +1,1 @@
+"""Problems that are solved as a series of simpler ones."""

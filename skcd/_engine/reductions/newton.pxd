@@ -1,0 +1,26 @@
+from ..._kernels.array cimport Doubles
+from ..._models.column_hessian cimport ColumnHessian
+from ..._models.scan cimport Scan
+from ..._penalties.regulariser cimport Regulariser
+from ..goal cimport Goal
+from ..method cimport Method
+from ..methods.subproblem cimport Subproblem
+from ..monitor cimport Work
+
+
+cdef class ProximalNewton(Method):
+    cdef Subproblem subproblem
+    cdef ColumnHessian hessian
+    cdef Regulariser damped
+    cdef Goal step_goal
+    cdef Work name
+    # On the working set. The gradient is the loss's own, on uncentred columns.
+    cdef Scan here, trial
+    cdef Doubles linear, ridges, target, pull, move, change, shifts, work
+    # The damping, and its ratio to the relative gradient, which full steps lower.
+    cdef double damping, caution
+    cdef bint has_curvature, has_model, is_at_rounding_level
+    cdef int n_steps
+
+    cdef int leap(self, const double* slopes, Goal goal) except -1 nogil
+    cdef int descend(self, Goal goal, bint has_leapt) except -1 nogil

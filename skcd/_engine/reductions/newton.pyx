@@ -1,0 +1,302 @@
+"""Proximal Newton: each step minimises a damped quadratic model plus the penalty, then backtracks.
+
+It is the variable-metric method with one block that covers the working set. A model whose Gram
+matrix is dear is kept, from step to step and along a path, for as long as its steps gain enough.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from ..._kernels.vectors cimport axpy, clip, dot, pick, set_sum, total_size
+from .. cimport costs
+from ..certificate cimport predicted_decrease
+from ..methods.line_search cimport Line, evaluate_along, first_minimum
+from ..monitor cimport PROXIMAL_NEWTON, VARIABLE_METRIC, Monitor
+from ..point cimport Point, swap
+from ..working_set cimport WorkingSet
+
+cdef int MAX_STEPS = 50  # in a round
+cdef double ARMIJO = 1e-4
+cdef double FULL_STEP = 0.2  # of the promised decrease, at which no shorter step is sought
+cdef double SHORTER = 0.25, SHORTEST = 1e-14
+# Caution falls fast after a full step, and otherwise rises by the share of the step that was cut.
+cdef double FIRST_CAUTION = 0.03, RELIEF = 0.2, LEAST_CAUTION = 1e-9, MOST_CAUTION = 1e4
+cdef double LEAST_DAMPING = 1e-8  # keeps rounding errors from drifting along dependent columns
+cdef double STEADYING = 100, QUICK_RATE = 0.05  # more of that, while a polish converges this fast
+cdef double LEAP_SHARE = 1e-3  # of the usual damping and error, for a model that is nearly exact
+cdef double ROUGH_BALANCE = 1e-6, BALANCE = 1e-10
+# An old model that costs r steps to renew is kept while a step leaves under SLOWEST ^ (1 / r) of
+# the error, and never at more than SLOWEST.
+cdef double FRESH_RATE = 1e-3, SLOWEST = 0.3
+
+
+@cython.final
+cdef class ProximalNewton(Method):
+    """`subproblem` works with `damped`, a twin of the penalty."""
+
+    def __init__(
+        self, WorkingSet working_set, Subproblem subproblem, Monitor monitor, bint is_named
+    ):
+        Method.__init__(self, working_set)
+        self.subproblem, self.hessian = subproblem, subproblem.hessian
+        self.damped, self.step_goal = (
+            subproblem.on_columns.iterate.penalty, Goal(working_set, monitor)
+        )
+        self.name, self.looks_ahead = VARIABLE_METRIC if is_named else PROXIMAL_NEWTON, True
+        self.forget()
+
+    cdef void forget(self) noexcept nogil:
+        self.caution, self.has_model, self.subproblem.spent_on_columns = FIRST_CAUTION, False, 0
+
+    cdef int begin(self, Point* point) except -1 nogil:
+        Method.begin(self, point)
+        self.here.predictions.copy(point.predictions)
+        self.here.slopes.copy(point.slopes)
+        self.here.loss, self.has_curvature, self.is_at_rounding_level = point.loss, False, False
+        self.linear.fill(self.x.size, 0)
+        if self.problem.linear.size:
+            pick(
+                self.x.size, self.problem.linear.data, self.working_set.columns.ids.data,
+                self.linear.data
+            )
+        return self.problem.local_gradient(point, self.working_set.columns, &self.here.gradient)
+
+    cdef int follow_loss(self) except -1 nogil:
+        """Also move to the best intercepts."""
+        _evaluate(self, self.here.predictions.data, self.intercepts.data, BALANCE)
+        self.trial.predictions.copy(self.here.predictions)
+        self.has_model = False
+        return _accept(self)
+
+    cdef int improve(self, Goal goal) except -1 nogil:
+        return self.descend(goal, False)
+
+    cdef int descend(self, Goal goal, bint has_leapt) except -1 nogil:
+        cdef double error, before = INFINITY, length
+        cdef bint is_polished = self.looks_ahead and not self.problem.fit.piecewise and (
+            costs.is_cheap(self.problem.design.matrix)
+        )
+        self.n_steps, self.is_at_rounding_level = 0, False
+        while self.n_steps < MAX_STEPS:
+            error = _error(self, goal)
+            if (self.n_steps or has_leapt) and goal.is_met(error):
+                # A gap at rounding level leaves half of the digits open, and one more step none.
+                if not (is_polished and goal.is_reached and before > goal.final):
+                    break
+            # Once the objective can no longer show progress, the error has to.
+            if self.is_at_rounding_level and not error < before / 2:
+                break
+            if not _keeps_model(self, error / before):
+                _renew_model(self, goal)
+            if is_polished and error < before * QUICK_RATE:
+                self.damping = max(self.damping, _choose_damping(self, 0, goal) * STEADYING)
+            self.n_steps, before = self.n_steps + 1, error
+            self.hessian.follow()
+            self.pull.copy(self.here.gradient)
+            self.hessian.adjust(self.here.slopes.data, self.pull.data)
+            _minimise(self, self.damping, error, goal)
+            length = _advance(self)
+            self.caution *= RELIEF if length == 1 else 0.7 / max(length, 0.1)
+            self.caution = clip(self.caution, LEAST_CAUTION, MOST_CAUTION)
+            self.has_model &= length == 1
+            if length == 0:
+                break
+        return 0
+
+    cdef int leap(self, const double* slopes, Goal goal) except -1 nogil:
+        """Try the model that has these slopes and the Hessian's curvature: the loss on the piece
+        where it is expected to end."""
+        cdef Py_ssize_t size = self.x.size, n = self.here.slopes.size
+        self.hessian.update(True, 0)
+        self.hessian.follow()
+        self.has_model = False
+        self.change.assign(slopes, n)
+        self.hessian.centre(self.change.data, goal.point.slopes.data)
+        self.pull.resize(size)
+        self.working_set.columns.correlate(self.change.data, self.pull.data)
+        axpy(size, 1, self.linear.data, self.pull.data)
+        cdef double error = goal.error(self.working_set.penalty, self.x.data, self.pull.data)
+        _minimise(
+            self, _choose_damping(self, LEAP_SHARE * self.caution, goal), LEAP_SHARE * error, goal
+        )
+        self.trial.predictions.copy(self.here.predictions)
+        self.working_set.columns.add_product(self.move.data, NULL, self.trial.predictions.data)
+        self.shifts.copy(self.intercepts)
+        _evaluate(self, self.trial.predictions.data, self.shifts.data, ROUGH_BALANCE)
+        if _rise(self, self.target.data) <= 0:
+            self.x.swap(self.target)
+            self.intercepts.swap(self.shifts)
+            _accept(self)
+        return 0
+
+
+cdef int _evaluate(
+    ProximalNewton self, double* predictions, double* intercepts, double accuracy
+) except -1 nogil:
+    """Fill in the trial at some predictions, after moving them to the best intercepts."""
+    self.trial.slopes.resize(self.here.slopes.size)
+    if self.problem.design.fit_intercept:
+        self.problem.fit.balance(predictions, intercepts, self.trial.slopes.data, accuracy)
+    self.trial.loss = self.problem.fit.evaluate(
+        predictions, self.trial.slopes.data, &self.trial.curvature
+    )
+    return 0
+
+
+cdef int _accept(ProximalNewton self) except -1 nogil:
+    """Move to the trial. Where the loss is piecewise, few slopes change and few rows are read."""
+    cdef double* slopes = self.trial.slopes.data
+    cdef double* rest = self.linear.data
+    if self.problem.fit.piecewise:
+        set_sum(self.here.slopes.size, slopes, -1, self.here.slopes.data, self.here.slopes.data)
+        slopes, rest = self.here.slopes.data, self.here.gradient.data
+    self.trial.gradient.resize(self.x.size)
+    self.working_set.columns.correlate(slopes, self.trial.gradient.data)
+    axpy(self.x.size, 1, rest, self.trial.gradient.data)
+    swap(self.here, self.trial)
+    self.has_curvature = True
+    return 0
+
+
+cdef double _error(ProximalNewton self, Goal goal) except? -1 nogil:
+    self.pull.copy(self.here.gradient)
+    self.working_set.columns.centre(self.here.slopes.data, self.pull.data)
+    return goal.error(self.working_set.penalty, self.x.data, self.pull.data)
+
+
+cdef double _step_cost(ProximalNewton self) except -1 nogil:
+    return 2 * self.working_set.columns.pass_cost() + 2 * costs.loss_cost(self.here.slopes.size) + (
+        4 * costs.pass_overhead(self.x.size)
+    )
+
+
+cdef bint _keeps_model(ProximalNewton self, double rate) except -1 nogil:
+    if not (self.has_model and self.subproblem.ended_on_gram) or self.problem.fit.piecewise:
+        return False
+    if self.problem.is_cheap():  # only fresh models reach the last digits
+        return False
+    cdef double renewal = self.subproblem.gram.renewal_cost() + self.working_set.columns.pass_cost()
+    if self.subproblem.on_gram.tactics.may_solve_exactly:
+        renewal += costs.factor_cost(
+            self.subproblem.on_gram.active_set.factor.size,
+            self.subproblem.on_gram.active_set.factor.size, 0
+        )
+    return self.problem.fit.convex and rate < min(
+        SLOWEST, FRESH_RATE ** (1 / (1 + renewal / _step_cost(self)))
+    )
+
+
+cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
+    cdef int attempt
+    for attempt in range(2):
+        if not self.has_curvature:
+            self.trial.slopes.resize(self.here.slopes.size)
+            self.problem.fit.evaluate(
+                self.here.predictions.data, self.trial.slopes.data, &self.here.curvature
+            )
+        swap(self.hessian.curvature, self.here.curvature)
+        self.has_curvature = False
+        self.hessian.update(True, 0)
+        if attempt or self.hessian.moves_intercepts():
+            break
+        self.follow_loss()
+    self.has_model, self.damping = True, _choose_damping(self, self.caution, goal)
+    goal.spend(
+        self.name, self.working_set.columns.pass_cost(),
+        self.x.size / <double>self.problem.design.size
+    )
+    return 0
+
+
+cdef double _choose_damping(ProximalNewton self, double caution, Goal goal) except? -1 nogil:
+    """A curvature in proportion to the gradient, for where the loss's own vanishes."""
+    cdef double square = self.problem.design.slope_square(self.here.slopes.data)
+    if not square > 0:  # nothing but the penalty pulls
+        return 0
+    cdef double decrease = predicted_decrease(
+        self.working_set.penalty, self.x.data, self.here.gradient.data,
+        self.working_set.inverse_norms.data, &self.work,
+    )
+    cdef double typical = square / (
+        2 * max(fabs(self.here.loss), 1.0 if self.problem.fit.least < 0 else 1e-300)
+    )
+    return typical * max(caution * min(1.0, sqrt(2 * decrease / square)), LEAST_DAMPING)
+
+
+cdef int _minimise(ProximalNewton self, double damping, double error, Goal goal) except -1 nogil:
+    """Set `target` to the minimiser, more or less, of the model with the gradient `pull`."""
+    cdef Py_ssize_t block, j, size = self.x.size
+    cdef const double* inverse_norms = self.working_set.inverse_norms.data
+    cdef double cost = _step_cost(self)
+    self.damped.restrict(self.working_set.penalty, NULL, self.working_set.blocks.size)
+    self.ridges.resize(self.damped.n_blocks)
+    self.step_goal.ridges.resize(size)
+    for block in range(self.damped.n_blocks):
+        j = self.damped.starts[block + 1] - self.damped.starts[block]
+        self.ridges[block] = (
+            damping / (j * inverse_norms[block] ** 2) if inverse_norms[block] else 0
+        )
+        for j in range(self.damped.starts[block], self.damped.starts[block + 1]):
+            self.pull[j] -= self.ridges[block] * self.x[j]
+            self.step_goal.ridges[j] = self.ridges[block]
+    self.damped.damp(self.ridges.data)
+    self.target.copy(self.x)
+    self.step_goal.open_step(
+        goal, error, cost + (self.subproblem.gram.cost() if self.subproblem.ended_on_gram else cost)
+    )
+    self.subproblem.minimise(self.target.data, self.pull.data, self.step_goal)
+    goal.spent += self.step_goal.spent
+    goal.spend(self.name, cost, size / <double>self.problem.design.size)
+    self.move.resize(size)
+    set_sum(size, self.target.data, -1, self.x.data, self.move.data)
+    return 0
+
+
+cdef double _rise(ProximalNewton self, const double* x) except? -1 nogil:
+    """Of the objective, from here to the trial with these coefficients."""
+    cdef Py_ssize_t j
+    cdef double rise = self.trial.loss - self.here.loss + self.working_set.penalty.change(
+        self.x.data, x
+    )
+    for j in range(self.x.size if self.problem.linear.size else 0):
+        rise += self.linear[j] * (x[j] - self.x[j])
+    return rise
+
+
+cdef double _advance(ProximalNewton self) except -1 nogil:
+    """Move towards the target by Armijo's rule, and return the share of the way taken."""
+    cdef Py_ssize_t size = self.x.size, n = self.here.slopes.size
+    cdef double length = 1
+    self.change.fill(n, 0)
+    self.shifts.fill(self.intercepts.size, 0)
+    self.working_set.columns.add_product(self.move.data, NULL, self.change.data)
+    self.hessian.intercept_step(self.move.data, self.here.slopes.data, self.shifts.data)
+    self.problem.design.add_intercepts(self.shifts.data, self.change.data)
+    # The penalty is convex, so its chord serves for its slope.
+    cdef double tilt = self.working_set.penalty.change(self.x.data, self.target.data)
+    tilt += dot(size, self.linear.data, self.move.data)
+    cdef Line line = Line(self.here.predictions.data, self.change.data, tilt, 0)
+    cdef double promised = dot(n, self.here.slopes.data, self.change.data) + tilt
+    cdef double noise = 2e-15 * (
+        fabs(self.here.loss) + total_size(n, self.here.slopes.data, line.origin)
+    )
+    self.is_at_rounding_level = not -promised > noise
+    evaluate_along(self.problem.fit, line, 1, &self.trial)
+    if not _rise(self, self.target.data) <= FULL_STEP * promised + noise:
+        length = (
+            first_minimum(self.problem.fit, line, promised, 1, &self.trial) if promised < 0 else 0
+        )
+        while length > SHORTEST:
+            if length < 1:
+                set_sum(size, self.x.data, length, self.move.data, self.target.data)
+                self.working_set.penalty.project(self.target.data)
+            if _rise(self, self.target.data) <= ARMIJO * length * promised + noise:
+                break
+            length *= SHORTER
+            evaluate_along(self.problem.fit, line, length, &self.trial)
+        else:
+            return 0
+    self.x.swap(self.target)
+    axpy(self.intercepts.size, length, self.shifts.data, self.intercepts.data)
+    _accept(self)
+    return length

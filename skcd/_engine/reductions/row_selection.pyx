@@ -1,0 +1,318 @@
+"""Working sets over rows, for a non-smooth loss on tall data.
+
+Rows that lie well on one linear piece of their loss are replaced by their weighted mean, one row
+for each piece. By convexity the smaller problem's objective is nowhere above the real one, so its
+lower bound is a real one too, and the two agree once no merged row has changed its piece.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, NAN, sqrt
+from libc.stdint cimport int8_t
+
+from ..._kernels.array cimport Array, Doubles, Integers
+from ..._kernels.dense cimport Factor
+from ..._kernels.random cimport Random, uniform
+from ..._kernels.vectors cimport axpy, dot, dot3, highest, rescale, total
+from ..._losses.non_smooth cimport NonSmoothFit, weight_of
+from ..._matrix.row_subset cimport RowSubset, root_leverages
+from .. cimport costs
+from ..certificate cimport Certificate, bounded
+from ..goal cimport Goal
+from ..method cimport Method
+from ..monitor cimport N_METHODS
+from ..outer cimport OuterLoop
+from ..point cimport Point
+from ..problem cimport Problem
+from .smoothing cimport SmoothedProblem
+
+cdef Py_ssize_t LEVERAGE_SAMPLE = 5000  # rows, at least
+# Of rows for a sum: at first, then one in so many.
+cdef Py_ssize_t FIRST_BATCHES = 3, LATER_SHARE = 4
+cdef double UNSETTLED = 0.03  # the share of the gap to aim for while a maximum's rows still change
+cdef double WIDER = 3, FINEST = 1e-5  # the smaller problem's first smoothing, over its residuals'
+cdef double TOO_FEW_ROWS = 0.98  # were kept, if an objective falls below this share of the real one
+cdef double BACK = 1.0 / 3  # the share of a step that is kept when it rose
+cdef int MAX_STEPS_BACK = 8
+
+
+@cython.final
+cdef class RelaxedProblem(SmoothedProblem):
+    """Takes its lower bound from the last smaller problem, so a check needs no gradient."""
+
+    # The strength that the last smaller problem had, and what its solution says.
+    cdef double solved_at, bound
+    cdef Doubles slopes
+    cdef bint is_whole
+
+    cdef int start(self, Point* point, bint is_warm) except -1 nogil:
+        cdef Certificate whole
+        cdef bint has_slopes = is_warm and point.slopes.size == self.exact.size
+        self.solved_at, self.slopes.size = NAN, 0
+        if not self.design.is_surveyed:
+            self.design.survey(NULL, NULL)
+        if not (has_slopes or (not is_warm and self._may_hold_zero())):
+            return Problem.start(self, point, is_warm)
+        self.slopes.assign(point.slopes.data, self.exact.size if has_slopes else 0)
+        self.is_whole = True
+        SmoothedProblem.start(self, point, is_warm)
+        if has_slopes or not self.would_move(point.coef.data, point.gradient.data):
+            SmoothedProblem.certify(self, point, 0, &whole)
+            self.solved_at, self.bound = self.strength, whole.bound
+            if not has_slopes:
+                self.slopes.copy(point.slopes)
+        self.is_whole = False
+        return self.evaluate(point, 1)
+
+    cdef bint _may_hold_zero(self) except -1 nogil:
+        """Whether the penalty outweighs the pull that mere noise would have on each column."""
+        cdef Py_ssize_t j
+        cdef Doubles pulls, zeros
+        zeros.fill(self.design.size, 0)
+        self.penalty.project(zeros.data)
+        for j in range(self.design.size):
+            pulls.append(
+                sqrt(self.design.squares[j] / (1 if self.exact.is_sum else self.exact.size))
+            )
+        return not self.would_move(zeros.data, pulls.data)
+
+    cdef int evaluate(self, Point* point, Py_ssize_t count) except -1 nogil:
+        if self.is_whole:
+            return Problem.evaluate(self, point, count)
+        if not point.has_predictions:
+            self.objective(point)
+        point.loss, point.gradient.size = self.loss_of(point.predictions.data), 0
+        if self.slopes.size:
+            return point.slopes.copy(self.slopes)
+        return point.slopes.fill(self.exact.size, 0)
+
+    cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:
+        out[0] = bounded(
+            point.loss + self.penalty.value(point.coef.data),
+            self.bound if self.solved_at == self.strength else 0, tol,
+            self.rounding_scale(point.coef.data),
+        )
+        return 0
+
+
+@cython.final
+cdef class RowSelection(Method):
+    """`inner` solves a smoothed problem on a `RowSubset`, with the same penalty."""
+
+    cdef RelaxedProblem relaxed
+    cdef NonSmoothFit exact
+    cdef OuterLoop inner
+    cdef SmoothedProblem smaller
+    cdef RowSubset subset
+    cdef Factor factor
+    cdef Random random
+    cdef Py_ssize_t batch, n_wanted
+    cdef double strength
+    cdef bint is_settled
+    cdef Array[int8_t] kept, pieces, later_pieces
+    cdef Integers rows, merged_pieces
+    cdef Doubles reach, firmness, beyond, targets, weights, predictions, work
+
+    def __init__(self, working_set, OuterLoop inner, Random seed):
+        Method.__init__(self, working_set)
+        self.relaxed, self.inner, self.smaller = self.problem, inner, inner.problem
+        self.exact, self.subset = self.relaxed.exact, inner.problem.design.matrix
+        self.factor, self.random, self.strength, self.is_global = Factor(), seed, NAN, True
+        self.batch = costs.row_batch(self.exact.size, self.problem.design.size, self.exact.is_sum)
+
+    cdef int begin(self, Point* point) except -1 nogil:
+        if self.reach.size == 0:
+            root_leverages(
+                self.problem.design, max(self.batch, LEVERAGE_SAMPLE), &self.random, self.factor,
+                &self.reach,
+            )
+        return 0
+
+    cdef int write(self, Point* base, Point* out) except -1 nogil:
+        out.coef.copy(self.inner.point.coef)
+        out.has_predictions = self.predictions.size > 0
+        out.predictions.swap(self.predictions)
+        return out.intercepts.copy(self.inner.point.intercepts)
+
+    cdef int improve(self, Goal goal) except -1 nogil:
+        cdef Py_ssize_t i, n = self.exact.size, n_strayed = 0
+        cdef bint is_sum = self.exact.is_sum
+        self.predictions.resize(0)
+        self.work.resize(n)
+        if self.strength != self.problem.strength:
+            self.strength, self.is_settled = self.problem.strength, False
+            self.n_wanted = self.batch * (FIRST_BATCHES if is_sum else 1)
+            self.kept.fill(n, False)
+            if is_sum and self.relaxed.slopes.size == 0:
+                return self._solve_sample(goal)
+            if not is_sum:
+                self.work.copy(self.reach)
+                self._keep(self.batch)
+        self.pieces.resize(n)
+        self.firmness.resize(n)
+        self.exact.sides(
+            goal.point.predictions.data, goal.point.loss, self.pieces.data, self.firmness.data
+        )
+        for i in range(n):
+            self.work[i] = -self.firmness[i] / (self.reach[i] if is_sum else 1)
+        self._keep(self.n_wanted)
+        self._solve_merged(goal)
+        cdef Point* reached = &self.inner.point
+        self.predictions.resize(n)
+        self.problem.design.multiply(reached.coef.data, self.predictions.data)
+        self.problem.design.add_intercepts(reached.intercepts.data, self.predictions.data)
+        self.later_pieces.resize(n)
+        self.beyond.resize(n)
+        self.exact.sides(
+            self.predictions.data,
+            self.relaxed.bound - self.problem.penalty.value(reached.coef.data),
+            self.later_pieces.data, self.beyond.data,
+        )
+        # Of the rows that strayed, take those that did so first on the way, or that went furthest.
+        for i in range(n):
+            self.work[i] = -INFINITY
+            if self.later_pieces[i] != self.pieces[i] and not self.kept[i] and self.reach[i] > 0:
+                n_strayed += 1
+                self.work[i] = (
+                    -self.firmness[i] / (self.firmness[i] + self.beyond[i] + 1e-300)
+                    if is_sum else -self.beyond[i]
+                )
+        self._keep(self.batch)
+        self.is_settled = n_strayed == 0
+        self.n_wanted = (
+            2 * self.n_wanted if is_sum and n_strayed > self.batch else self.batch // LATER_SHARE
+        )
+        return self._step_back(goal.point, goal.certificate.objective)
+
+    cdef int _keep(self, Py_ssize_t count) except -1 nogil:
+        """Keep the rows that are highest in `work` from now on."""
+        cdef Py_ssize_t i
+        for i in range(self.work.size if self.exact.weights != NULL else 0):
+            self.work[i] = self.work[i] if self.reach[i] > 0 else -INFINITY
+        highest(self.work.size, self.work.data, count, &self.rows)
+        for i in range(self.rows.size):
+            self.kept[self.rows[i]] = True
+        return 0
+
+    cdef int _step_back(self, Point* point, double before) except -1 nogil:
+        """From the smaller problem's solution, until the real objective is no worse."""
+        cdef Point* reached = &self.inner.point
+        cdef int attempt
+        cdef double share
+        for attempt in range(MAX_STEPS_BACK + 1):
+            if (
+                self.exact.exact(self.predictions.data)
+                + self.problem.penalty.value(reached.coef.data) <= before
+            ):
+                break
+            share = BACK if attempt < MAX_STEPS_BACK else 0
+            _blend(&reached.coef, share, &point.coef)
+            _blend(&reached.intercepts, share, &point.intercepts)
+            _blend(&self.predictions, share, &point.predictions)
+        return 0
+
+    cdef int _solve_sample(self, Goal goal) except -1 nogil:
+        """Find a first point from a sample of rows, drawn by their leverage."""
+        cdef Py_ssize_t i, n = self.exact.size
+        cdef double chance, rate = self.batch / dot3(
+            n, self.reach.data, self.reach.data, self.exact.weights
+        )
+        self.rows.size = self.targets.size = self.weights.size = 0
+        for i in range(n):
+            chance = min(1.0, rate * self.reach[i] ** 2 * weight_of(self.exact, i))
+            if uniform(&self.random) < chance:
+                self._take(i, weight_of(self.exact, i) / chance)
+        self.subset.take(&self.rows)
+        self.inner.point.slopes.resize(0)
+        return self._solve(goal, 2.0 * self.subset.n_columns / self.rows.size, 0)
+
+    cdef int _take(self, Py_ssize_t row, double weight) except -1 nogil:
+        self.rows.append(row)
+        self.targets.append(self.exact.targets[row])
+        return self.weights.append(weight)
+
+    cdef int _solve_merged(self, Goal goal) except -1 nogil:
+        cdef Py_ssize_t i, k, n = self.exact.size
+        cdef Doubles* centre = &self.inner.point.slopes
+        cdef const double* slopes = self.relaxed.slopes.or_null()
+        cdef double weight, tol = goal.final / goal.certificate.objective
+        cdef double doubt = UNSETTLED * goal.gap / goal.certificate.objective
+        cdef double[3] rates = [0, 0, 0]
+        cdef Doubles mean, own_predictions
+        self.rows.size = self.targets.size = self.weights.size = 0
+        self.merged_pieces.size = centre.size = 0
+        for i in range(n):
+            if self.kept[i]:
+                self._take(i, weight_of(self.exact, i))
+                own_predictions.append(goal.point.predictions[i])
+                centre.append(slopes[i] if slopes != NULL else 0)
+        self.subset.take(&self.rows)
+        mean.resize(self.subset.n_columns)
+        for k in range(1, 3 if self.exact.is_sum else 1):
+            for i in range(n):
+                self.work[i] = (self.pieces[i] == k) * (1 - self.kept[i]) * weight_of(self.exact, i)
+            weight = total(n, self.work.data)
+            if weight > 0:
+                self.problem.design.matrix.correlate(self.work.data, 1, mean.data)
+                rescale(mean.size, 1 / weight, mean.data)
+                self.subset.append(mean.data)
+                self.targets.append(dot(n, self.work.data, self.exact.targets) / weight)
+                self.weights.append(weight)
+                self.merged_pieces.append(k)
+                for i in range(n if slopes != NULL else 0):
+                    self.work[i] = self.work[i] > 0
+                centre.append(dot(n, self.work.data, slopes) if slopes != NULL else 0)
+        centre.resize(centre.size if slopes != NULL else 0)
+        self.smaller.exact.load(self.targets.data, self.weights.data, self.targets.size)
+        weight = self.smaller.exact.first_smoothing(own_predictions.data, self.rows.size)
+        if not self.exact.is_sum:  # its first working sets are never the right ones
+            tol, weight = max(tol, 0 if self.is_settled else doubt), doubt * weight
+        self._solve(goal, tol, max(WIDER * weight, FINEST * self.relaxed.coarsest))
+        self.relaxed.solved_at, self.relaxed.bound = self.strength, self.inner.certificate.bound
+        for k in range(self.merged_pieces.size):
+            rates[self.merged_pieces[k]] = (
+                centre.data[self.rows.size + k] / self.weights[self.rows.size + k]
+            )
+        self.relaxed.slopes.resize(n)
+        for i in range(n):
+            self.relaxed.slopes[i] = rates[max(self.pieces[i], 0)] * weight_of(self.exact, i)
+        for k in range(self.rows.size):
+            self.relaxed.slopes[self.rows[k]] = centre.data[k]
+        return 0
+
+    cdef int _solve(self, Goal goal, double tol, double coarsest) except -1 nogil:
+        """Solve the smaller problem, which is a rough sample if it is given no smoothing."""
+        cdef int k
+        self.subset.close()
+        self.smaller.design.resize(self.weights.data)
+        self.smaller.design.survey(NULL, NULL)
+        self.smaller.exact.load(self.targets.data, self.weights.data, self.targets.size)
+        self.smaller.measure_loss()
+        self.smaller.null_loss, self.smaller.coarsest = (
+            self.relaxed.null_loss, coarsest or self.smaller.coarsest
+        )
+        cdef double share = min(1.0, self.subset.n_entries / self.problem.design.matrix.n_entries)
+        self.inner.tol, self.inner.monitor.max_passes = (
+            tol, (goal.monitor.max_passes - goal.monitor.passes) / share
+        )
+        self.inner.monitor.give_up_below = -INFINITY
+        if coarsest and self.exact.is_sum:
+            self.inner.monitor.give_up_below = TOO_FEW_ROWS * goal.certificate.objective
+        self.inner.point.coef.copy(goal.point.coef)
+        self.inner.point.intercepts.copy(goal.point.intercepts)
+        self.inner.method.forget()
+        self.smaller.start(
+            &self.inner.point,
+            coarsest > 0
+            or dot(goal.point.coef.size, goal.point.coef.data, goal.point.coef.data) > 0
+        )
+        self.inner.solve(&self.strength, 1)
+        goal.monitor.passes += share * self.inner.monitor.passes
+        goal.monitor.schedule = self.inner.monitor.schedule
+        for k in range(N_METHODS):
+            goal.monitor.work[k] = self.inner.monitor.work[k]
+        return 0
+
+
+cdef void _blend(Doubles* values, double share, Doubles* others) noexcept nogil:
+    rescale(values.size, share, values.data)
+    axpy(values.size, 1 - share, others.data, values.data)

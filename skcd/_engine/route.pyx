@@ -1,0 +1,373 @@
+"""From a problem and the settings to a solver: the only place that chooses a method.
+
+    Loss                    Penalty  Settings                   Method
+    ----------------------  -------  -------------------------  ------------------------------------
+    convex sum of samples   ridge    none given                 QuasiNewton, unless Newton is cheap
+    squared                 any      any                        QuadraticMethod; if tall, summarised
+    other smooth            any      auto, or no kernel for it  ProximalNewton
+    other smooth            any      a named solver             DirectMethod
+    non-smooth              any      pcdm or approx             FixedSmoothing around the above
+    non-smooth              any      otherwise                  Multipliers; if tall, RowSelection
+    an SVM's, many features ridge    any but variable_metric    QuadraticMethod on SvmDual
+
+`_tactics` says which speed-ups a coordinate method may then use, and `_kernel` how it moves a
+block. When each of those pays is for `costs` to say.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from libc.math cimport INFINITY
+
+from .._eso.samplers cimport Sampler
+from .._eso.spectrum cimport WIDEST_DIAGONALISED
+from .._eso.stepsizes cimport Stepsizes
+from .._kernels.array cimport new_integers
+from .._kernels.blocks cimport BlockStep, ExactStep
+from .._kernels.descent cimport Descent
+from .._kernels.gram cimport dense_gram_cost
+from .._kernels.steps cimport ShortStep, Step
+from .._losses.data_fit cimport DataFit
+from .._losses.non_smooth cimport NonSmoothFit
+from .._matrix.design cimport Design
+from .._matrix.matrix cimport Matrix
+from .._matrix.row_subset cimport RowSubset
+from .._models.column_hessian cimport ColumnHessian
+from .._models.gram_hessian cimport GramHessian
+from .._models.iterate cimport Iterate
+from .._models.loss_model cimport LossModel
+from .._models.model cimport Model
+from .._penalties.regulariser cimport Regulariser, first_of
+from . cimport costs
+from .methods.hydra cimport Hydra
+from .methods.phases cimport Phases
+from .methods.subproblem cimport Subproblem
+from .methods.sweeps cimport Sweeper, Tactics
+from .monitor cimport ICD, PCDM, VARIABLE_METRIC, Monitor
+from .outer cimport OuterLoop
+from .problem cimport Problem
+from .reductions.newton cimport ProximalNewton
+from .reductions.smoothing cimport SmoothedProblem
+from .working_set cimport WorkingSet
+
+from .._eso.samplers import NiceSampler, ShuffleSampler
+from .._kernels.asynchronous import Asynchronous
+from .._kernels.block_solves import BlockSolves
+from .._kernels.variable_metric import VariableMetric
+from ..sampling import _sampler_for
+from .methods.direct import DirectMethod, QuadraticMethod
+from .methods.quasi_newton import QuasiNewton
+from .path import Solver
+from .reductions.row_selection import RelaxedProblem, RowSelection
+from .reductions.smoothing import FixedSmoothing, Multipliers
+from .reductions.summarised import SummarisedProblem
+from .reductions.svm_dual import SvmDual
+
+cdef int SPARSA_STEPS = 10, MOST_INNER_STEPS = 10_000
+cdef double INNER_TOLERANCE = 1e-2  # of a block's step when none is asked for
+# The widest block whose Hessian a method may keep, and the most entries in all of them.
+cdef double WIDEST_KEPT = 3000, MOST_KEPT = 1e8, MOST_FACTOR_BYTES = 4e9
+# Up to which Newton steps on them beat passes over an SVM's samples.
+cdef double FEW_FEATURES = 1000
+# Of their squares in the mean row leave the dual ill-conditioned.
+cdef double PARALLEL_ROWS = 0.9999
+cdef double OUTSIZED = 1e8  # a column with so many times the usual squares drowns the dual's digits
+cdef double FEWEST_ROWS = 4000, BATCHES = 8  # that make a non-smooth problem tall
+cdef double NEWTON_PASSES = 8  # the checks that the Hessian of all outputs may cost
+
+
+def summary_pays(Matrix matrix, settings, n_fits, bint is_ridge):
+    """Return whether least squares on this matrix should begin with its Gram matrix."""
+    return (
+        settings.automatic and _allows_gram(settings)
+        and costs.summary_pays(matrix, n_fits, is_ridge)
+    )
+
+
+def svm_works_on_features(
+    Matrix matrix, settings, bint is_smooth, transposed=None, row_squares=None
+):
+    """Return whether to solve the primal; if not, ask again with the transpose and its squares."""
+    if not settings.is_default:
+        return settings.method == "variable_metric"
+    if transposed is None:
+        most = matrix.n_rows if is_smooth and matrix.is_local else min(FEW_FEATURES, matrix.n_rows)
+        return matrix.n_columns <= most or costs.is_cheap(matrix)
+    if row_squares.mean() > OUTSIZED:
+        squares = matrix.measure(None)[1]
+        if squares.max() > OUTSIZED * np.median(squares[squares > 0]):
+            return True
+    mean = transposed.matvec(np.full(matrix.n_rows, 1.0 / matrix.n_rows))
+    return np.square(mean).sum() > PARALLEL_ROWS * row_squares.mean()
+
+
+def svm_dual_solver(matrix, transposed, row_squares, loss, scaling, settings, Monitor monitor):
+    problem = SvmDual(matrix, transposed, row_squares, loss, scaling)
+    settings.check_size(matrix.shape[0])
+    cdef WorkingSet working_set = WorkingSet(problem, settings.working_set)
+    subproblem = _subproblem(working_set, working_set.penalty, settings)
+    return Solver(QuadraticMethod(working_set, subproblem, False), monitor, settings)
+
+
+def solver_for(
+    Design design, fit, Regulariser penalty, double unit, settings, Monitor monitor, linear=None,
+    summary=None, Py_ssize_t first_target=0, bint centres_intercept=False,
+):
+    """Return the solver of fit(design) + linear + penalty, or refuse the settings."""
+    cdef Problem problem
+    if not settings.is_default:
+        settings.check_size(penalty.n_blocks)
+    if isinstance(fit, NonSmoothFit):
+        method = _for_non_smooth(
+            design, fit, penalty, unit, linear, centres_intercept, settings, monitor
+        )
+        return Solver(method, monitor, settings)
+    if summary is None:
+        problem = Problem(design, fit, penalty, unit, linear, _is_softmax(fit))
+    else:
+        problem = SummarisedProblem(design, fit, penalty, unit, summary, first_target)
+    return Solver(_for_smooth(problem, summary, settings, monitor), monitor, settings)
+
+
+cdef bint _is_softmax(DataFit fit):
+    return fit.n_outputs > 1 and fit.max_curvature == INFINITY
+
+
+cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
+    cdef DataFit fit = problem.fit
+    cdef Design design = problem.design
+    cdef WorkingSet working_set = WorkingSet(problem, settings.working_set)
+    if (
+        settings.is_default and settings.gram is None and problem.penalty.is_ridge
+        and problem.penalty.widest == 1 and fit.convex and fit.by_sample and summary is None
+        and design.matrix.is_local and not design.order.size and not (
+            design.n_outputs > 1 and dense_gram_cost(design.n_samples, design.size, 0)
+            < NEWTON_PASSES * problem.check_cost()
+        )
+    ):
+        return QuasiNewton(working_set, settings.seed)
+    if fit.quadratic:
+        subproblem = _subproblem(working_set, working_set.penalty, settings, summary)
+        return QuadraticMethod(working_set, subproblem, settings.automatic and summary is None)
+    method, is_bounded = settings.method, fit.max_curvature < INFINITY
+    if not is_bounded and (method == "icd" or settings.metric not in ("auto", "variable")):
+        raise ValueError(
+            "This loss has no fixed quadratic bound, which solver='icd' and a metric other than "
+            "'variable' need. Use solver='auto', 'variable_metric', 'pcdm' or 'approx'."
+        )
+    has_kernel = not _is_softmax(fit) and (fit.by_sample or method != "variable_metric")
+    if settings.automatic or not has_kernel or not design.matrix.is_local:
+        return _newton(working_set, settings, monitor)
+    if (
+        not is_bounded and isinstance(settings.eso, str)
+        and settings.eso not in ("auto", "max_degree", "unsafe")
+    ):
+        raise ValueError(
+            f"eso={settings.rule!r} has no safe stepsize for a loss that is only smooth in the "
+            "maximum norm. Use eso='auto' or 'max_degree', or solver='auto'."
+        )
+    cdef LossModel model = LossModel(working_set.columns, fit)
+    return DirectMethod(
+        working_set, _phases(model, model.bound, working_set, working_set.penalty, settings, False)
+    )
+
+
+cdef object _for_non_smooth(
+    Design design, NonSmoothFit fit, Regulariser penalty, double unit, linear,
+    bint centres_intercept, settings, Monitor monitor,
+):
+    cdef Matrix matrix = design.matrix
+    if (
+        settings.method == "icd" or settings.metric not in ("auto", "variable")
+        or settings.inner_steps
+    ):
+        raise ValueError(
+            "A non-smooth loss is solved by proximal Newton steps with solver='auto' or "
+            "'variable_metric', or with a fixed smoothing by 'pcdm' or 'approx'."
+        )
+    if settings.method in ("pcdm", "approx"):
+        fit.publish()
+        problem = SmoothedProblem(design, fit, penalty, unit, linear, settings, centres_intercept)
+        return FixedSmoothing(_for_smooth(problem, None, settings, monitor))
+    cdef double n_rows = BATCHES * costs.row_batch(matrix.n_rows, matrix.n_columns, fit.is_sum)
+    # Round trips are dear, so on a cluster any rows that fit are worth taking.
+    if matrix.is_local:
+        is_tall = matrix.n_rows > max(FEWEST_ROWS, n_rows)
+    else:
+        design.surveyed()
+        is_tall = design.matrix.can_take_rows(<Py_ssize_t>n_rows)
+    if not (is_tall and settings.working_set and linear is None):
+        problem = SmoothedProblem(design, fit, penalty, unit, linear, settings, centres_intercept)
+        return Multipliers(_newton(WorkingSet(problem, settings.working_set), settings, monitor))
+    design.surveyed()
+    order = new_integers(design.order.data, design.order.size)
+    subset = Design(RowSubset(design.matrix), None, design.fit_intercept, order, 1, INFINITY)
+    smaller = SmoothedProblem(subset, fit.twin(), penalty, 1, None, settings, False)
+    inner_monitor = Monitor(monitor.clock, 0)
+    multipliers = Multipliers(_newton(WorkingSet(smaller, True), settings, inner_monitor))
+    relaxed = RelaxedProblem(design, fit, penalty, unit, None, settings, centres_intercept)
+    inner = OuterLoop(multipliers, inner_monitor, settings.tol, False, True)
+    return RowSelection(WorkingSet(relaxed, False), inner, settings.seed)
+
+
+cdef ProximalNewton _newton(WorkingSet working_set, settings, Monitor monitor):
+    """Under solver='variable_metric' the one block is the working set, and inner steps passes."""
+    cdef bint is_named = settings.method == "variable_metric"
+    cdef Py_ssize_t max_passes = 0
+    if is_named and settings.metric in ("auto", "variable"):
+        max_passes = settings.inner_steps or 0
+        settings = replace(settings, solver="auto", metric="auto", inner_steps=None, tau=1)
+    cdef Subproblem subproblem = _subproblem(
+        working_set, working_set.penalty.twin(), settings, None, max_passes
+    )
+    cdef ProximalNewton newton = ProximalNewton(working_set, subproblem, monitor, is_named)
+    newton.looks_ahead = settings.automatic
+    return newton
+
+
+cdef bint _allows_gram(settings) except -1:
+    if settings.gram is not None:
+        return settings.gram
+    return settings.is_default or (settings.automatic and not settings.updates_in_parallel)
+
+
+cdef Subproblem _subproblem(
+    WorkingSet working_set, Regulariser penalty, settings, summary=None, Py_ssize_t max_passes=0
+):
+    cdef ColumnHessian hessian = ColumnHessian(
+        working_set.columns, _is_softmax(working_set.problem.fit)
+    )
+    cdef Phases on_columns = _phases(hessian, hessian, working_set, penalty, settings, False)
+    cdef Phases on_gram = None
+    on_columns.tactics.max_passes = max_passes
+    if _allows_gram(settings) and not max_passes:
+        gram = GramHessian(hessian, summary)
+        on_gram = _phases(gram, gram, working_set, penalty, settings, True)
+    return Subproblem(
+        on_columns, on_gram, Hydra(on_columns.iterate, settings), settings.gram is True
+    )
+
+
+cdef Tactics _tactics(settings, bint is_quadratic, bint is_on_gram) except *:
+    cdef Tactics tactics
+    method, order = settings.method, settings.sampling_name
+    cdef bint is_free = method == "auto" and is_quadratic
+    tactics.name = (
+        VARIABLE_METRIC if method == "variable_metric" else ICD if method == "icd" else PCDM
+    )
+    tactics.fixed_tau, tactics.n_threads = settings.fixed_tau or is_on_gram, settings.n_threads
+    tactics.max_passes, tactics.is_on_gram, tactics.restarts = 0, is_on_gram, settings.restart
+    tactics.monotone, tactics.asynchronous = settings.monotone, settings.asynchronous
+    tactics.must_accelerate = method == "approx"
+    tactics.may_accelerate = is_free and not is_on_gram and settings.can_accelerate
+    tactics.may_extrapolate, tactics.may_solve_exactly = is_free, is_free and is_on_gram
+    tactics.may_shrink = settings.working_set and not is_on_gram
+    tactics.may_focus, tactics.may_keep_runs = is_free and order == "auto", order == "auto"
+    return tactics
+
+
+cdef Phases _phases(
+    Model model, Model bound, WorkingSet working_set, Regulariser penalty, settings, bint is_on_gram
+):
+    cdef Iterate iterate = Iterate(model, penalty)
+    cdef Problem problem = working_set.problem
+    cdef Sampler sampler
+    if settings.sampling_name != "auto":
+        sampler = _sampler_for(settings.sampling, settings.fixed_tau or 1)
+    elif is_on_gram and settings.automatic:
+        sampler = Sampler("cyclic", 1)
+    elif model is not bound and problem.fit.max_curvature == INFINITY:  # the theory is for this one
+        sampler = NiceSampler("nice", 1)
+    else:
+        sampler = ShuffleSampler("shuffle", 1)
+    kernel, widest = _kernel(model, bound, penalty, problem, settings)
+    rule = settings.rule if not is_on_gram else "auto"
+    given = np.asarray(settings.eso) / problem.unit if rule == "custom" else None
+    stepsizes = Stepsizes(
+        bound, penalty, sampler, rule, given, settings.seed, widest, not settings.asynchronous
+    )
+    cdef Phases phases = Phases(Sweeper(iterate, stepsizes, kernel, settings.seed))
+    phases.permit(_tactics(settings, model is bound, is_on_gram))
+    return phases
+
+
+cdef tuple _kernel(Model model, Model bound, Regulariser penalty, Problem problem, settings):
+    """Return the kernel of plain passes, and the widest block that must be diagonalised for it."""
+    cdef Regulariser whole = problem.penalty
+    cdef Py_ssize_t widest = whole.widest
+    method, metric = settings.method, settings.metric
+    if settings.block_solver is not None:
+        return _block_solves(model, penalty, whole, settings), 0
+    if model is not bound and method == "variable_metric" and metric in ("auto", "variable"):
+        _check_block_sizes(whole, method)
+        return (
+            VariableMetric(model.residual, penalty, settings.inner_steps or SPARSA_STEPS),
+            WIDEST_DIAGONALISED
+        )
+    if metric == "short":
+        step = ShortStep(penalty)
+    elif (
+        widest == 1 or (widest == problem.design.n_outputs and problem.fit.quadratic)
+        or method in ("pcdm", "approx") or metric == "lipschitz"
+        or (method == "auto" and widest > WIDEST_DIAGONALISED)
+        or (method == "auto" and settings.rule not in ("auto", "spectral", "deflated"))
+    ):
+        step = Step(penalty)
+    else:
+        _check_block_sizes(whole, method)
+        return Descent(model.residual, _block_step(bound, penalty, problem, settings)), widest
+    if not settings.asynchronous:
+        return Descent(model.residual, step), WIDEST_DIAGONALISED
+    if not problem.fit.by_sample:
+        raise ValueError(
+            "Asynchronous threads cannot keep a sum over all rows, which this loss needs. "
+            "Use asynchronous=False."
+        )
+    return Asynchronous(model.residual, step), WIDEST_DIAGONALISED
+
+
+cdef Step _block_step(Model bound, Regulariser penalty, Problem problem, settings):
+    if settings.method == "variable_metric":
+        return BlockStep(penalty, bound.blocks, settings.inner_steps or SPARSA_STEPS)
+    if settings.method == "icd":
+        multiplicative, additive = settings.inner_tolerances
+        return BlockStep(
+            penalty, bound.blocks, MOST_INNER_STEPS, multiplicative, additive / problem.unit
+        )
+    if problem.penalty.is_plain:
+        return ExactStep(penalty, bound.blocks)
+    return BlockStep(penalty, bound.blocks, SPARSA_STEPS, INNER_TOLERANCE)
+
+
+cdef object _block_solves(Model model, Regulariser penalty, Regulariser whole, settings):
+    kind = settings.block_solver
+    if kind == "cholesky" and 8 * _count_entries(whole) > MOST_FACTOR_BYTES:
+        raise ValueError(
+            f"block_solver='cholesky' would need {8e-9 * _count_entries(whole):.0f} GB for the "
+            "factors. Use 'cg', 'pcg' or 'auto', or smaller blocks."
+        )
+    widest_exact = whole.widest if kind == "cholesky" else 0
+    if kind == "auto" and settings.inner_tol is None and settings.linking_rows is None:
+        widest_exact = WIDEST_DIAGONALISED
+    return BlockSolves(
+        model.residual, penalty, widest_exact, kind != "cg" and whole.widest > widest_exact,
+        settings.linking_rows, *settings.inner_tolerances,
+    )
+
+
+cdef double _count_entries(Regulariser blocks) noexcept:
+    cdef Py_ssize_t block
+    cdef double result = 0
+    for block in range(blocks.n_blocks):
+        result += (<double>(first_of(blocks, block + 1) - first_of(blocks, block))) ** 2
+    return result
+
+
+cdef int _check_block_sizes(Regulariser blocks, method) except -1:
+    if method != "auto" and (blocks.widest > WIDEST_KEPT or _count_entries(blocks) > MOST_KEPT):
+        raise ValueError(
+            f"solver={method!r} keeps each block's Hessian, and blocks of up to {blocks.widest} "
+            "columns are too large for that. Use 'auto', 'pcdm' or 'approx'."
+        )
+    return 0

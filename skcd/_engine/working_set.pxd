@@ -1,0 +1,19 @@
+from .._kernels.array cimport Doubles, Integers
+from .._matrix.submatrix cimport Submatrix
+from .._penalties.regulariser cimport Regulariser
+from .point cimport Point
+from .problem cimport Problem
+
+
+cdef class WorkingSet:
+    cdef Problem problem
+    # Its coordinates, and the penalty on them.
+    cdef Submatrix columns
+    cdef Regulariser penalty
+    cdef Integers blocks, free, joining
+    cdef Doubles inverse_norms, scores
+    # Whether it is chosen at all, and whether it holds every block that would move now.
+    cdef bint is_enabled, is_complete
+
+    cdef int choose(self, Point* point) except -1 nogil
+    cdef int follow_strength(self) except -1 nogil

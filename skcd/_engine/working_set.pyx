@@ -1,0 +1,110 @@
+"""Choose the blocks to work on: those that are free to move, and those most likely to join."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from .._kernels.lines cimport Lines, Segments
+from .._kernels.vectors cimport highest, pick, sort_places
+from .._matrix.design cimport column_of
+from .._matrix.matrix cimport count_up, ids_of
+from .._penalties.regulariser cimport first_of
+from . cimport costs
+
+cdef double EMPTY = 1e100  # stands for the inverse norm of an empty block, which costs nothing
+
+
+@cython.final
+cdef class WorkingSet:
+    def __init__(self, Problem problem, bint is_enabled):
+        self.problem, self.is_enabled = problem, is_enabled and problem.chooses_columns
+        self.columns, self.penalty = Submatrix(problem.design), problem.penalty.twin()
+
+    cdef int choose(self, Point* point) except -1 nogil:
+        cdef Py_ssize_t k, j, n_blocks = self.problem.penalty.n_blocks
+        cdef Integers ids
+        cdef bint is_choice = self.is_enabled and n_blocks > 1 and costs.choosing_pays(
+            self.problem.design.matrix, self.problem.design.size
+        )
+        if is_choice:
+            _rank(self, point)
+        else:
+            self.is_complete = True
+            count_up(&self.blocks, n_blocks)
+        for k in range(self.blocks.size):
+            for j in range(
+                first_of(self.problem.penalty, self.blocks[k]),
+                first_of(self.problem.penalty, self.blocks[k] + 1),
+            ):
+                ids.append(j)
+        self.columns.select(ids_of(&ids))
+        self.inverse_norms.resize(self.blocks.size)
+        pick(
+            self.blocks.size, self.problem.inverse_norms.data, self.blocks.data,
+            self.inverse_norms.data
+        )
+        return _prefetch(self) if is_choice else 0
+
+    cdef int follow_strength(self) except -1 nogil:
+        return self.penalty.restrict(self.problem.penalty, self.blocks.data, self.blocks.size)
+
+
+cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
+    cdef Py_ssize_t k, a = 0, b = 0, n_violating = 0, n_blocks = self.problem.penalty.n_blocks
+    self.scores.resize(n_blocks)
+    cdef double* scores = self.scores.data
+    cdef const double* inverse_norms = self.problem.inverse_norms.data
+    self.problem.penalty.violations(point.coef.data, point.gradient.data, scores)
+    self.problem.penalty.free_blocks(point.coef.data, &self.free)
+    for k in range(self.free.size):
+        scores[self.free[k]] = -INFINITY
+    # Divided by the norm, a violation is the root of the gain from one step on that block.
+    for k in range(n_blocks):
+        scores[k] *= inverse_norms[k] if inverse_norms[k] > 0 else EMPTY
+        n_violating += scores[k] > 0
+    cdef Py_ssize_t count = costs.n_joining(
+        self.free.size, n_violating, self.problem.design.n_rows, self.problem.design.size, n_blocks,
+        self.problem.takes_all_violators,
+    )
+    self.is_complete = n_violating <= count
+    highest(n_blocks, scores, count, &self.joining)
+    self.blocks.resize(self.free.size + self.joining.size)
+    for k in range(self.blocks.size):
+        if b == self.joining.size or (a < self.free.size and self.free[a] < self.joining[b]):
+            self.blocks[k], a = self.free[a], a + 1
+        else:
+            self.blocks[k], b = self.joining[b], b + 1
+    if self.blocks.size == 0:  # nothing can move, but a smoothed loss may still change
+        self.blocks.append(0)
+    return 0
+
+
+cdef int _prefetch(WorkingSet self) except -1 nogil:
+    """Gather likely columns too, where each gather has a cost of its own."""
+    cdef Py_ssize_t k, j, count = self.problem.design.matrix.spare_columns(
+        ids_of(&self.columns.used)
+    )
+    cdef Integers wanted
+    cdef Segments table
+    cdef Lines lines
+    if count == 0:
+        return 0
+    highest(
+        self.scores.size, self.scores.data, count * self.blocks.size // self.columns.used.size,
+        &self.joining
+    )
+    wanted.copy(self.columns.used)
+    for k in range(self.joining.size):
+        for j in range(
+            first_of(self.problem.penalty, self.joining[k]),
+            first_of(self.problem.penalty, self.joining[k] + 1),
+        ):
+            wanted.append(column_of(self.problem.design, j))
+    sort_places(wanted.size, wanted.data, NULL)
+    count = 1
+    for k in range(1, wanted.size):
+        wanted[count] = wanted[k]
+        count += wanted[k] != wanted[count - 1]
+    wanted.resize(count)
+    if self.problem.design.matrix.can_gather(ids_of(&wanted)):
+        self.problem.design.matrix.columns(ids_of(&wanted), &table, &lines)
+    return 0

@@ -1,0 +1,1 @@
+"""Samplings, and the stepsizes that are safe under them."""

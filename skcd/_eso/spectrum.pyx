@@ -1,0 +1,133 @@
+"""Top eigenvalues: of each diagonal block of a Hessian, and of the whole by Lanczos's method."""
+
+from cython.parallel cimport prange
+from libc.math cimport sqrt
+
+from .._kernels.blocks cimport diagonalise
+from .._kernels.lines cimport parts_for
+from .._kernels.random cimport normal
+from .._kernels.team cimport cut, team_for
+from .._kernels.vectors cimport axpy, dot, peak, pick
+
+cdef double EXHAUSTED = 1e-8  # a new direction this short means that the space is spanned
+cdef double MARGIN = 1.02  # on an eigenvalue that is seen from below
+cdef double EIGEN_COST = 100  # for each entry of a small matrix
+
+cdef enum:
+    BLOCK_STEPS = 30  # of Lanczos's method on a block that is too wide to diagonalise
+
+
+cdef int estimate_spectrum(
+    Model hessian, Integers* chosen, const double* scaling, Py_ssize_t n_steps, Random* random,
+    Spectrum* out,
+) except -1 nogil:
+    """Run on some coordinates of a bound Hessian, each multiplied by its entry of `scaling`."""
+    cdef Py_ssize_t j, k, step, count = 0, size = chosen.size
+    cdef Doubles basis, vector, state, small, values
+    cdef double norm, top = 0
+    n_steps = min(n_steps, size)
+    basis.resize(n_steps * size)
+    vector.resize(size)
+    values.fill(2 * n_steps, 0)
+    out.vector.fill(hessian.size, 0)
+    for j in range(size):  # dominant directions tend to have one sign, so the start leans that way
+        vector[j] = 1 + normal(random)
+    norm = sqrt(dot(size, vector.data, vector.data))
+    for step in range(n_steps):
+        values[n_steps + step], count = norm, step + 1
+        for j in range(size):
+            basis[step * size + j] = vector[j] / norm
+            out.vector[chosen.data[j]] = scaling[j] * basis[step * size + j]
+        state.fill(hessian.state_size, 0)
+        hessian.add_state(out.vector.data, state.data)
+        if size == hessian.size:
+            hessian.product(state.data, vector.data)
+        for j in range(size):
+            if size < hessian.size:
+                vector[j] = hessian.partial(chosen.data[j], state.data)
+            vector[j] *= scaling[j]
+        values[step] = dot(size, vector.data, &basis[step * size])
+        for k in range(2 * count):
+            j = k % count * size
+            axpy(size, -dot(size, &basis[j], vector.data), &basis[j], vector.data)
+        norm, top = sqrt(dot(size, vector.data, vector.data)), max(top, values[step])
+        if not norm > EXHAUSTED * top:
+            break
+    small.fill(count * count, 0)
+    for k in range(count):
+        small[k * count + k] = values[k]
+        if k:
+            small[k * count + k - 1] = small[(k - 1) * count + k] = values[n_steps + k]
+    values.resize(5 * count)
+    diagonalise(count, small.data, values.data, values.data + count)
+    out.largest, out.second = max(1.0, values[count - 1]), max(1.0, values[max(0, count - 2)])
+    vector.fill(size, 0)
+    for k in range(count):
+        axpy(size, small[(count - 1) * count + k], &basis[k * size], vector.data)
+    for j in range(size):
+        out.vector[chosen.data[j]] = scaling[j] * vector[j]
+    return 0
+
+
+cdef bint is_isotropic(Model hessian, Regulariser blocks) noexcept nogil:
+    """Whether each block of the Hessian is a multiple of the identity."""
+    return blocks.widest == 1 or (
+        hessian.is_shared and blocks.widest == hessian.submatrix.design.n_outputs
+    )
+
+
+cdef int block_constants(
+    Model hessian, Regulariser blocks, Py_ssize_t widest, Doubles* out
+) except -1 nogil:
+    """Write each block's top eigenvalue. Blocks up to `widest` are diagonalised in `blocks`."""
+    cdef Py_ssize_t part, block, j, size, count = blocks.n_blocks
+    cdef Integers* offsets = &hessian.blocks.offsets
+    cdef Doubles work, scaling
+    cdef Integers chosen
+    cdef Spectrum spectrum
+    cdef Random random = 0
+    cdef double top
+    out.resize(count)
+    if is_isotropic(hessian, blocks):
+        pick(count, hessian.diagonal.data, blocks.starts.data, out.data)
+        return 0
+    offsets.fill(1, 0)
+    for block in range(count):
+        size = blocks.starts[block + 1] - blocks.starts[block]
+        offsets.append(offsets.data[block] + size * size * (size <= widest))
+        if size > widest:
+            chosen.resize(size)
+            for j in range(size):
+                chosen[j] = blocks.starts[block] + j
+            top = peak(size, &hessian.diagonal[blocks.starts[block]])
+            scaling.fill(size, 1 / sqrt(top) if top > 0 else 0)
+            estimate_spectrum(hessian, &chosen, scaling.data, BLOCK_STEPS, &random, &spectrum)
+            out.data[block] = MARGIN * spectrum.largest * top
+    hessian.blocks.vectors.resize(offsets.data[count])
+    hessian.blocks.values.resize(hessian.size)
+    cdef int n_parts = parts_for(
+        EIGEN_COST * offsets.data[count] + hessian.residual.columns.n_entries,
+        hessian.submatrix.design.matrix.n_threads,
+    )
+    size = hessian.state_size + 4 * min(widest, blocks.widest) + 16
+    work.fill(n_parts * size, 0)
+    for part in prange(n_parts, num_threads=team_for(n_parts)):
+        for block in range(cut(count, part, n_parts), cut(count, part + 1, n_parts)):
+            if offsets.data[block + 1] > offsets.data[block]:
+                out.data[block] = _diagonalise_block(
+                    hessian, blocks, block, work.data + part * size
+                )
+    return 0
+
+
+cdef double _diagonalise_block(
+    Model hessian, Regulariser blocks, Py_ssize_t block, double* work
+) noexcept nogil:
+    cdef Py_ssize_t k, first = blocks.starts[block], size = blocks.starts[block + 1] - first
+    cdef double* vectors = &hessian.blocks.vectors[hessian.blocks.offsets[block]]
+    cdef double* values = &hessian.blocks.values[first]
+    hessian.fill_block(first, size, work, vectors)
+    diagonalise(size, vectors, values, work + hessian.state_size)
+    for k in range(size):
+        values[k] = max(values[k], 0.0)
+    return values[size - 1]

@@ -1,0 +1,50 @@
+"""Between a solver's coordinates and the coefficients that the user sees."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._typing import Floats, Indices
+from .solutions import Models
+
+
+class Layout(NamedTuple):
+    """Coordinate ``i * n_outputs + k`` is column ``order[i]`` acting on output k."""
+
+    order: Indices | None = None
+    n_outputs: int = 1
+    #: Sparse matrices that take columns to features and back, after a change of basis.
+    basis: Any = None
+    inverse: Any = None
+
+    def by_column(self, support: Indices, values: Floats) -> tuple[Indices, Floats]:
+        """Turn rows of some coordinates into their columns, and values for each output."""
+        if self.n_outputs == 1:
+            places, spread = support, values[:, None]
+        else:
+            places, slots = np.unique(support // self.n_outputs, return_inverse=True)
+            spread = np.zeros((len(values), self.n_outputs, len(places)))
+            spread[:, support % self.n_outputs, slots] = values
+        return places if self.order is None else self.order[places], spread
+
+    def in_features(self, models: Models) -> Models:
+        """Undo the change of basis."""
+        return models if self.basis is None else _times(self.basis, models)
+
+    def in_columns(self, models: Models) -> Models:
+        return models if self.basis is None else _times(self.inverse, models)
+
+    def coordinates(self, models: Models) -> Floats:
+        """Return a row of all coordinates for each model, which is in terms of the columns."""
+        rows = np.zeros((len(models.values), models.n_features, self.n_outputs))
+        places = models.support if self.order is None else np.argsort(self.order)[models.support]
+        rows[:, places] = models.values.transpose(0, 2, 1)
+        return rows.reshape(len(rows), -1)
+
+
+def _times(matrix: Any, models: Models) -> Models:
+    count, n_outputs, size = models.values.shape
+    product = matrix[:, models.support] @ models.values.reshape(count * n_outputs, size).T
+    support = np.flatnonzero(product.any(axis=1))
+    values = product[support].T.reshape(count, n_outputs, len(support))
+    return models._replace(support=support, values=values)

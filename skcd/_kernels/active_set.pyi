@@ -1,6 +1,0 @@
-from .._typing import Floats
-
-def factorise(matrix: Floats) -> bool: ...
-def walk(
-    factor: Floats, gradient: Floats, lower: Floats, upper: Floats, max_turns: int
-) -> tuple[Floats, int]: ...

@@ -1,0 +1,28 @@
+from .array cimport Doubles
+from .residuals cimport Residual
+from .steps cimport Kernel, Sets, Step
+
+
+cdef struct Workspace:
+    # A thread's own copy of all that changes, so that none reads what another is writing.
+    double* point
+    double* sums
+    double* steps
+    double* scratch
+    double* slab_weights
+    double theta, mix
+    bint leader
+
+
+cdef class Descent(Kernel):
+    cdef Residual residual
+    cdef Step step
+    cdef Sets sets
+    cdef Doubles shares, workspaces
+    cdef double* lag
+    # `mix` is the θ² that goes with the current `lag`.
+    cdef double share_of_blocks, theta, mix
+    cdef Py_ssize_t set_width, workspace_width, n_sums, next_set
+    cdef int[3] barrier
+
+    cdef void accelerate(self, double* lag, double share_of_blocks) noexcept nogil

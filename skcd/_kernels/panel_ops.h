@@ -1,0 +1,98 @@
+/* Products of several lines, or several vectors, at once, which reuse what the registers hold. */
+#include "segment_ops.h"
+
+/* out[i] += line i . v, for `count` dense lines that are `stride` apart. */
+template <int W, class T>
+SKCD_INLINE void panel_dots(Index count, Index n, const T *lines, Index stride, const double *v,
+                            double *out) {
+    const int GROUP = 4;
+    Index i = 0;
+    for (; n >= W && i + GROUP <= count; i += GROUP, lines += GROUP * stride) {
+        SKCD_PACK(W) sums[GROUP] = {};
+        for (Index k = 0; k < n; k += W) {
+            const Index at = std::min(k, n - W);
+            const SKCD_PACK(W) part = at == k ? load<W>(v + k) : load<W>(v + at) * last_lanes<W>(n - k);
+            SKCD_UNROLL for (int g = 0; g < GROUP; g++) sums[g] += load<W>(lines + g * stride + at) * part;
+        }
+        SKCD_UNROLL for (int g = 0; g < GROUP; g++) out[i + g] += add_lanes<W>(sums[g]);
+    }
+    for (; i < count; i++, lines += stride) out[i] += run_dot<W>(n, lines, v);
+}
+
+/* out += sum of factors[i] * line i. Lines whose factor is zero are not read. */
+template <int W, class T>
+SKCD_INLINE void panel_sums(Index count, Index n, const T *lines, Index stride, const double *factors,
+                            double *out) {
+    const int GROUP = 8;
+    const T *chosen[GROUP];
+    double weights[GROUP];
+    int found = 0;
+    for (Index i = 0; i < count; i++) {
+        chosen[found] = lines + i * stride, weights[found] = factors[i];
+        if ((found += factors[i] != 0) < GROUP) continue;
+        found = 0;
+        Index k = 0;
+        for (; n >= W && k < n; k += W) {
+            const Index at = std::min(k, n - W);
+            SKCD_PACK(W) sum = {};
+            SKCD_UNROLL for (int g = 0; g < GROUP; g++) sum += weights[g] * load<W>(chosen[g] + at);
+            store(out + at, load<W>(out + at) + (at == k ? sum : sum * last_lanes<W>(n - k)));
+        }
+        for (; k < n; k++) {
+            double sum = 0;
+            SKCD_UNROLL for (int g = 0; g < GROUP; g++) sum += weights[g] * chosen[g][k];
+            out[k] += sum;
+        }
+    }
+    for (int g = 0; g < found; g++) run_axpy<W>(n, weights[g], chosen[g], out);
+}
+
+template <int W>
+SKCD_INLINE void skcd_panel_of(bool sums, int value_size, Index count, Index n, const void *lines,
+                               Index stride, const double *v, double *out) {
+    if (sums && value_size == 4) panel_sums<W>(count, n, (const float *)lines, stride, v, out);
+    else if (sums) panel_sums<W>(count, n, (const double *)lines, stride, v, out);
+    else if (value_size == 4) panel_dots<W>(count, n, (const float *)lines, stride, v, out);
+    else panel_dots<W>(count, n, (const double *)lines, stride, v, out);
+}
+SKCD_KERNEL(void, skcd_panel,
+            (bool sums, int value_size, Index count, Index n, const void *lines, Index stride,
+             const double *v, double *out),
+            (sums, value_size, count, n, lines, stride, v, out))
+
+/* With `width` vectors side by side in `table`, a multiple of 8: either own += x . table, or
+ * table += x own'. */
+template <int W, class T, class I>
+SKCD_INLINE void wide(bool scatters, const Segment x, Index width, double *table, double *own) {
+    typedef Format<T, I, false> F;
+    const int PACKS = 8 / W;
+    for (Index left = 0; left < width; left += 8) {
+        double *strip = table + x.offset * width + left;
+        SKCD_PACK(W) held[PACKS], other[PACKS] = {};
+        SKCD_UNROLL for (int j = 0; j < PACKS; j++) held[j] = load<W>(own + left + j * W);
+        for (Index k = 0; k < x.size; k++) {
+            double *row = strip + F::at(x, k) * width;
+            if (k + 8 < x.size) skcd_prefetch(strip + F::at(x, k + 8) * width);
+            SKCD_UNROLL for (int j = 0; j < PACKS; j++) {
+                if (scatters) store(row + j * W, load<W>(row + j * W) + F::value(x, k) * held[j]);
+                else other[j] += F::value(x, k) * load<W>(row + j * W);
+            }
+        }
+        SKCD_UNROLL for (int j = 0; !scatters && j < PACKS; j++)
+            store(own + left + j * W, held[j] + other[j]);
+    }
+}
+
+template <int W, class T, class... A> SKCD_INLINE void wide_of_type(int index_size, A... a) {
+    if (index_size == 0) wide<W, T, Consecutive>(a...);
+    else if (index_size == 2) wide<W, T, uint16_t>(a...);
+    else if (index_size == 4) wide<W, T, int32_t>(a...);
+    else wide<W, T, int64_t>(a...);
+}
+template <int W, class... A> SKCD_INLINE void skcd_wide_of(int value_size, A... a) {
+    value_size == 4 ? wide_of_type<W, float>(a...) : wide_of_type<W, double>(a...);
+}
+SKCD_KERNEL(void, skcd_wide,
+            (int value_size, int index_size, bool scatters, const Segment *x, Index width,
+             double *table, double *own),
+            (value_size, index_size, scatters, *x, width, table, own))

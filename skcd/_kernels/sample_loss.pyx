@@ -1,0 +1,27 @@
+"""The interface of a loss of one prediction and its target."""
+
+from libc.math cimport INFINITY
+
+
+cdef class SampleLoss:
+    """A subclass works on up to CHUNK samples at a time, in loops that can be vectorised."""
+
+    def __cinit__(self):
+        self.max_curvature, self.convex = INFINITY, True
+
+    cdef void terms(
+        self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
+    ) noexcept nogil:
+        """Write each sample's loss, and its first and second derivatives."""
+
+    cdef void conjugates(
+        self, Py_ssize_t count, const double* slopes, const double* targets, Terms* out
+    ) noexcept nogil:
+        """Write to `values` the supremum over predictions of slope * prediction - loss.
+
+        The other two arrays are free for any use.
+        """
+
+    cdef double total_curvature(self, double value, double total_target) noexcept nogil:
+        """Without a `max_curvature`: bound the summed curvature where the sum is below `value`."""
+        return INFINITY

@@ -1,0 +1,69 @@
+from libc.stdint cimport int64_t
+
+from .array cimport Integers
+
+
+cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil
+cdef double dot3(Py_ssize_t n, const double* x, const double* y, const double* z) noexcept nogil
+cdef double total(Py_ssize_t n, const double* x) noexcept nogil
+cdef double total_size(Py_ssize_t n, const double* x, const double* y) noexcept nogil
+cdef double peak(Py_ssize_t n, const double* x) noexcept nogil
+cdef void axpy(Py_ssize_t n, double a, const double* x, double* y) noexcept nogil
+cdef void exp_all(Py_ssize_t n, double* values) noexcept nogil
+cdef void log_all(Py_ssize_t n, double* values) noexcept nogil
+cdef void log1p_all(Py_ssize_t n, double* values) noexcept nogil
+cdef void sort_values(Py_ssize_t n, double* values) noexcept nogil
+cdef void sort_places(Py_ssize_t n, int64_t* places, const double* keys) noexcept nogil
+cdef double weighted_quantile(Py_ssize_t n, double* pairs, double target) noexcept nogil
+cdef int highest(
+    Py_ssize_t n, const double* scores, Py_ssize_t count, Integers* out
+) except -1 nogil
+
+
+cdef inline void set_sum(
+    Py_ssize_t n, const double* x, double a, const double* y, double* out
+) noexcept nogil:
+    """out = x + a y."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = x[i] + a * y[i]
+
+
+cdef inline void rescale(Py_ssize_t n, double a, double* x) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        x[i] *= a
+
+
+cdef inline void add_constant(Py_ssize_t n, double a, double* x) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        x[i] += a
+
+
+cdef inline void pick(
+    Py_ssize_t n, const double* x, const int64_t* ids, double* out
+) noexcept nogil:
+    """out = x[ids]."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = x[ids[i]]
+
+
+cdef inline void put(Py_ssize_t n, const double* x, const int64_t* ids, double* out) noexcept nogil:
+    """out[ids] = x."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[ids[i]] = x[i]
+
+
+cdef inline Py_ssize_t count_nonzero(Py_ssize_t n, const double* x) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double count = 0
+    for i in range(n):
+        count += 1.0 if x[i] != 0 else 0.0
+    return <Py_ssize_t>count
+
+
+cdef inline double clip(double x, double lower, double upper) noexcept nogil:
+    return min(max(x, lower), upper)

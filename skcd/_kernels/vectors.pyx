@@ -1,0 +1,119 @@
+"""Arithmetic and selection on plain vectors."""
+
+from libc.float cimport DBL_MAX
+
+from .array cimport Doubles
+
+
+cdef extern from "vectors.h" nogil:
+    """
+    static void skcd_sort(double *first, double *last) { std::sort(first, last); }
+    static void skcd_sort_by(int64_t *first, int64_t *last, const double *keys) {
+        if (!keys) std::sort(first, last);
+        else std::sort(first, last, [=](int64_t a, int64_t b) { return keys[a] > keys[b]; });
+    }
+    static double skcd_ranked(double *first, double *last, Index rank) {
+        std::nth_element(first, first + rank, last, [](double a, double b) { return a > b; });
+        return first[rank];
+    }
+    """
+    double skcd_dot(Py_ssize_t, const double*, const double*)
+    double skcd_dot3(Py_ssize_t, const double*, const double*, const double*)
+    double skcd_sum(Py_ssize_t, const double*)
+    double skcd_size(Py_ssize_t, const double*, const double*)
+    double skcd_peak(Py_ssize_t, const double*)
+    void skcd_axpy(Py_ssize_t, double, const double*, double*)
+    void skcd_exp(Py_ssize_t, double*)
+    void skcd_log(Py_ssize_t, double, double*)
+    double skcd_weighted_quantile(Py_ssize_t, double*, double)
+    void skcd_sort(double*, double*)
+    void skcd_sort_by(int64_t*, int64_t*, const double*)
+    double skcd_ranked(double*, double*, Py_ssize_t)
+
+cdef enum:
+    SAMPLE_SIZE = 256  # scores from which `highest` guesses its threshold
+
+
+cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
+    return skcd_dot(n, x, y)
+
+
+cdef double dot3(Py_ssize_t n, const double* x, const double* y, const double* z) noexcept nogil:
+    """Σ x y z, where a null z means ones."""
+    return skcd_dot(n, x, y) if z == NULL else skcd_dot3(n, x, z, y)
+
+
+cdef double total(Py_ssize_t n, const double* x) noexcept nogil:
+    return skcd_sum(n, x)
+
+
+cdef double total_size(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
+    """Σ |x y|, where a null y means ones."""
+    return skcd_size(n, x, y)
+
+
+cdef double peak(Py_ssize_t n, const double* x) noexcept nogil:
+    return skcd_peak(n, x)
+
+
+cdef void axpy(Py_ssize_t n, double a, const double* x, double* y) noexcept nogil:
+    skcd_axpy(n, a, x, y)
+
+
+cdef void exp_all(Py_ssize_t n, double* values) noexcept nogil:
+    skcd_exp(n, values)
+
+
+cdef void log_all(Py_ssize_t n, double* values) noexcept nogil:
+    """Values below 1e-300 count as that, so that x log x is zero at zero."""
+    skcd_log(n, 0, values)
+
+
+cdef void log1p_all(Py_ssize_t n, double* values) noexcept nogil:
+    skcd_log(n, 1, values)
+
+
+cdef void sort_values(Py_ssize_t n, double* values) noexcept nogil:
+    skcd_sort(values, values + n)
+
+
+cdef void sort_places(Py_ssize_t n, int64_t* places, const double* keys) noexcept nogil:
+    """Sort by decreasing keys[place] or, without keys, in increasing order. No key may be NaN."""
+    skcd_sort_by(places, places + n, keys)
+
+
+cdef double weighted_quantile(Py_ssize_t n, double* pairs, double target) noexcept nogil:
+    return skcd_weighted_quantile(n, pairs, target)
+
+
+cdef int highest(
+    Py_ssize_t n, const double* scores, Py_ssize_t count, Integers* out
+) except -1 nogil:
+    """List, in order, the places of the highest scores. NaN and minus infinity are left out."""
+    cdef Py_ssize_t i, kept = 0, stride = n // SAMPLE_SIZE + 1, rank, n_ties = count
+    cdef double threshold = -DBL_MAX
+    cdef Doubles values
+    # A sample gives a threshold that leaves few candidates, which saves most of a partition.
+    for i in range(n // stride):
+        if scores[i * stride] >= -DBL_MAX:
+            values.append(scores[i * stride])
+    rank = <Py_ssize_t>(1.2 * count / stride) + 8
+    if stride > 1 and rank < values.size:
+        threshold = skcd_ranked(values.data, values.data + values.size, rank)
+    out.resize(0)
+    for i in range(n if count > 0 else 0):
+        if scores[i] >= threshold:
+            out.append(i)
+    if out.size <= count:
+        return 0
+    values.resize(out.size)
+    pick(out.size, scores, out.data, values.data)
+    threshold = skcd_ranked(values.data, values.data + values.size, count - 1)
+    for i in range(count):
+        n_ties -= values[i] > threshold
+    for i in range(out.size):
+        n_ties -= scores[out.data[i]] == threshold
+        if scores[out.data[i]] > threshold or (scores[out.data[i]] == threshold and n_ties >= 0):
+            out.data[kept] = out.data[i]
+            kept += 1
+    return out.resize(kept)

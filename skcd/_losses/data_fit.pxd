@@ -1,0 +1,50 @@
+from .._kernels.array cimport Doubles
+from .._kernels.sample_loss cimport SampleLoss
+
+
+cdef struct Curvature:
+    # A Hessian with respect to the predictions: diag(weights), less what the others say if they
+    # are not empty. Given softmax probabilities, subtract w p p' for each sample. Given a direction
+    # along which the loss is flat, project it out.
+    Doubles weights, probabilities, flat
+
+
+cdef class DataFit:
+    cdef readonly Py_ssize_t n_samples, n_outputs, size
+    cdef readonly bint quadratic, piecewise, convex, has_gap
+    # Whether it is a sum over samples, which `on_rows` can then evaluate in parts.
+    cdef readonly bint by_sample
+    # A value that it never goes below, and a bound on its curvature in any one prediction.
+    cdef readonly double least, max_curvature
+    cdef const double* targets
+    cdef const double* weights
+    cdef int n_threads
+    cdef object owner
+    cdef Curvature spare
+
+    cdef void load(self, const double* targets, const double* weights, Py_ssize_t n) noexcept nogil
+    cdef double on_rows(
+        self, Py_ssize_t first, Py_ssize_t last, const double* predictions, double* slopes,
+        double* bends,
+    ) noexcept nogil
+    cdef double evaluate(
+        self, const double* predictions, double* slopes, Curvature* curvature
+    ) except? -1 nogil
+    cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil
+    cdef double balance(
+        self, double* predictions, double* intercepts, double* slopes, double accuracy
+    ) except? -1 nogil
+    cdef bint separates(self, const double* predictions) noexcept nogil
+
+
+cdef class SeparableFit(DataFit):
+    cdef readonly SampleLoss loss
+
+    cdef double _conjugate_rows(
+        self, Py_ssize_t first, Py_ssize_t last, const double* slopes, double scale
+    ) noexcept nogil
+
+
+cdef double bend_along(
+    Curvature* curvature, const double* direction, Py_ssize_t n_samples
+) noexcept nogil

@@ -1,0 +1,258 @@
+"""A loss summed over the samples. Predictions run over outputs and then samples."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite
+
+from .._kernels.array cimport doubles_of, new_doubles
+from .._kernels.sample_loss cimport CHUNK, Terms
+from .._kernels.team cimport cut, team_for
+from .._kernels.vectors cimport add_constant, dot3, total, total_size
+
+cdef enum:
+    # Sums are cut into the same parts whatever the threads, and each is worth waking one.
+    TERMS_PER_PART = 6000
+    MAX_PARTS = 64
+    MAX_STEPS = 200  # towards the best intercept, which halving a bracket would need at worst
+    TYPICAL_SAMPLES = 1000
+
+
+cdef struct Bracket:
+    # Newton's method for a shift, kept within limits that are widened until they close.
+    double low, high, shift, reach, last_step
+    bint is_done
+
+
+cdef class DataFit:
+    """A function of all the predictions, in which each sample counts by its weight."""
+
+    def __init__(self, targets, weights, int n_threads, Py_ssize_t n_outputs=1):
+        self.convex = self.has_gap = True
+        self.n_threads, self.n_outputs, self.max_curvature = n_threads, n_outputs, INFINITY
+        if targets is not None:
+            n = targets.shape[targets.ndim - 1]
+            if weights is not None and n_outputs > 1:
+                weights = np.tile(weights, n_outputs)
+            self.owner = targets, weights
+            self.load(doubles_of(targets, targets.size), doubles_of(weights, n * n_outputs), n)
+
+    cdef void load(self, const double* targets, const double* weights, Py_ssize_t n) noexcept nogil:
+        self.targets, self.weights = targets, weights
+        self.n_samples, self.size = n, n * self.n_outputs
+
+    cdef double on_rows(
+        self, Py_ssize_t first, Py_ssize_t last, const double* predictions, double* slopes,
+        double* bends,
+    ) noexcept nogil:
+        """Return the loss of some samples. Write its derivatives, and any curvature's weights."""
+        return NAN
+
+    cdef double evaluate(
+        self, const double* predictions, double* slopes, Curvature* curvature
+    ) except? -1 nogil:
+        """Return the loss. Write its derivatives and, if asked, its Hessian's positive part."""
+        cdef Py_ssize_t part, n = self.n_samples
+        cdef Py_ssize_t n_parts = max(1, min(MAX_PARTS, self.size // TERMS_PER_PART))
+        cdef double[MAX_PARTS] sums
+        cdef double* bends = NULL
+        if curvature != NULL:
+            curvature.weights.resize(self.size)
+            bends = curvature.weights.data
+        if n_parts == 1:
+            return self.on_rows(0, n, predictions, slopes, bends)
+        for part in prange(n_parts, num_threads=team_for(min(self.n_threads, n_parts))):
+            sums[part] = self.on_rows(
+                cut(n, part, n_parts), cut(n, part + 1, n_parts), predictions, slopes, bends
+            )
+        return total(n_parts, sums)
+
+    cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
+        """Return the convex conjugate at a multiple of some slopes."""
+        return NAN
+
+    cdef double balance(
+        self, double* predictions, double* intercepts, double* slopes, double accuracy
+    ) except? -1 nogil:
+        """Shift the predictions and intercepts until each output's slopes sum to zero, within a
+        share of their size. Return the loss there."""
+        cdef Py_ssize_t k, n = self.n_samples, _step
+        cdef double value = 0, first_value = 0, step, bend
+        cdef Doubles memory
+        cdef bint is_moving = True
+        memory.resize(self.n_outputs * sizeof(Bracket) // sizeof(double))
+        cdef Bracket* brackets = <Bracket*>memory.data
+        for k in range(self.n_outputs):
+            brackets[k] = Bracket(-INFINITY, INFINITY, 0, 0, INFINITY, False)
+        for _step in range(MAX_STEPS):
+            value = self.evaluate(predictions, slopes, &self.spare)
+            first_value, is_moving = first_value if _step else value, False
+            for k in range(self.n_outputs if _step < MAX_STEPS - 1 else 0):
+                step = total(n, slopes + k * n)
+                if brackets[k].is_done or not fabs(step) > accuracy * total_size(
+                    n, slopes + k * n, NULL
+                ):
+                    continue
+                bend = total(n, self.spare.weights.data + k * n)
+                if self.spare.flat.size:
+                    bend = bend_along(&self.spare, NULL, n)
+                brackets[k].reach = brackets[k].reach or _typical_residual(self, predictions, k * n)
+                step = _next_step(&brackets[k], step, bend, self.quadratic)
+                add_constant(n if step else 0, step, predictions + k * n)
+                is_moving |= step != 0
+            if not is_moving:
+                break
+        for k in range(self.n_outputs):
+            if self.convex or value <= first_value:
+                intercepts[k] += brackets[k].shift
+            else:
+                add_constant(n, -brackets[k].shift, predictions + k * n)
+        if self.convex or value <= first_value:
+            return value
+        return self.evaluate(predictions, slopes, NULL)
+
+    cdef bint separates(self, const double* predictions) noexcept nogil:
+        """Whether a loss that never reaches zero has found a way to approach it."""
+        return False
+
+    def value(self, predictions):
+        slopes = new_doubles(NULL, self.size)
+        return self.evaluate(
+            doubles_of(predictions, self.size), <double*>doubles_of(slopes, self.size), NULL
+        )
+
+
+cdef double _typical_residual(
+    DataFit fit, const double* predictions, Py_ssize_t first
+) noexcept nogil:
+    cdef Py_ssize_t i, count = 0
+    cdef double result = 0
+    for i in range(first, first + fit.n_samples):
+        if fit.weights == NULL or fit.weights[i] > 0:
+            result, count = result + fabs(predictions[i] - fit.targets[i]), count + 1
+        if count == TYPICAL_SAMPLES:
+            break
+    return result / count if result > 0 else 1
+
+
+cdef double _next_step(Bracket* own, double slope, double bend, bint is_exact) noexcept nogil:
+    cdef double step = -slope / bend if bend > 0 else NAN
+    if slope > 0:
+        own.high = own.shift
+    else:
+        own.low = own.shift
+    own.is_done = fabs(step) <= 4e-16 * (own.reach + fabs(own.shift))
+    if isfinite(own.high - own.low):
+        if not (own.low < own.shift + step < own.high and fabs(step) < 0.7 * own.last_step):
+            step = (own.low + own.high) / 2 - own.shift
+    elif not (fabs(step) <= own.reach or is_exact):
+        step, own.reach = copysign(own.reach, -slope), 4 * own.reach
+    if own.is_done or own.shift + step == own.low or own.shift + step == own.high:
+        own.is_done = True
+        return 0
+    own.shift, own.last_step, own.is_done = own.shift + step, fabs(step), is_exact
+    return step
+
+
+cdef double bend_along(
+    Curvature* curvature, const double* direction, Py_ssize_t n_samples
+) noexcept nogil:
+    """Return the second derivative along a direction. Without probabilities, NULL means ones."""
+    cdef Py_ssize_t i, k, size = curvature.weights.size
+    cdef const double* weights = curvature.weights.data
+    cdef const double* flat = curvature.flat.data
+    cdef double weighted, mean
+    cdef double bend = (
+        dot3(size, direction, direction, weights) if direction else total(size, weights)
+    )
+    if curvature.flat.size:
+        bend -= dot3(size, flat, weights, direction) ** 2 / dot3(size, flat, flat, weights)
+    for i in range(n_samples if curvature.probabilities.size else 0):
+        weighted = mean = 0
+        for k in range(size // n_samples):
+            weighted += weights[k * n_samples + i] * direction[k * n_samples + i]
+            mean += curvature.probabilities[k * n_samples + i] * direction[k * n_samples + i]
+        bend -= weighted * mean
+    return bend
+
+
+cdef class SeparableFit(DataFit):
+    """The weighted sum of loss(prediction, target). `targets` has a row for each output."""
+
+    def __init__(self, SampleLoss loss, targets, weights, int n_threads):
+        n_outputs = 1 if targets is None or targets.ndim == 1 else len(targets)
+        DataFit.__init__(self, targets, weights, n_threads, n_outputs)
+        self.loss, self.by_sample, self.max_curvature = loss, True, loss.max_curvature
+        self.quadratic, self.piecewise = loss.quadratic, loss.piecewise
+        self.convex = self.has_gap = loss.convex
+
+    cdef double on_rows(
+        self, Py_ssize_t first, Py_ssize_t last, const double* predictions, double* slopes,
+        double* bends,
+    ) noexcept nogil:
+        cdef Py_ssize_t i, k, chunk, start, count
+        cdef double result = 0
+        cdef const double* weights
+        cdef Terms terms
+        for k in range(self.n_outputs):
+            for chunk in range((last - first + CHUNK - 1) // CHUNK):
+                start = k * self.n_samples + first + chunk * CHUNK
+                count = min(CHUNK, last - first - chunk * CHUNK)
+                self.loss.terms(count, predictions + start, self.targets + start, &terms)
+                if self.weights != NULL:
+                    weights = self.weights + start
+                    _weigh(count, weights, terms.values)
+                    _weigh(count, weights, terms.slopes)
+                    _weigh(count if bends != NULL else 0, weights, terms.bends)
+                result += total(count, terms.values)
+                for i in range(count):
+                    slopes[start + i] = terms.slopes[i]
+                for i in range(count if bends != NULL else 0):
+                    bends[start + i] = max(terms.bends[i], 0.0)
+        return result
+
+    cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
+        cdef Py_ssize_t part, n_parts = max(1, min(MAX_PARTS, self.size // TERMS_PER_PART))
+        cdef double[MAX_PARTS] sums
+        if n_parts == 1:
+            return self._conjugate_rows(0, self.size, slopes, scale)
+        for part in prange(n_parts, num_threads=team_for(min(self.n_threads, n_parts))):
+            sums[part] = self._conjugate_rows(
+                cut(self.size, part, n_parts), cut(self.size, part + 1, n_parts), slopes, scale
+            )
+        return total(n_parts, sums)
+
+    cdef double _conjugate_rows(
+        self, Py_ssize_t first, Py_ssize_t last, const double* slopes, double scale
+    ) noexcept nogil:
+        cdef Py_ssize_t i, count
+        cdef double result = 0
+        cdef double[CHUNK] own
+        cdef Terms terms
+        while first < last:
+            count = min(CHUNK, last - first)
+            for i in range(count):
+                own[i] = scale * slopes[first + i]
+            for i in range(count if self.weights != NULL else 0):
+                own[i] /= max(self.weights[first + i], 1e-300)
+            self.loss.conjugates(count, own, self.targets + first, &terms)
+            if self.weights != NULL:
+                _weigh(count, self.weights + first, terms.values)
+            result, first = result + total(count, terms.values), first + count
+        return result
+
+    cdef bint separates(self, const double* predictions) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.size if self.loss.never_vanishes else 0):
+            if predictions[i] * self.targets[i] <= 0 and (not self.weights or self.weights[i] > 0):
+                return False
+        return self.loss.never_vanishes
+
+
+cdef inline void _weigh(Py_ssize_t count, const double* weights, double* terms) noexcept nogil:
+    """A sample of weight zero counts for nothing, even if its term has overflowed."""
+    cdef Py_ssize_t i
+    cdef double term
+    for i in range(count):
+        term = weights[i] * terms[i]
+        terms[i] = term if weights[i] != 0 else 0.0

@@ -1,0 +1,6 @@
+from .._typing import Floats
+from .data_fit import DataFit
+
+class NonSmoothFit:
+    def fixed(self, smoothing: float) -> DataFit: ...
+    def value(self, predictions: Floats) -> float: ...

@@ -1,0 +1,129 @@
+"""Some coordinates of a design, whose columns are only gathered when that pays or is needed."""
+
+cimport cython
+from libc.stdint cimport int64_t
+from libc.string cimport memcmp
+
+from .._kernels.lines cimport combine, dots, line_moments, listed_lines, reading_cost
+from .._kernels.vectors cimport axpy, pick, put, total
+from .design cimport column_of, output_of
+from .matrix cimport ids_of
+
+
+@cython.final
+cdef class Submatrix:
+    def __init__(self, Design design):
+        self.design = design
+
+    cdef int select(self, Ids ids) except -1 nogil:
+        """Choose coordinates, in increasing order."""
+        cdef Py_ssize_t k, column
+        self.edition += self.edition == 0 or ids.count != self.size or 0 != memcmp(
+            ids.first, self.ids.data, ids.count * sizeof(int64_t)
+        )
+        self.ids.assign(ids.first, ids.count)
+        self.places.resize(ids.count)
+        self.used.resize(0)
+        for k in range(ids.count):
+            column = column_of(self.design, ids.first[k])
+            if k == 0 or column != self.used[self.used.size - 1]:
+                self.used.append(column)
+            self.places[k] = self.used.size - 1
+        self.size, self.is_gathered = ids.count, False
+        self.in_place = ids.count > 0 and (
+            not self.can_gather()
+            or self.design.matrix.serves_in_place(ids_of(&self.used))
+            and (self.design.n_outputs == 1 or 2 * ids.count > self.design.size)
+        )
+        return 0
+
+    cdef bint can_gather(self) noexcept nogil:
+        return self.design.matrix.can_gather(ids_of(&self.used))
+
+    cdef int gather(self) except -1 nogil:
+        """Set `lines`. A coordinate's line is its column, moved down to the rows of its output."""
+        cdef Py_ssize_t k, slab, n_slabs
+        cdef Segments table
+        if self.is_gathered:
+            return 0
+        self.design.matrix.columns(ids_of(&self.used), &self.table, &self.lines)
+        self.is_gathered, self.in_place, n_slabs = True, False, self.lines.n_slabs
+        if self.design.n_outputs == 1:
+            return 0
+        table.resize(self.size * n_slabs + 1)
+        for k in range(self.size):
+            for slab in range(n_slabs):
+                table[k * n_slabs + slab] = self.table[self.places[k] * n_slabs + slab]
+                table[k * n_slabs + slab].offset += (
+                    output_of(self.design, self.ids[k]) * self.design.n_samples
+                )
+        self.table.swap(table)
+        self.lines = listed_lines(
+            self.table.data, self.size, n_slabs, self.design.n_rows, self.lines.value_size,
+            self.lines.index_size,
+        )
+        return 0
+
+    cdef double pass_cost(self) except -1 nogil:
+        if self.in_place:
+            return self.design.matrix.pass_cost * self.design.n_outputs
+        self.gather()
+        return reading_cost(&self.lines)
+
+    cdef int add_product(
+        self, const double* coef, const double* weights, double* out
+    ) except -1 nogil:
+        """Add weights * (A coef)."""
+        cdef Py_ssize_t i
+        if not self.in_place:
+            self.gather()
+            return combine(&self.lines, coef, 1, weights, out, self.design.matrix.n_threads)
+        self.whole.fill(self.design.size, 0)
+        self.spare.resize(self.design.n_rows)
+        put(self.size, coef, self.ids.data, self.whole.data)
+        self.design.multiply(self.whole.data, self.spare.data)
+        for i in range(self.design.n_rows if weights != NULL else 0):
+            self.spare[i] *= weights[i]
+        axpy(self.design.n_rows, 1, self.spare.data, out)
+        return 0
+
+    cdef int correlate(self, const double* vector, double* out) except -1 nogil:
+        """Write A' vector."""
+        if not self.in_place:
+            self.gather()
+            dots(&self.lines, vector, 1, out, self.design.matrix.n_threads)
+            return 0
+        self.whole.resize(self.design.size)
+        self.design.correlate(<double**>&vector, 1, &self.whole.data)
+        pick(self.size, self.whole.data, self.ids.data, out)
+        return 0
+
+    cdef void centre(self, const double* slopes, double* gradient) noexcept nogil:
+        """Turn a result of `correlate` into that of the centred columns."""
+        cdef Py_ssize_t j, k, n = self.design.n_samples
+        cdef double imbalance
+        for k in range(self.design.n_outputs if self.design.fit_intercept else 0):
+            imbalance = total(n, slopes + k * n)
+            for j in range(self.size):
+                if output_of(self.design, self.ids.data[j]) == k:
+                    gradient[j] -= imbalance * self.design.means.data[self.ids.data[j]]
+
+    cdef int moments(self, const double* weights, double* sums, double* squares) except -1 nogil:
+        cdef Py_ssize_t k, output, column, n_columns = self.design.matrix.n_columns
+        if not self.in_place:
+            self.gather()
+            return line_moments(
+                &self.lines, False, weights, NULL, sums, squares, NULL,
+                self.design.matrix.n_threads,
+            )
+        self.whole.resize(2 * n_columns)
+        for output in range(self.design.n_outputs):
+            self.design.matrix.moments(
+                weights + output * self.design.n_samples if weights != NULL else NULL, NULL,
+                self.whole.data, self.whole.data + n_columns, NULL,
+            )
+            for k in range(self.size):
+                if output_of(self.design, self.ids[k]) == output:
+                    column = self.used[self.places[k]]
+                    sums[k], squares[k] = self.whole[column], self.whole[n_columns + column]
+        return 0

@@ -1,0 +1,156 @@
+"""The transpose of a matrix, repacked for a dual problem.
+
+A dual problem depends on X only through the products between its rows, so sparse features may be
+renumbered and rotated. Frequent ones are put side by side, where they stay in the cache, and dealt
+out evenly among the slabs. Those that only one row has are merged into one for that row.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, int64_t, intptr_t, uint8_t, uint16_t
+
+from .._kernels.array cimport Array, Integers, address_of
+from .._kernels.lines cimport (
+    Lines, Segment, first_line, position_at, segment_of, skcd_prefetch, value_at,
+)
+from .._kernels.team cimport team_for
+from .local cimport LocalMatrix
+
+ctypedef fused real:
+    float
+    double
+
+ctypedef fused index:
+    uint16_t
+    int32_t
+
+cdef enum:
+    AHEAD = 24  # entries between the prefetch of a label and its use
+    PADDING = 16  # entries between the areas that different threads write
+
+
+cdef struct Labels:
+    # A label's low `slab_bits` are its place in a slab, and the rest is the slab. Entries labelled
+    # -1, which no other row shares, become one entry that holds their norm, at the row's own label.
+    const int32_t* of_columns
+    const int32_t* of_rows
+    int slab_bits
+    Py_ssize_t n_slabs
+
+
+def transposed(LocalMatrix X):
+    """Return a matrix A with A' A = X X', and which columns of X are which of its rows.
+
+    Those two lists are None if A is the transpose itself. Sparse X has under 2³⁰ rows and columns.
+    """
+    if not X.is_sparse:
+        return LocalMatrix(np.ascontiguousarray(X.array).T, X.n_threads), None, None
+    if not X.by_rows:
+        X = LocalMatrix(X.array.tocsr(), X.n_threads)
+    n_slabs, counts = X.count_slabs(), _count_uses(&X.lines, X.n_threads)
+    merges = X.lines.value_size == 8  # a merged entry would be rounded in single precision
+    shared = np.flatnonzero(counts > merges)
+    shared = shared[np.argsort(~counts[shared], kind="stable")]
+    ranks = np.arange(len(shared) + X.n_rows * merges, dtype=np.int32)
+    length = len(ranks) // n_slabs // 8 * 8 + 8
+    bits = length.bit_length()
+    dealt = (ranks % n_slabs << bits) + ranks // n_slabs
+    of_columns, of_rows = np.full(X.n_columns, -1, np.int32), np.zeros(X.n_rows, np.int32)
+    of_columns[shared], of_rows[:len(dealt) - len(shared)] = np.split(dealt, [len(shared)])
+    values = np.empty(X.lines.n_entries + 1, X.array.dtype)
+    indices = np.empty(len(values), np.uint16 if bits <= 16 else np.int32)
+    table = np.zeros((X.n_rows, n_slabs, 4), dtype=np.int64)
+    _relabel(
+        &X.lines,
+        Labels(<int32_t*>address_of(of_columns), <int32_t*>address_of(of_rows), bits, n_slabs),
+        address_of(values), address_of(indices), <Segment*>address_of(table), X.n_threads,
+    )
+    table[:, :, 3] = length * np.arange(n_slabs)
+    places = (ranks % n_slabs * length + ranks // n_slabs)[:len(shared)]
+    matrix = LocalMatrix.of_columns(table, length * n_slabs, values, indices, X.n_threads)
+    return matrix, shared, places
+
+
+cdef object _count_uses(const Lines* rows, int n_parts):
+    """Return how many rows use each column, up to 255."""
+    result = np.zeros((n_parts, rows.length), dtype=np.uint8)
+    cdef uint8_t* counts = <uint8_t*>address_of(result)
+    cdef Py_ssize_t part
+    for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
+        _count_part(rows[0], part, n_parts, counts + part * rows.length)
+    return np.minimum(result.sum(axis=0, dtype=np.uint16), 255).astype(np.uint8)
+
+
+cdef void _count_part(Lines rows, Py_ssize_t part, int n_parts, uint8_t* counts) noexcept nogil:
+    cdef Segment entries = Segment(rows.values, rows.indices, 0, 0)
+    cdef Py_ssize_t k, column
+    for k in range(
+        rows.starts[first_line(&rows, part, n_parts)],
+        rows.starts[first_line(&rows, part + 1, n_parts)],
+    ):
+        column = position_at(&rows, &entries, k)
+        counts[column] += counts[column] < 255
+
+
+cdef int _relabel(
+    const Lines* rows, Labels labels, void* values, void* indices, Segment* table, int n_parts
+) except -1:
+    cdef Py_ssize_t part, row, room = labels.n_slabs
+    cdef Integers cursors
+    cdef Array[int32_t] found
+    for row in range(rows.count):
+        room = max(room, segment_of(rows, row, 0).size)
+    room += PADDING
+    cursors.resize(n_parts * room)
+    found.resize(n_parts * room)
+    cdef int32_t* own
+    cdef int64_t* ends
+    for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
+        own, ends = found.data + part * room, cursors.data + part * room
+        for row in range(first_line(rows, part, n_parts), first_line(rows, part + 1, n_parts)):
+            if rows.value_size == 4 and labels.slab_bits <= 16:
+                _write(rows[0], row, labels, own, ends, <float*>values, <uint16_t*>indices, table)
+            elif rows.value_size == 4:
+                _write(rows[0], row, labels, own, ends, <float*>values, <int32_t*>indices, table)
+            elif labels.slab_bits <= 16:
+                _write(rows[0], row, labels, own, ends, <double*>values, <uint16_t*>indices, table)
+            else:
+                _write(rows[0], row, labels, own, ends, <double*>values, <int32_t*>indices, table)
+    return 0
+
+
+cdef void _write(
+    Lines rows, Py_ssize_t row, Labels labels, int32_t* found, int64_t* cursors, real* values,
+    index* indices, Segment* table,
+) noexcept nogil:
+    cdef Segment segment = segment_of(&rows, row, 0)
+    cdef Segment* out = table + row * labels.n_slabs
+    cdef int64_t k, slab, place = rows.starts[row]
+    cdef int bits = labels.slab_bits
+    cdef int32_t within = (1 << bits) - 1, own_label = labels.of_rows[row]
+    cdef double own_square = 0
+    for k in range(segment.size):
+        if k + AHEAD < segment.size:
+            skcd_prefetch(<intptr_t>&labels.of_columns[position_at(&rows, &segment, k + AHEAD)])
+        found[k] = labels.of_columns[position_at(&rows, &segment, k)]
+    for k in range(segment.size):
+        if found[k] < 0:
+            own_square += value_at(&rows, &segment, k) ** 2
+        else:
+            out[found[k] >> bits].size += 1
+    out[own_label >> bits].size += own_square != 0
+    for slab in range(labels.n_slabs):
+        out[slab].values, out[slab].indices = <intptr_t>&values[place], <intptr_t>&indices[place]
+        cursors[slab] = place
+        place += out[slab].size
+    for k in range(segment.size):
+        if found[k] >= 0:
+            place = cursors[found[k] >> bits]
+            cursors[found[k] >> bits] = place + 1
+            values[place] = <real>value_at(&rows, &segment, k)
+            indices[place] = <index>(found[k] & within)
+    if own_square != 0:
+        place = cursors[own_label >> bits]
+        values[place], indices[place] = <real>sqrt(own_square), <index>(own_label & within)

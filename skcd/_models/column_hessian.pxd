@@ -1,0 +1,34 @@
+from libc.stdint cimport int64_t
+
+from .._kernels.array cimport Doubles, Integers
+from .._losses.data_fit cimport Curvature
+from .model cimport Model
+
+
+cdef class ColumnHessian(Model):
+    cdef Curvature curvature
+    cdef const double* weights
+    cdef Py_ssize_t n_rows, n_samples, n_intercepts, rank
+    # The rows of one output that have weight, on average.
+    cdef double n_counted
+    # Whether it is that of least squares on the design, and the value of any constant row.
+    cdef bint is_fixed
+    cdef double constant
+    cdef Doubles root, factors, inverse_weights, sample_weights, work
+    cdef Integers channels
+    cdef int64_t followed_version, followed_edition
+
+    cdef int fix(self, const double* weights, double constant) except -1 nogil
+    cdef int update(self, bint eliminates, double constant) except -1 nogil
+    cdef int follow(self) except -1 nogil
+    cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil
+    cdef bint moves_intercepts(self) noexcept nogil
+    cdef void apply(self, double* change) noexcept nogil
+    cdef int adjust(self, const double* slopes, double* gradient) except -1 nogil
+    cdef int intercept_step(
+        self, const double* displacement, const double* slopes, double* out
+    ) except -1 nogil
+    cdef int centre(self, double* slopes, const double* original) except -1 nogil
+
+
+cdef double low_rank_entry(ColumnHessian hessian, Py_ssize_t a, Py_ssize_t b) noexcept nogil

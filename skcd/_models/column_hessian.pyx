@@ -1,0 +1,345 @@
+"""The quadratic model of a loss, held as columns, with the intercepts minimised out.
+
+Intercepts, and a direction along which the loss is flat, are free to follow the columns. With N
+those directions and C the loss's curvature, what remains is H = A' C A - F F', where F = A' C N
+root and root root' is the inverse of N' C N. The state is C's diagonal times A d, then for a
+softmax each sample's mean of A d, then F' d.
+"""
+
+cimport cython
+from libc.math cimport sqrt
+from libc.string cimport memset
+
+from .._kernels.blocks cimport diagonalise, fill_gram
+from .._kernels.residuals cimport LowRank, Residual, SoftmaxResidual, channel_of
+from .._kernels.sample_loss cimport CHUNK
+from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, dot3, pick, total
+from .._matrix.design cimport output_of
+from .._matrix.submatrix cimport Submatrix
+
+cdef double FLAT = 1e-12  # a direction with less than this share of the top curvature has none
+cdef double CANCELLED = 1e-14  # the least share of a diagonal entry that centring leaves
+
+
+@cython.final
+cdef class ColumnHessian(Model):
+    def __init__(self, Submatrix submatrix, bint is_softmax=False):
+        Model.__init__(self, submatrix, SoftmaxResidual() if is_softmax else Residual())
+
+    cdef int fix(self, const double* weights, double constant) except -1 nogil:
+        """Become the Hessian of least squares: centred, or else with a constant row."""
+        if self.is_fixed and constant == self.constant:
+            return 0
+        self.is_fixed = self.is_shared = True
+        self.constant = constant
+        return _weigh(self, weights)
+
+    cdef int update(self, bint eliminates, double constant) except -1 nogil:
+        """Take up a new `curvature`, with the design's intercepts if it `eliminates` them."""
+        cdef Py_ssize_t r, k, n = self.submatrix.design.n_samples
+        cdef Doubles unit, values
+        cdef double weight
+        self.constant = constant
+        _weigh(self, self.curvature.weights.data)
+        self.n_intercepts = self.submatrix.design.n_outputs * (
+            eliminates and self.submatrix.design.fit_intercept
+        )
+        self.rank = self.n_intercepts + (self.curvature.flat.size > 0)
+        self.root.fill(self.rank * self.rank, 0)
+        if self.curvature.probabilities.size:
+            self.sample_weights.fill(n, 0)
+            for k in range(self.n_rows // n):
+                axpy(n, 1, self.weights + k * n, self.sample_weights.data)
+            (<SoftmaxResidual>self.residual).probabilities = self.curvature.probabilities.data
+            (<SoftmaxResidual>self.residual).n_samples = n
+        if _has_channels(self):
+            for k in range(self.rank):
+                weight = total(n, self.weights + k * n)
+                self.root[k * self.rank + k] = 1 / sqrt(weight) if weight > 0 else 0
+        elif self.rank:
+            for r in range(self.rank):
+                _components(self, _image(self, r), self.root.data + r * self.rank)
+            values.resize(5 * self.rank)
+            diagonalise(self.rank, self.root.data, values.data, values.data + self.rank)
+            unit.copy(self.root)
+            for r in range(self.rank):
+                weight = 1 / sqrt(values[r]) if values[r] > FLAT * values[self.rank - 1] > 0 else 0
+                for k in range(self.rank):
+                    self.root[k * self.rank + r] = weight * unit[r * self.rank + k]
+        return 0
+
+    cdef int follow(self) except -1 nogil:
+        """Measure the coordinates that the submatrix now has."""
+        cdef Py_ssize_t j, r, k, size = self.submatrix.size, rank = self.rank
+        cdef Doubles sums
+        if (
+            self.followed_version == self.version
+            and self.followed_edition == self.submatrix.edition
+        ):
+            return 0
+        self.followed_version, self.followed_edition = self.version, self.submatrix.edition
+        self.size, self.edition = size, self.edition + 1
+        self.diagonal.resize(size)
+        sums.resize(size)
+        self.channels.resize(size)
+        for j in range(size):
+            self.channels[j] = output_of(self.submatrix.design, self.submatrix.ids[j])
+        if self.is_fixed:
+            pick(
+                size, self.submatrix.design.squares.data, self.submatrix.ids.data,
+                self.diagonal.data
+            )
+        elif self.curvature.probabilities.size:
+            self.work.resize(self.n_rows)
+            for j in range(self.n_rows):
+                self.work[j] = self.weights[j] * (1 - self.curvature.probabilities[j])
+            self.submatrix.moments(self.work.data, sums.data, self.diagonal.data)
+        else:
+            self.submatrix.moments(self.weights, sums.data, self.diagonal.data)
+        if self.constant:
+            add_constant(0 if self.is_fixed else size, self.constant**2, self.diagonal.data)
+            self.factors.fill(size, self.constant)
+            return self.set_intercepts(1, 1, 1)
+        if self.is_fixed and self.submatrix.design.fit_intercept:
+            self.factors.resize(size)
+            for j in range(size):
+                self.factors[j] = self.submatrix.design.means[self.submatrix.ids[j]] * sqrt(
+                    self.submatrix.design.total_weight
+                )
+            return self.set_intercepts(1, self.submatrix.design.n_outputs, -1)
+        cdef Py_ssize_t width = min(rank, 1) if _has_channels(self) else rank
+        self.factors.fill(size * width, 0)
+        for j in range(size if rank and _has_channels(self) else 0):
+            self.factors[j] = sums[j] * self.root[self.channels[j] * (rank + 1)]
+        for r in range(0 if _has_channels(self) else rank):
+            self.submatrix.correlate(_image(self, r), sums.data)
+            for j in range(size):
+                for k in range(rank):
+                    self.factors[j * rank + k] += sums[j] * self.root[r * rank + k]
+        for j in range(size if rank else 0):
+            self.diagonal[j] = max(
+                self.diagonal[j] - dot(width, &self.factors[j * width], &self.factors[j * width]),
+                CANCELLED * self.diagonal[j],
+            )
+        return self.set_intercepts(width, rank, -1)
+
+    cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil:
+        self.residual.intercepts = LowRank(self.factors.data, NULL, width, size, sign)
+        if size > width:
+            self.residual.intercepts.channels = self.channels.data
+        self.residual.tail = self.n_rows + self.n_samples * (self.curvature.probabilities.size > 0)
+        self.state_size = self.residual.tail + size
+        return 0
+
+    cdef int add_state(self, const double* displacement, double* state) except -1 nogil:
+        cdef Py_ssize_t i, k, n = self.n_samples
+        _add_sums(self, displacement, state + self.residual.tail)
+        if not self.curvature.probabilities.size:
+            return self.submatrix.add_product(displacement, self.weights, state)
+        self.work.fill(self.n_rows, 0)
+        self.submatrix.add_product(displacement, NULL, self.work.data)
+        for k in range(self.n_rows // n):
+            for i in range(k * n, (k + 1) * n):
+                state[i] += self.weights[i] * self.work[i]
+                state[self.n_rows + i - k * n] += self.curvature.probabilities[i] * self.work[i]
+        return 0
+
+    cdef int product(self, const double* state, double* out) except -1 nogil:
+        cdef Py_ssize_t i, k, n = self.n_samples
+        if self.curvature.probabilities.size:
+            self.work.resize(self.n_rows)
+            for k in range(self.n_rows // n):
+                for i in range(k * n, (k + 1) * n):
+                    self.work[i] = state[i] - self.weights[i] * state[self.n_rows + i - k * n]
+        self.submatrix.correlate(
+            <const double*>self.work.data if self.curvature.probabilities.size else state, out
+        )
+        _add_images(self, state + self.residual.tail, out)
+        return 0
+
+    cdef double inner(
+        self, const double* left, const double* left_state, const double* right_state
+    ) noexcept nogil:
+        cdef Py_ssize_t tail = self.residual.tail
+        cdef double result = dot3(
+            self.n_rows, left_state, right_state, self.inverse_weights.or_null()
+        )
+        if self.curvature.probabilities.size:
+            result -= dot3(
+                self.n_samples, left_state + self.n_rows, right_state + self.n_rows,
+                self.sample_weights.data,
+            )
+        return result + self.residual.intercepts.sign * dot(
+            self.state_size - tail, left_state + tail, right_state + tail
+        )
+
+    cdef void fill_block(
+        self, Py_ssize_t first, Py_ssize_t size, double* work, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t a, b
+        fill_gram(&self.residual.columns, first, size, self.weights, work, out)
+        for a in range(size if self.residual.intercepts.size else 0):
+            for b in range(size):
+                out[a * size + b] += low_rank_entry(self, first + a, first + b)
+
+    cdef bint moves_intercepts(self) noexcept nogil:
+        """Whether the loss is curved along every intercept, as a Newton step needs."""
+        cdef Py_ssize_t r, k, n_flat = 0
+        cdef bint is_flat
+        for r in range(self.rank):
+            is_flat = True
+            for k in range(self.rank):
+                is_flat &= self.root[k * self.rank + r] == 0
+            n_flat += is_flat
+        return n_flat <= (self.curvature.probabilities.size > 0)
+
+    cdef void apply(self, double* change) noexcept nogil:
+        """Multiply a change in the predictions by the curvature."""
+        cdef Py_ssize_t i, k, chunk, first, count, n = self.n_samples
+        cdef const double* chances = self.curvature.probabilities.data
+        cdef double[CHUNK] means
+        for chunk in range((n + CHUNK - 1) // CHUNK if self.curvature.probabilities.size else 0):
+            count = min(CHUNK, n - chunk * CHUNK)
+            memset(means, 0, sizeof(means))
+            for k in range(self.n_rows // n):
+                first = k * n + chunk * CHUNK
+                for i in range(count):
+                    means[i] += chances[first + i] * change[first + i]
+            for k in range(self.n_rows // n):
+                axpy(count, -1, means, change + k * n + chunk * CHUNK)
+        for i in range(self.n_rows):
+            change[i] *= self.weights[i]
+
+    cdef int adjust(self, const double* slopes, double* gradient) except -1 nogil:
+        """Make a gradient what it will be once the intercepts have taken their own step."""
+        cdef Doubles imbalance
+        if self.n_intercepts:
+            _imbalance(self, slopes, NULL, &imbalance)
+            _add_images(self, imbalance.data, gradient)
+        return 0
+
+    cdef int intercept_step(
+        self, const double* displacement, const double* slopes, double* out
+    ) except -1 nogil:
+        """Write the move of the intercepts that goes with a displacement."""
+        cdef Doubles sums
+        cdef Py_ssize_t k
+        _imbalance(self, slopes, NULL, &sums)
+        _add_sums(self, displacement, sums.data)
+        for k in range(self.n_intercepts):
+            out[k] = -dot(self.rank, self.root.data + k * self.rank, sums.data)
+        return 0
+
+    cdef int centre(self, double* slopes, const double* original) except -1 nogil:
+        """Move slopes along C N until they sum to zero, and match `original` along the flat."""
+        cdef Doubles sums
+        cdef Py_ssize_t r
+        _imbalance(self, slopes, original, &sums)
+        self.work.fill(self.n_rows, 0)
+        for r in range(self.rank):
+            _add_direction(self, r, dot(self.rank, self.root.data + r * self.rank, sums.data))
+        self.apply(self.work.data)
+        axpy(self.n_rows, -1, self.work.data, slopes)
+        return 0
+
+
+cdef int _weigh(ColumnHessian self, const double* weights) except -1 nogil:
+    cdef Py_ssize_t i
+    self.n_rows, self.n_samples = self.submatrix.design.n_rows, self.submatrix.design.n_samples
+    self.weights = self.residual.weights = weights
+    self.n_counted, self.version = self.n_samples, self.version + 1
+    self.inverse_weights.resize(0)
+    if weights != NULL:
+        self.n_counted *= count_nonzero(self.n_rows, weights) / <double>self.n_rows
+        self.inverse_weights.resize(self.n_rows)
+        for i in range(self.n_rows):
+            self.inverse_weights[i] = (weights[i] > 1e-300) / max(weights[i], 1e-300)
+    return 0
+
+
+cdef inline bint _has_channels(ColumnHessian self) noexcept nogil:
+    """Whether each output's intercept is on its own."""
+    return self.curvature.probabilities.size == self.curvature.flat.size == 0
+
+
+cdef void _add_direction(ColumnHessian self, Py_ssize_t r, double amount) noexcept nogil:
+    if r < self.n_intercepts:
+        add_constant(self.n_samples, amount, self.work.data + r * self.n_samples)
+    else:
+        axpy(self.n_rows, amount, self.curvature.flat.data, self.work.data)
+
+
+cdef double* _image(ColumnHessian self, Py_ssize_t r) except NULL nogil:
+    """Return column r of C N, which is kept in `work`."""
+    cdef Py_ssize_t i, k, n = self.n_samples
+    cdef const double* chances = self.curvature.probabilities.data
+    cdef const double* weights = self.weights
+    self.work.resize(self.n_rows)
+    cdef double* image = self.work.data
+    if self.curvature.probabilities.size and r < self.n_intercepts:
+        for k in range(self.n_rows // n):
+            for i in range(n):
+                image[k * n + i] = weights[k * n + i] * ((k == r) - chances[r * n + i])
+        return image
+    self.work.fill(self.n_rows, 0)
+    _add_direction(self, r, 1)
+    self.apply(image)
+    return image
+
+
+cdef void _components(ColumnHessian self, const double* slopes, double* out) noexcept nogil:
+    """Write N' slopes."""
+    cdef Py_ssize_t k
+    for k in range(self.n_intercepts):
+        out[k] = total(self.n_samples, slopes + k * self.n_samples)
+    if self.curvature.flat.size:
+        out[self.n_intercepts] = dot(self.n_rows, self.curvature.flat.data, slopes)
+
+
+cdef int _imbalance(
+    ColumnHessian self, const double* slopes, const double* original, Doubles* out
+) except -1 nogil:
+    """Write root' N' slopes, counting along the flat only their change from any `original`."""
+    cdef Doubles sums
+    cdef Py_ssize_t r
+    sums.resize(self.rank)
+    _components(self, slopes, sums.data)
+    if self.curvature.flat.size:
+        sums[self.n_intercepts] -= dot(
+            self.n_rows, self.curvature.flat.data, original if original != NULL else slopes
+        )
+    out.fill(self.rank, 0)
+    for r in range(self.rank):
+        axpy(self.rank, sums[r], self.root.data + r * self.rank, out.data)
+    return 0
+
+
+cdef void _add_sums(ColumnHessian self, const double* displacement, double* sums) noexcept nogil:
+    """Add F' displacement."""
+    cdef LowRank term = self.residual.intercepts
+    cdef Py_ssize_t j, r
+    if term.size == 1:
+        sums[0] += dot(self.size, term.factors, displacement)
+    for j in range(self.size if term.size > 1 else 0):
+        for r in range(term.width):
+            sums[channel_of(&term, j) + r] += term.factors[j * term.width + r] * displacement[j]
+
+
+cdef void _add_images(ColumnHessian self, const double* sums, double* out) noexcept nogil:
+    """Add sign F sums."""
+    cdef LowRank term = self.residual.intercepts
+    cdef Py_ssize_t j, r
+    if term.size == 1:
+        axpy(self.size, term.sign * sums[0], term.factors, out)
+    for j in range(self.size if term.size > 1 else 0):
+        for r in range(term.width):
+            out[j] += term.sign * term.factors[j * term.width + r] * sums[channel_of(&term, j) + r]
+
+
+cdef double low_rank_entry(ColumnHessian hessian, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+    cdef const LowRank* term = &hessian.residual.intercepts
+    cdef Py_ssize_t r
+    cdef double result = 0
+    for r in range(term.width if channel_of(term, a) == channel_of(term, b) else 0):
+        result += term.factors[a * term.width + r] * term.factors[b * term.width + r]
+    return term.sign * result

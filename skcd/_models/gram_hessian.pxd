@@ -1,0 +1,34 @@
+from libc.stdint cimport int32_t, int64_t
+
+from .._kernels.array cimport Array, Doubles, Integers
+from .._kernels.lines cimport Segments
+from .._matrix.summary cimport Summary
+from .column_hessian cimport ColumnHessian
+from .model cimport Model
+
+
+cdef class GramHessian(Model):
+    cdef ColumnHessian source
+    cdef Summary summary
+    cdef bint is_summarised
+    # The matrix has a row for each of `keys`: a coordinate, or a column that outputs share.
+    cdef Doubles buffer, factors
+    cdef const double* entries
+    cdef Py_ssize_t stride
+    cdef Integers keys
+    cdef Array[int32_t] slot_of
+    cdef int64_t served_edition
+    # For each coordinate: its row of the matrix, the part of the state for its output, and their
+    # sum.
+    cdef Integers slots, offsets, rows
+    cdef Segments table
+
+    cdef double cost(self) except -1 nogil
+    cdef double renewal_cost(self) except -1 nogil
+    cdef int serve(self) except -1 nogil
+
+
+cdef inline double entry_of(GramHessian gram, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+    if gram.offsets.data[a] != gram.offsets.data[b]:
+        return 0
+    return gram.entries[gram.slots.data[a] * gram.stride + gram.slots.data[b]]

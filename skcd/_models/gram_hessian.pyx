@@ -1,0 +1,266 @@
+"""A Hessian held as a Gram matrix, which grows with the working set while the curvature lasts."""
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport intptr_t
+from libc.string cimport memcpy
+
+from .._kernels.dense cimport padded, stride_for
+from .._kernels.gram cimport GramSource, GramTask, dense_gram_cost, mirror, write_gram
+from .._kernels.lines cimport Segment, combine, listed_lines
+from .._kernels.residuals cimport GramResidual, LowRank
+from .._kernels.vectors cimport axpy, pick, rescale
+from .._matrix.design cimport column_of, output_of
+from .._matrix.matrix cimport ids_of, take_lines
+from .column_hessian cimport low_rank_entry
+
+# Rows that have left the working set may return, and are kept while they are this few.
+cdef double SPARE_SHARE = 0.4, SPARE_ROWS = 24
+cdef double ENTRY_COST = 0.15, VISIT_COST = 12
+
+
+@cython.final
+cdef class GramHessian(Model):
+    """The same H as `source`. The state is H d on every row that is held, for each output."""
+
+    def __init__(self, ColumnHessian source, Summary summary=None):
+        Model.__init__(self, source.submatrix, GramResidual())
+        self.source, self.summary, self.is_summarised = source, summary, summary is not None
+
+    cdef double cost(self) except -1 nogil:
+        """Of `serve`."""
+        return _cost(self, self.version == self.source.version)
+
+    cdef double renewal_cost(self) except -1 nogil:
+        """Of `serve`, were the curvature to change."""
+        return _cost(self, False)
+
+    cdef int serve(self) except -1 nogil:
+        """Follow the source, which has followed its submatrix."""
+        cdef Py_ssize_t j, height, size = self.source.size
+        if self.served_edition == self.source.edition:
+            return 0
+        self.served_edition, self.edition = self.source.edition, self.edition + 1
+        self.size, self.is_shared = size, self.source.is_shared
+        if self.is_summarised:
+            self.entries, self.stride = self.summary.gram.data, self.summary.stride
+            height, self.version = self.summary.n_columns, self.source.version
+        else:
+            _extend(self)
+            self.entries, height = self.buffer.data, self.keys.size
+        height = padded(height)
+        self.state_size = height * (self.submatrix.design.n_outputs if self.is_shared else 1)
+        self.slots.resize(size)
+        self.offsets.resize(size)
+        self.rows.resize(size)
+        self.table.resize(size)
+        self.diagonal.resize(size)
+        for j in range(size):
+            self.slots[j] = _key(self, j) if self.is_summarised else self.slot_of[_key(self, j)]
+            self.offsets[j] = height * self.source.channels[j] * self.is_shared
+            self.rows[j] = self.offsets[j] + self.slots[j]
+            self.table[j] = Segment(
+                <intptr_t>(self.entries + self.slots[j] * self.stride), 0, height, self.offsets[j]
+            )
+            self.diagonal[j] = max(entry_of(self, j, j), 0.0)
+        (<GramResidual>self.residual).rows = self.rows.data
+        self.residual.columns = listed_lines(self.table.data, size, 1, self.state_size, 8, 0)
+        return 0
+
+    cdef int bind(self) except -1 nogil:
+        return 0
+
+    cdef int add_state(self, const double* displacement, double* state) except -1 nogil:
+        return combine(&self.residual.columns, displacement, 1, NULL, state, 1)
+
+    cdef int product(self, const double* state, double* out) except -1 nogil:
+        pick(self.size, state, self.rows.data, out)
+        return 0
+
+    cdef double inner(
+        self, const double* left, const double* left_state, const double* right_state
+    ) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double result = 0
+        for j in range(self.size):
+            result += left[j] * right_state[self.rows.data[j]]
+        return result
+
+    cdef double visit_cost(self, Py_ssize_t j) noexcept nogil:
+        return VISIT_COST + ENTRY_COST * self.table[j].size
+
+    cdef void fill_block(
+        self, Py_ssize_t first, Py_ssize_t size, double* work, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t a, b
+        for a in range(size):
+            for b in range(size):
+                out[a * size + b] = entry_of(self, first + a, first + b)
+
+
+cdef inline Py_ssize_t _key(GramHessian self, Py_ssize_t j) noexcept nogil:
+    if self.source.is_shared:
+        return self.submatrix.used.data[self.submatrix.places.data[j]]
+    return self.submatrix.ids.data[j]
+
+
+cdef double _cost(GramHessian self, bint is_current) except -1 nogil:
+    cdef Py_ssize_t j, known = 0, count = 0
+    for j in range(0 if self.is_summarised else self.submatrix.size):
+        if j == 0 or _key(self, j) != _key(self, j - 1):
+            count, known = count + 1, known + (is_current and self.slot_of[_key(self, j)] >= 0)
+    if known == count:
+        return 0
+    if self.submatrix.design.n_outputs == 1 or self.source.is_shared:
+        return self.submatrix.design.matrix.gram_cost(
+            ids_of(&self.submatrix.used), self.source.n_counted, known
+        )
+    if not self.submatrix.can_gather():
+        return INFINITY
+    return 2 * dense_gram_cost(self.source.n_counted, count, known)
+
+
+cdef int _extend(GramHessian self) except -1 nogil:
+    cdef Py_ssize_t j, slot, known, n_new = 0, n_used = 0, size = self.source.size
+    cdef const LowRank* term = &self.source.residual.intercepts
+    cdef bint is_coupled = self.submatrix.design.n_outputs > 1 and not self.is_shared
+    cdef Integers members
+    if self.slot_of.size != self.submatrix.design.size:
+        self.slot_of.fill(self.submatrix.design.size, -1)
+        self.keys.resize(0)
+    if self.version != self.source.version:
+        members.fill(self.keys.size, -1)
+        _keep(self, &members)
+        self.version = self.source.version
+    # For each row of the matrix, a coordinate of the working set that uses it.
+    members.fill(self.keys.size, -1)
+    for j in range(size):
+        if j == 0 or _key(self, j) != _key(self, j - 1):
+            slot = self.slot_of[_key(self, j)]
+            n_new, n_used = n_new + (slot < 0), n_used + 1
+            if slot >= 0:
+                members[slot] = j
+    if n_new == 0:
+        return 0
+    if is_coupled or self.keys.size + n_new > min(
+        n_used + SPARE_ROWS + SPARE_SHARE * n_used, self.submatrix.design.matrix.gram_capacity
+    ):
+        _keep(self, &members)
+    known = self.keys.size
+    _reserve(self, known + n_new)
+    self.factors.resize((known + n_new) * term.width)
+    for j in range(size):
+        if self.slot_of[_key(self, j)] < 0:
+            slot = self.slot_of[_key(self, j)] = <int32_t>self.keys.size
+            for n_used in range(term.width):
+                self.factors[slot * term.width + n_used] = term.factors[j * term.width + n_used]
+            self.keys.append(_key(self, j))
+            members.append(j)
+    cdef GramTask task = GramTask(
+        known, self.keys.size, self.source.weights, self.buffer.data + known * self.stride,
+        self.stride, self.submatrix.design.matrix.n_threads,
+    )
+    if is_coupled:
+        _couple(self, task, &members)
+    else:
+        for slot in range(self.keys.size):
+            members[slot] = self.keys[slot]
+            if not self.is_shared:
+                members[slot] = column_of(self.submatrix.design, self.keys[slot])
+        self.submatrix.design.matrix.gram(ids_of(&members), task)
+        for slot in range(known, self.keys.size):
+            _add_low_rank(self, slot)
+    mirror(self.buffer.data, self.stride, known, self.keys.size)
+    return 0
+
+
+cdef void _add_low_rank(GramHessian self, Py_ssize_t slot) noexcept nogil:
+    cdef Py_ssize_t other, r, width = self.source.residual.intercepts.width
+    cdef double* row = self.buffer.data + slot * self.stride
+    cdef double factor
+    for r in range(width):
+        factor = self.source.residual.intercepts.sign * self.factors[slot * width + r]
+        if width == 1:
+            axpy(slot + 1, factor, self.factors.data, row)
+        for other in range(slot + 1 if width > 1 else 0):
+            row[other] += factor * self.factors[other * width + r]
+
+
+cdef int _couple(GramHessian self, GramTask task, Integers* members) except -1 nogil:
+    """Write the new rows when each output has weights of its own, and perhaps a softmax."""
+    cdef Py_ssize_t a, b, output, known, stride, n = self.source.n_samples
+    cdef GramSource coupling
+    cdef Segments table
+    cdef Integers slots, columns
+    cdef Doubles own
+    cdef bint is_softmax = self.source.curvature.probabilities.size > 0
+    if is_softmax:
+        self.submatrix.gather()
+        coupling = GramSource(
+            self.submatrix.lines, NULL, NULL, 0, n, self.source.curvature.probabilities.data
+        )
+        take_lines(&self.submatrix.lines, ids_of(members), &table, &coupling.lines)
+        task.weights = self.source.sample_weights.data
+        write_gram(coupling, task)
+    for a in range(task.known, task.size):
+        for b in range(0 if is_softmax else a + 1):
+            self.buffer[a * self.stride + b] = low_rank_entry(
+                self.source, members[0][a], members[0][b]
+            )
+        if is_softmax:
+            rescale(a + 1, -1, self.buffer.data + a * self.stride)
+            _add_low_rank(self, a)
+    for output in range(self.submatrix.design.n_outputs):
+        known = slots.size = columns.size = 0
+        for a in range(task.size):
+            if output_of(self.submatrix.design, self.keys[a]) == output:
+                slots.append(a)
+                columns.append(column_of(self.submatrix.design, self.keys[a]))
+                known += a < task.known
+        if known == slots.size:
+            continue
+        stride = stride_for(slots.size)
+        own.resize(slots.size * stride)
+        self.submatrix.design.matrix.gram(
+            ids_of(&columns),
+            GramTask(
+                known, slots.size, self.source.weights + output * n, own.data + known * stride,
+                stride, task.n_threads,
+            ),
+        )
+        for a in range(known, slots.size):
+            for b in range(a + 1):
+                self.buffer[slots[a] * self.stride + slots[b]] += own[a * stride + b]
+    return 0
+
+
+cdef int _keep(GramHessian self, Integers* members) except -1 nogil:
+    """Drop the rows that have no member, here and in that list."""
+    cdef Py_ssize_t a, b, width = self.source.residual.intercepts.width
+    cdef Integers kept
+    for a in range(self.keys.size):
+        self.slot_of[self.keys[a]] = <int32_t>kept.size if members[0][a] >= 0 else -1
+        if members[0][a] >= 0:
+            kept.append(a)
+    for a in range(kept.size if kept.size < self.keys.size else 0):
+        self.keys[a], members[0][a] = self.keys[kept[a]], members[0][kept[a]]
+        pick(
+            kept.size, &self.buffer[kept[a] * self.stride], kept.data, &self.buffer[a * self.stride]
+        )
+        for b in range(width):
+            self.factors[a * width + b] = self.factors[kept[a] * width + b]
+    members.resize(kept.size)
+    return self.keys.resize(kept.size)
+
+
+cdef int _reserve(GramHessian self, Py_ssize_t count) except -1 nogil:
+    cdef Doubles wider
+    cdef Py_ssize_t a, stride = stride_for(count + count // 3 * (self.stride > 0))
+    if count <= self.stride:
+        return 0
+    wider.fill(stride * stride, 0)
+    for a in range(self.keys.size):
+        memcpy(&wider[a * stride], &self.buffer[a * self.stride], self.keys.size * sizeof(double))
+    self.buffer.swap(wider)
+    self.stride = stride
+    return 0

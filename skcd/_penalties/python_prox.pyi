@@ -1,4 +1,0 @@
-from .._kernels.steps import Prox
-
-class PythonProx(Prox):
-    def raise_pending(self) -> None: ...

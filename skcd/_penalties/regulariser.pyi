@@ -1,0 +1,9 @@
+from .._typing import Floats
+
+class Regulariser:
+    n_blocks: int
+    size: int
+    has_conjugate: bool
+    def least(self, strength: float) -> tuple[Floats, float]: ...
+    def critical_strength(self, gradient: Floats) -> float: ...
+    def resists(self, gradient: Floats) -> bool: ...

@@ -1,0 +1,129 @@
+"""What the engine may ask of a penalty."""
+
+from libc.math cimport NAN
+
+from .._kernels.array cimport doubles_of, new_doubles
+
+# Any strength that is too weak for a gradient tells by how much, and these steps find one.
+cdef double WEAKENING = 1e-4, WEAKEST = 1e-150
+
+
+cdef class Regulariser(Prox):
+    """A convex sum over blocks of consecutive coordinates, at a strength that starts at one."""
+
+    def twin(self):
+        """Return a penalty of the same kind, which `restrict` can make a part of this one."""
+        raise NotImplementedError
+
+    cdef int set_strength(self, double strength) except -1 nogil:
+        """An infinite strength holds every penalised coordinate as near to zero as it may be."""
+        return 0
+
+    cdef int restrict(
+        self, Regulariser whole, const int64_t* blocks, Py_ssize_t count
+    ) except -1 nogil:
+        """Become another, at its current strength, on some blocks or, for NULL, the first ones."""
+        return 0
+
+    cdef int damp(self, const double* ridges) except -1 nogil:
+        """Add ridges[b] ‖x_b‖² / 2 on each block, until the next `restrict`."""
+        return 0
+
+    cdef void project(self, double* x) noexcept nogil:
+        """Move to the nearest point where the penalty is finite."""
+
+    cdef double value(self, const double* x) except? -1 nogil:
+        return NAN
+
+    cdef double change(self, const double* old, const double* new) except? -1 nogil:
+        """The value at `new` less that at `old`, where possible without cancellation."""
+        return self.value(new) - self.value(old)
+
+    cdef bint is_norm(self) noexcept nogil:
+        """Whether it is a sum of one term for every coordinate, without bounds."""
+        return False
+
+    cdef bint is_zero(self) noexcept nogil:
+        """Whether there is at most a constraint."""
+        return False
+
+    cdef int unpenalised(self, Integers* out) except -1 nogil:
+        """List the coordinates whose dual constraint no rescaling can meet."""
+        return out.resize(0)
+
+    cdef bint escapes(self, Py_ssize_t j, double gradient) noexcept nogil:
+        """Whether a gradient pulls a coordinate a way that no bound closes."""
+        return gradient != 0
+
+    cdef Scales dual_scales(self, const double* gradient) noexcept nogil:
+        return Scales(1, 1)
+
+    cdef double conjugate(self, const double* gradient, double scale) except? -1 nogil:
+        """The conjugate at -scale * gradient, for a scale that `dual_scales` allows."""
+        return NAN
+
+    cdef int violations(self, const double* x, const double* gradient, double* out) except -1 nogil:
+        """Write each block's steepest rate of descent, or minus its margin where it is held."""
+        return 0
+
+    cdef int free_blocks(self, const double* x, Integers* out) except -1 nogil:
+        """List the blocks that are not held at a kink or a bound."""
+        return out.resize(0)
+
+    cdef int face(self, const double* x, Face* out) except -1 nogil:
+        """Here the face is the point alone, which is true of any penalty."""
+        out.lower.assign(x, self.size)
+        out.upper.assign(x, self.size)
+        out.slope.fill(self.size, 0)
+        return out.curvature.fill(self.size, 0)
+
+    cdef int cut(self, Regulariser whole, const int64_t* blocks, Py_ssize_t count) except -1 nogil:
+        """Take the shape of some blocks of another penalty."""
+        cdef Py_ssize_t k, block, width
+        self.n_blocks, self.size, self.widest = count, 0, 1
+        self.starts.resize(count + 1)
+        for k in range(count):
+            block = blocks[k] if blocks != NULL else k
+            width = first_of(whole, block + 1) - first_of(whole, block)
+            self.starts[k] = self.size
+            self.size, self.widest = self.size + width, max(self.widest, width)
+        self.starts[count] = self.size
+        self.has_conjugate, self.is_plain = whole.has_conjugate, whole.is_plain
+        return 0
+
+    cdef void block_sums(self, const double* values, double* out) noexcept nogil:
+        cdef Py_ssize_t block, j
+        for block in range(self.n_blocks):
+            out[block] = 0
+            for j in range(first_of(self, block), first_of(self, block + 1)):
+                out[block] += values[j]
+
+    def least(self, double strength):
+        """Return the point where the penalty is least, and its value there."""
+        point = new_doubles(NULL, self.size)
+        cdef double* x = <double*>doubles_of(point, self.size)
+        self.set_strength(strength)
+        self.project(x)
+        return point, self.value(x)
+
+    def critical_strength(self, gradient):
+        """Return the strength that balances the loss's gradient at the infinite one."""
+        cdef const double* pull = doubles_of(gradient, self.size)
+        cdef double scale, strength = 1
+        while strength > WEAKEST:
+            self.set_strength(strength)
+            scale = self.dual_scales(pull).cautious
+            if scale < 1:
+                return strength / scale
+            strength *= WEAKENING
+        return 0.0
+
+    def resists(self, gradient):
+        """Return whether the penalty alone can stop a linear term from falling for ever."""
+        cdef const double* pull = doubles_of(gradient, self.size)
+        cdef Integers unpenalised
+        self.unpenalised(&unpenalised)
+        for k in range(unpenalised.size):
+            if self.escapes(unpenalised[k], pull[unpenalised[k]]):
+                return False
+        return self.dual_scales(pull).needed >= 1

@@ -1,1 +1,0 @@
-"""Solvers: the plan, working sets, certificates and progress. They know no storage format."""

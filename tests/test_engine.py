@@ -1,0 +1,273 @@
+"""What the design promises: Python once per fit, imports that point down, and shared work."""
+
+import gc
+import re
+import sys
+from functools import cache
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import numpy as np
+import pytest
+from catalogue import each
+from numpy.testing import assert_allclose
+from problems import LAYOUTS, ROUTES, classes, data_for, integer_weights, regression
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import KFold, ShuffleSplit
+
+import skcd
+
+cut_short = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+#: The calls by which two runs may differ, in a warning or a branch that only one of them takes.
+SPARE_CALLS = 20
+
+
+def count_calls(function, *arguments, **options):
+    """Count the calls of Python functions, and of C functions from Python, after a warm-up."""
+    function(*arguments, **options)
+    count = 0
+
+    def hear(frame, event, argument):
+        nonlocal count
+        count += event in ("call", "c_call")
+
+    previous = sys.getprofile()
+    gc.disable()  # finalisers are calls too
+    sys.setprofile(hear)
+    try:
+        function(*arguments, **options)
+    finally:
+        sys.setprofile(previous)
+        gc.enable()
+    return count
+
+
+@each(variants=True)
+@cut_short
+@pytest.mark.parametrize("solver", ["auto", "pcdm", "approx"])
+def test_python_calls_do_not_grow_with_the_passes(entry, solver):
+    X, y = data_for(entry, *ROUTES["working_set"], correlation=0.9)
+    params = {"solver": solver, "n_jobs": 1, "tol": 0} | entry.strength(0.1)
+    short, long = (entry.make(max_iter=limit, **params) for limit in (1, 100))
+    few, many = (count_calls(model.fit, X, y) for model in (short, long))
+    assert long.n_iter_ > short.n_iter_
+    assert many <= few + 2
+
+
+def path(estimator, X, y, alphas):
+    skcd.regularization_path(estimator, X, y, alphas=alphas, eps=0.05)
+
+
+def search(estimator, X, y, alphas):
+    skcd.PathSearchCV(estimator, alphas=alphas, eps=0.05, cv=2).fit(X, y)
+
+
+@each()
+@pytest.mark.parametrize("run", [path, search])
+@pytest.mark.parametrize("shape", [(40, 60), (500, 8)], ids=["wide", "tall"])
+def test_python_calls_do_not_grow_with_the_strengths(entry, run, shape):
+    arguments = entry.make(n_jobs=1, tol=1e-4), *data_for(entry, *shape)
+    assert count_calls(run, *arguments, 50) <= count_calls(run, *arguments, 5) + SPARE_CALLS
+
+
+@pytest.mark.parametrize(
+    ("factory", "grid", "n_classes"),
+    [
+        (skcd.ParallelLassoCV, "alphas", 0),
+        (skcd.ParallelElasticNetCV, "alphas", 0),
+        (skcd.GroupLassoBCDCV, "alphas", 0),
+        (skcd.SparseLogisticRegressionCV, "Cs", 2),
+        (skcd.SparseLogisticRegressionCV, "Cs", 3),
+    ],
+)
+def test_python_calls_of_named_searches_do_not_grow_with_the_strengths(factory, grid, n_classes):
+    data = classes(n_classes, 300, 6) if n_classes else regression(300, 6)
+    few, many = (count_calls(factory(cv=2, n_jobs=1, **{grid: n}).fit, *data) for n in (5, 50))
+    assert many <= few + SPARE_CALLS
+
+
+#: From the bottom up. A module may import from its own package and from earlier lines.
+LAYERS = [
+    "_typing _version _openmp",
+    "_kernels",
+    "_threads _matrix _losses _penalties",
+    "_models _distributed",
+    "_eso",
+    "sampling",
+    "_engine",
+    "_estimators",
+    "losses penalties eso datasets _show_versions",
+    "theory _minimize",
+    "plot",
+    "__init__",
+]
+PACKAGE = Path(__file__).parents[1] / "skcd"
+IMPORT = re.compile(
+    r"^[ \t]*(?:from +(\S+) +c?import +(\([^)]*\)|.*)|c?import +([\w.]+))", re.MULTILINE
+)
+
+
+@cache
+def imports():
+    """Return what each module imports or cimports anywhere: ours without "skcd.", and others."""
+    files = [file for file in PACKAGE.rglob("*") if file.suffix in (".py", ".pyx", ".pxd")]
+    if not any(file.suffix == ".pyx" for file in files):
+        pytest.skip("needs the sources")
+    names = {file: ".".join(file.relative_to(PACKAGE).with_suffix("").parts) for file in files}
+    ours, others = ({name: set() for name in names.values()} for _ in range(2))
+    for file, name in names.items():
+        text = re.sub(r'(?s)""".*?"""|#[^\n]*', "", file.read_text(encoding="utf-8"))
+        for source, members, plain in IMPORT.findall(text):
+            source = source or plain
+            depth, parts = len(source) - len(source.lstrip(".")), re.findall(r"\w+", source)
+            if not depth and parts[0] != "skcd":
+                others[name].add(parts[0])
+                continue
+            base = name.split(".")[:-depth] + parts if depth else parts[1:]
+            for member in re.findall(r"\w+", re.sub(r"\bas \w+", "", members)) or [""]:
+                options = (".".join(base + end) for end in ([member], [], ["__init__"]))
+                ours[name] |= {next(option for option in options if option in ours)} - {name}
+    return ours, others
+
+
+def package_of(module):
+    return module.partition(".")[0]
+
+
+def test_imports_point_down():
+    ours, _ = imports()
+    assert {"_engine.costs", "_engine.path", "_kernels.steps"} <= ours["_engine.route"]
+    level = {name: k for k, line in enumerate(LAYERS) for name in line.split()}
+    assert set(map(package_of, ours)) == level.keys()
+    assert not [
+        f"{module} imports {used}"
+        for module in ours
+        for used in ours[module]
+        if package_of(used) != package_of(module)
+        and level[package_of(used)] >= level[package_of(module)]
+    ]
+
+
+def test_modules_form_no_cycle():
+    TopologicalSorter(imports()[0]).prepare()
+
+
+def test_the_engine_and_its_parts_do_not_know_scikit_learn_or_dask():
+    _, others = imports()
+    assert "sklearn" in others["_estimators.base"]
+    inner = ("_kernels", "_matrix", "_losses", "_penalties", "_models", "_eso", "_engine")
+    outer = {"sklearn", "dask", "distributed", "pandas"}
+    assert not [name for name in others if package_of(name) in inner and others[name] & outer]
+
+
+def own_score(model, X, y, sample_weight=None):
+    return model.score(X, y, sample_weight)
+
+
+def minus_squared_error(model, X, y, sample_weight=None):
+    return -np.average((y - model.predict(X)) ** 2, weights=sample_weight)
+
+
+def assert_same_scores(model, scoring, X, y, layout, weighted):
+    X, weights = LAYOUTS[layout](X), integer_weights(len(y)) / 2 if weighted else None
+    together, one_by_one = (
+        [model.cv_results_[f"split{fold}_test_score"] for fold in range(model.n_splits_)]
+        for function in (None, scoring)
+        if model.set_params(scoring=function).fit(X, y, weights)
+    )
+    assert np.ptp(one_by_one, axis=1).max() > 1e-3
+    assert_allclose(together, one_by_one, rtol=1e-7, atol=1e-9)
+
+
+layouts = pytest.mark.parametrize("layout", ["C", "csr"])
+weightings = pytest.mark.parametrize("weighted", [False, True], ids=["plain", "weighted"])
+
+
+@each(variants=True)
+@layouts
+@weightings
+def test_default_scores_are_those_of_each_model(entry, layout, weighted):
+    grid = [value for factor in (30, 3, 0.5) for value in entry.strength(factor).values()]
+    model = skcd.PathSearchCV(entry.make(), alphas=grid, cv=2)
+    assert_same_scores(model, own_score, *data_for(entry, 80), layout, weighted)
+
+
+def two_outputs():
+    X, y = regression(80)
+    return X, np.column_stack([y, 10 * X[:, 2] - y])
+
+
+@layouts
+@weightings
+@pytest.mark.parametrize(
+    ("estimator", "data"),
+    [
+        pytest.param(skcd.SparseLogisticRegression(), classes(3, 90), id="multinomial"),
+        pytest.param(skcd.AcceleratedSVMDual(class_weight={0: 3}), classes(3, 90), id="svm"),
+        pytest.param(skcd.GroupLassoClassifier(groups=2), classes(3, 90), id="group_classes"),
+        pytest.param(skcd.ExpLossBoost(weak_learner="stumps"), classes(3, 90), id="stumps"),
+        pytest.param(skcd.ParallelLasso(standardize=True), two_outputs(), id="outputs"),
+        pytest.param(skcd.GroupLassoBCD(groups=[0, 1] * 4), two_outputs(), id="group_outputs"),
+        pytest.param(skcd.L1Regressor(quantile=[0.2, 0.7]), regression(80), id="quantiles"),
+        pytest.param(skcd.ParallelLasso(), regression(5000), id="several_batches"),
+    ],
+)
+def test_default_scores_of_several_outputs_and_many_rows(estimator, data, layout, weighted):
+    is_svm = isinstance(estimator, skcd.AcceleratedSVMDual)
+    model = skcd.PathSearchCV(estimator, alphas=[1e-3, 1] if is_svm else 3, eps=0.1, cv=2)
+    assert_same_scores(model, own_score, *data, layout, weighted)
+
+
+@layouts
+@weightings
+@pytest.mark.parametrize(
+    "factory", [skcd.ParallelLassoCV, skcd.ParallelElasticNetCV, skcd.GroupLassoBCDCV]
+)
+def test_named_searches_score_by_the_squared_error(factory, layout, weighted):
+    model = factory(alphas=4, cv=2)
+    assert_same_scores(model, minus_squared_error, *regression(80), layout, weighted)
+
+
+@layouts
+@weightings
+@pytest.mark.parametrize("flaw", ["none", "local_column", "outlier_in_X", "outlier_in_y"])
+@pytest.mark.parametrize(
+    "cv", [KFold(5), ShuffleSplit(3, train_size=0.7, test_size=0.2, random_state=0)], ids=["k", "s"]
+)
+def test_folds_of_tall_data_give_the_errors_of_scikit_learn(layout, weighted, flaw, cv):
+    """A fold's Gram matrix is the whole less that of its other rows, which may cancel."""
+    X, y = regression(3000, 20)
+    weights = integer_weights(3000) / 2 if weighted else None
+    _, test = next(cv.split(X))
+    row = test[integer_weights(3000)[test].argmax()]
+    if flaw == "local_column":
+        X[:, 0] *= np.isin(np.arange(3000), test)
+    X[row, 1] += 1e7 * (flaw == "outlier_in_X")
+    y[row] += 1e7 * (flaw == "outlier_in_y")
+    params = {"alphas": np.geomspace(1, 1e-3, 6), "cv": cv}
+    expected = LassoCV(precompute=False, tol=1e-13, max_iter=10_000, **params).fit(X, y, weights)
+    model = skcd.ParallelLassoCV(tol=1e-10, **params).fit(LAYOUTS[layout](X), y, weights)
+    assert_allclose(model.mse_path_, expected.mse_path_, rtol=1e-6)
+
+
+def resident_bytes():
+    gc.collect()
+    return 1024 * int(re.search(r"VmRSS:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+@each()
+@cut_short
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_repeated_fits_do_not_leak(entry):
+    X, y = data_for(entry, 100, 200, 0.5)
+    X = LAYOUTS["csr"](X)
+    models = [entry.make(solver=solver, max_iter=3, n_jobs=1) for solver in ("auto", "approx")]
+
+    def fit(n_times):
+        for model in models * n_times:
+            model.fit(X.copy(), y)  # so that a reference kept to the data shows too
+        return resident_bytes()
+
+    settled = fit(5)
+    assert fit(50) - settled < 3e6  # 30 kB a fit, a quarter of the size of X
