@@ -93,7 +93,7 @@ def svm_works_on_features(
         return settings.method == "variable_metric"
     if transposed is None:
         most = matrix.n_rows if is_smooth and matrix.is_local else min(FEW_FEATURES, matrix.n_rows)
-        return matrix.n_columns <= most or costs.is_cheap(matrix)
+        return matrix.n_columns <= (max(most, FEW_FEATURES) if costs.is_cheap(matrix) else most)
     if row_squares.mean() > OUTSIZED:
         squares = matrix.measure(None)[1]
         if squares.max() > OUTSIZED * np.median(squares[squares > 0]):
