@@ -21,7 +21,7 @@ cdef extern from "panel_ops.h" nogil:
     void skcd_wide(int, int, bint, const Segment*, Py_ssize_t, double*, double*)
 
 cdef enum:
-    PART_COST = 250_000  # the least work that repays waking a thread, which may wait for a core
+    PART_COST = 120_000  # the least work that repays waking a thread, which may wait for a core
     CACHED_BYTES = 1_000_000  # what a core's own cache holds
     LINE_COST = 6  # of starting on a line
     CHUNKS_PER_PART = 16  # small enough to even out lines of different sizes
