@@ -73,8 +73,8 @@ selection : {"cyclic", "random"}, default=None
     scikit-learn's names for ``sampling="cyclic"`` and ``sampling="nice"``.""",
     "solver_parameters": """\
 solver : str, default="auto"
-    "pcdm", "approx", "variable_metric" or "icd" runs that method alone; "auto" is the
-    fastest we know.
+    "pcdm", "approx", "variable_metric" or "icd" runs that method; "auto" is the fastest we
+    know. ``plan_.work`` shows any method that solved its subproblems.
 tau : int or "auto", default="auto"
     Blocks updated per iteration.
 sampling : str or Sampling, default="auto"
