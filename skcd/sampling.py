@@ -46,7 +46,6 @@ class Sampling(ABC):
 
     name = "custom"
     tau = 1
-    _is_random = True
 
     def __init__(self, tau: int = 1) -> None:
         self.tau = _check_count(tau, "tau")
@@ -377,7 +376,6 @@ class Cyclic(Sampling):
     """Each pass takes the blocks in order, ``tau`` at a time."""
 
     name = "cyclic"
-    _is_random = False
 
     def draw(self, n_blocks: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
         return self._compiled().drawn(n_blocks, 0)

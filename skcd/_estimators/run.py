@@ -41,14 +41,17 @@ class Run:
         errors: list[BaseException] = []
         queue, config = iter(list(enumerate(jobs))), get_config()
 
+        def fail(error: BaseException) -> None:
+            errors.append(error)
+            self._clock.cancelled = True
+
         def work() -> None:
             try:
                 with np.errstate(all="ignore"), config_context(**config):
                     for place, job in queue:
                         results[place] = None if errors else job()
             except BaseException as error:
-                errors.append(error)
-                self._clock.cancelled = True
+                fail(error)
 
         threads = [threading.Thread(target=work) for _ in range(n_workers - 1)]
         try:
@@ -58,8 +61,7 @@ class Run:
             for thread in threads:
                 thread.join()
         except BaseException as error:
-            errors.append(error)
-            self._clock.cancelled = True
+            fail(error)
         if errors:
             raise errors[0]
         return results
