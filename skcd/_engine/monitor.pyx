@@ -10,6 +10,8 @@ from libc.math cimport INFINITY, log
 from .._kernels.array cimport new_doubles
 from .._kernels.team cimport hear_interrupt, now
 
+from .._kernels.team import expect_busy_cores
+
 STOPS = (None, "max_iter", "max_time", "stalled", "cancelled", "diverged", "unbounded", "separable")
 METHODS = (
     "pcdm", "approx", "variable_metric", "icd", "extrapolation", "active_set", "proximal_newton",
@@ -27,6 +29,7 @@ cdef class Clock:
 
     def __init__(self):
         self.started, self.limit = now(), INFINITY
+        expect_busy_cores()
 
     def set_limit(self, seconds):
         self.limit = INFINITY if seconds is None else seconds

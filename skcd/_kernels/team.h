@@ -75,3 +75,46 @@ static int skcd_barrier(int *state, int team) {
     return 0;
 }
 #endif
+
+/* After a product in NumPy, BLAS's threads spin for a tenth of a second. A thread that shares a
+ * core with one makes its team wait whole time slices, so a young fit keeps to the idle cores. */
+static volatile double skcd_wary_until = -1;
+#define SKCD_WARY_SECONDS 0.15
+
+#if SKCD_OPENMP && defined(__linux__)
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <cstdio>
+
+#define SKCD_READING_SECONDS 1e-3 /* for which a count of running threads is trusted */
+#define SKCD_SPIN_SECONDS 0.03    /* for which a team's own threads may still be among them */
+
+/* The cores that no thread runs on or waits for, or very many if Linux does not say. */
+static int skcd_idle_cores(void) {
+    static const int n_cores = (int)sysconf(_SC_NPROCESSORS_ONLN);
+    char text[64] = {};
+    int n_running = 0;
+    const int file = open("/proc/loadavg", O_RDONLY | O_CLOEXEC);
+    if (file < 0) return 1 << 20;
+    if (read(file, text, sizeof text - 1) > 0) sscanf(text, "%*s %*s %*s %d", &n_running);
+    close(file);
+    return n_running ? n_cores - n_running : 1 << 20;
+}
+
+static int skcd_room_for(int team) {
+    static thread_local double read_at = -1, used_at = -1;
+    static thread_local int room, n_helpers;
+    const double now = skcd_now();
+    if (now > read_at + SKCD_READING_SECONDS) {
+        if (now > used_at + SKCD_SPIN_SECONDS) n_helpers = 0;
+        room = now < skcd_wary_until ? 1 + skcd_idle_cores() + n_helpers : 1 << 20;
+        read_at = now;
+    }
+    team = room < 1 ? 1 : room < team ? room : team;
+    n_helpers = team - 1, used_at = now;
+    return team;
+}
+#else
+static int skcd_room_for(int team) { return team; }
+#endif

@@ -13,6 +13,9 @@ cdef extern from "team.h" nogil:
     double skcd_now()
     int skcd_crowded()
     int skcd_barrier(int* state, int team)
+    const double SKCD_WARY_SECONDS
+    double skcd_wary_until
+    int skcd_room_for(int team)
 
 HAS_OPENMP = bool(SKCD_OPENMP)
 
@@ -40,10 +43,16 @@ def openmp_cores():
     return omp_get_num_procs()
 
 
+def expect_busy_cores():
+    """Note that a fit begins, and that the caller's last work may have left threads spinning."""
+    global skcd_wary_until
+    skcd_wary_until = skcd_now() + SKCD_WARY_SECONDS
+
+
 cdef int team_for(Py_ssize_t n_parts) noexcept nogil:
     if n_parts <= 1 or forked:
         return 1
-    return <int>min(n_parts, n_cores)
+    return skcd_room_for(<int>min(n_parts, n_cores))
 
 
 cdef int close_team_for(Py_ssize_t n_parts) noexcept nogil:
