@@ -4,23 +4,23 @@ from . import _openmp  # noqa: F401 - must come before any kernel
 
 # isort: split
 from . import datasets, eso, losses, penalties, plot, sampling, theory
+from ._estimators.base.report import Plan
 from ._estimators.block_least_squares import BlockLeastSquares
 from ._estimators.boost import ExpLossBoost
 from ._estimators.group_lasso import GroupLassoBCD, GroupLassoClassifier
 from ._estimators.lasso import ParallelElasticNet, ParallelLasso
-from ._estimators.lasso_path import enet_path, lasso_path
 from ._estimators.logistic import SparseLogisticRegression
-from ._estimators.named_searches import (
+from ._estimators.non_smooth import L1Regressor, LInfRegressor
+from ._estimators.poisson import SparsePoissonRegressor
+from ._estimators.selection.lasso_path import enet_path, lasso_path
+from ._estimators.selection.named_searches import (
     GroupLassoBCDCV,
     ParallelElasticNetCV,
     ParallelLassoCV,
     SparseLogisticRegressionCV,
 )
-from ._estimators.non_smooth import L1Regressor, LInfRegressor
-from ._estimators.path import regularization_path
-from ._estimators.poisson import SparsePoissonRegressor
-from ._estimators.report import Plan
-from ._estimators.search import PathSearchCV
+from ._estimators.selection.path import regularization_path
+from ._estimators.selection.search import PathSearchCV
 from ._estimators.svm import AcceleratedSVMDual
 from ._minimize import minimize
 from ._show_versions import show_versions

@@ -11,16 +11,16 @@ from . import losses, penalties
 from ._engine.monitor import Clock, Monitor
 from ._engine.route import solver_for
 from ._engine.settings import Settings
+from ._estimators.base.parameters import RULES, check_parameters, make_settings
+from ._estimators.base.progress import progress_bar
+from ._estimators.base.report import diagnostics, explain, warn_if_unconverged
+from ._estimators.base.run import Run
+from ._estimators.base.stored import defaults
+from ._estimators.base.validation import as_matrix, check_real_targets
 from ._estimators.block_least_squares import BlockLeastSquares
-from ._estimators.layout import Layout
-from ._estimators.parameters import RULES, check_parameters, make_settings
-from ._estimators.progress import progress_bar
-from ._estimators.report import diagnostics, explain, warn_if_unconverged
-from ._estimators.run import Run
-from ._estimators.solutions import Start
-from ._estimators.stored import defaults
-from ._estimators.tasks import PenalisedTask
-from ._estimators.validation import as_matrix, check_real_targets
+from ._estimators.tasks.layout import Layout
+from ._estimators.tasks.penalised import PenalisedTask
+from ._estimators.tasks.solutions import Start
 from ._losses.data_fit import DataFit, SeparableFit
 from ._losses.non_smooth import NonSmoothFit
 from ._matrix.design import Design

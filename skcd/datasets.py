@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.utils import Bunch
 
-from ._estimators.parameters import (
+from ._estimators.base.parameters import (
     COUNT,
     POSITIVE,
     RULES,

@@ -15,10 +15,10 @@ import numpy as np
 
 from ._engine.settings import COUNTING_RULES, ESO_RULES, Settings
 from ._eso.quadratic import Quadratic
-from ._estimators.grouping import read_groups
-from ._estimators.parameters import COUNT, RULES, SAMPLING, check_parameters, one_of
-from ._estimators.regularisers import group_penalty
-from ._estimators.validation import as_matrix
+from ._estimators.base.grouping import read_groups
+from ._estimators.base.parameters import COUNT, RULES, SAMPLING, check_parameters, one_of
+from ._estimators.base.validation import as_matrix
+from ._estimators.tasks.regularisers import group_penalty
 from ._matrix.design import Design
 from ._matrix.local import LocalMatrix
 from ._typing import Floats, MatrixLike

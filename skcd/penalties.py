@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ._estimators.building import coefficient_limits
-from ._estimators.grouping import read_groups
-from ._estimators.parameters import RULES, check_parameters, check_penalty_weights
-from ._estimators.regularisers import group_penalty, separable_penalty
+from ._estimators.base.grouping import read_groups
+from ._estimators.base.parameters import RULES, check_parameters, check_penalty_weights
+from ._estimators.tasks.building import coefficient_limits
+from ._estimators.tasks.regularisers import group_penalty, separable_penalty
 from ._matrix.design import Design
 from ._penalties.custom import CustomPenalty
 from ._penalties.separable import Separable

@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from ._estimators.parameters import (
+from ._estimators.base.parameters import (
     COUNT,
     FLAG,
     FRACTION,

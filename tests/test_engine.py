@@ -155,7 +155,7 @@ def test_modules_form_no_cycle():
 
 def test_the_engine_and_its_parts_do_not_know_scikit_learn_or_dask():
     _, others = imports()
-    assert "sklearn" in others["_estimators.base"]
+    assert "sklearn" in others["_estimators.base.estimator"]
     inner = ("_kernels", "_matrix", "_losses", "_penalties", "_models", "_eso", "_engine")
     outer = {"sklearn", "dask", "distributed", "pandas"}
     assert not [name for name in others if package_of(name) in inner and others[name] & outer]

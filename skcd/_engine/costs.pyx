@@ -101,9 +101,11 @@ cdef double column_budget(
 ) noexcept nogil:
     """The work on columns that should come before a Gram matrix, which serves `reuse` solves."""
     cdef double visit = GRAM_VISIT if size == n_keys else SHARED_GRAM_VISIT
-    if visit * size * n_keys > column_pass:  # slower passes, so only its Newton steps can pay
-        gram += 2 * factor_cost(size, size, 0)
-    return gram / reuse - TYPICAL_PASSES * (column_pass + pass_overhead(size))
+    cdef double whole_pass = column_pass + pass_overhead(size)
+    # It pays by the share of each pass that it saves or, at worst, by its Newton steps.
+    cdef double saving = max(column_pass - visit * size * n_keys, 0.0) / whole_pass
+    cdef double price = min(gram / (saving + 1e-300), gram + 2 * factor_cost(size, size, 0))
+    return price / reuse - TYPICAL_PASSES * whole_pass
 
 
 cdef bint needs_growth(double work, Py_ssize_t n_blocks, int n_threads) noexcept nogil:

@@ -9,6 +9,7 @@ from .._eso.stepsizes import RULE_NAMES
 from .._kernels.array cimport (
     Doubles, Integers, address_of, doubles_of, new_doubles, new_integers, read_doubles,
 )
+from .._kernels.team cimport take_widest_team
 from .._kernels.vectors cimport set_sum
 from .certificate cimport gap_of
 from .method cimport Method
@@ -24,6 +25,7 @@ cdef class Solver(OuterLoop):
     """Each run goes on from the last solution of the one before, unless it is given a start."""
 
     cdef bint has_started
+    cdef int n_threads
     # For each strength: its objective, gap, error, tolerance, stop and passes, and its intercepts.
     cdef Doubles outcomes, intercepts
     # And the coefficients that are not zero.
@@ -53,6 +55,7 @@ cdef class Solver(OuterLoop):
         self.outcomes.size = self.intercepts.size = self.values.size = self.places.size = 0
         self.ends.size = self.next = self.n_queued = 0
         self.monitor.share = 1.0 / count
+        take_widest_team()
         with nogil:
             for k in range(count):
                 self.monitor.covered = k * self.monitor.share
@@ -68,6 +71,7 @@ cdef class Solver(OuterLoop):
                 self.has_started = True
                 self.solve(path + k, 1 if n_starts > 1 else count - k)
                 self._keep(k + 1 < count)
+        self.n_threads = max(take_widest_team(), self.problem.design.matrix.n_threads)
         return self._results(count)
 
     cdef int _keep(self, bint has_next) except -1 nogil:
@@ -164,14 +168,10 @@ cdef class Solver(OuterLoop):
 
     def account(self):
         """Return each method's work, and how the last pass of a coordinate method was made."""
-        work = (
-            {name: self.monitor.work[k] for k, name in enumerate(METHODS) if self.monitor.work[k]}
-        )
+        cdef const double* costs = self.monitor.work
+        work = {name: costs[k] for k, name in enumerate(METHODS) if costs[k]}
         cdef Schedule last = self.monitor.schedule
         schedule = None
         if last.tau:
             schedule = last.tau, <str>last.sampling, RULE_NAMES[last.rule], last.beta
-        return (
-            work, schedule, max(last.n_threads, self.problem.design.matrix.n_threads),
-            last.is_on_gram
-        )
+        return work, schedule, max(last.n_threads, self.n_threads), last.is_on_gram

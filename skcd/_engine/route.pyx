@@ -275,8 +275,6 @@ cdef Phases _phases(
     cdef Sampler sampler
     if settings.sampling_name != "auto":
         sampler = _sampler_for(settings.sampling, settings.fixed_tau or 1)
-    elif is_on_gram and settings.automatic:
-        sampler = Sampler("cyclic", 1)
     elif model is not bound and problem.fit.max_curvature == INFINITY:  # the theory is for this one
         sampler = NiceSampler("nice", 1)
     else:

@@ -10,17 +10,17 @@ import numpy as np
 from .._engine.settings import Settings
 from .._matrix.design import Design
 from .._typing import Indices
-from .base import LinearRegressor
-from .docs import documented
-from .grouping import read_groups
-from .layout import Layout
-from .least_squares import LeastSquares
-from .regularisers import group_penalty, separable_penalty
-from .shortest import shortest
-from .solutions import Solution
-from .stored import public
-from .tasks import TaskFactory
-from .validation import Data
+from .base.docs import documented
+from .base.estimator import LinearRegressor
+from .base.grouping import read_groups
+from .base.stored import public
+from .base.validation import Data
+from .tasks.layout import Layout
+from .tasks.least_squares import LeastSquares
+from .tasks.penalised import TaskFactory
+from .tasks.regularisers import group_penalty, separable_penalty
+from .tasks.shortest import shortest
+from .tasks.solutions import Solution
 
 #: Up to this cost, an SVD chooses among the solutions of a problem that has many.
 _SVD_COST = 1e6

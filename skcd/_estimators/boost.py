@@ -14,14 +14,14 @@ from .._matrix.bins import bin_features, stump_scores
 from .._matrix.design import Design
 from .._matrix.stumps import StumpMatrix
 from .._typing import Floats, Indices
-from .building import design_for, elastic_net, penalised_task
-from .classifier import BinaryTasks, LinearClassifier, ProbabilityMixin, design_maker
-from .docs import documented
-from .selectors import hide_stump_weights
-from .solutions import Solution
-from .stored import public
-from .tasks import Task
-from .validation import Data
+from .base.classifier import BinaryTasks, LinearClassifier, ProbabilityMixin, design_maker
+from .base.docs import documented
+from .base.selectors import hide_stump_weights
+from .base.stored import public
+from .base.validation import Data
+from .tasks.building import design_for, elastic_net, penalised_task
+from .tasks.penalised import Task
+from .tasks.solutions import Solution
 
 _STUMP = np.dtype([("feature", np.int64), ("threshold", np.float64)])
 

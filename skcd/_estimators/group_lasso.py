@@ -18,16 +18,16 @@ from .._losses.squared_hinge import SquaredHingeLoss
 from .._matrix.design import Design
 from .._matrix.storage import centre_targets
 from .._typing import Floats
-from .base import LinearRegressor
-from .building import design_for, penalised_task
-from .classifier import BinaryTasks, LinearClassifier, ProbabilityMixin, design_maker
-from .docs import documented
-from .group_penalty import GroupPenaltyMixin
-from .least_squares import LeastSquares
-from .parameters import RULES, one_of
-from .stored import public
-from .tasks import GuidedTask, PenalisedTask, Task, TaskFactory
-from .validation import Data
+from .base.classifier import BinaryTasks, LinearClassifier, ProbabilityMixin, design_maker
+from .base.docs import documented
+from .base.estimator import LinearRegressor
+from .base.parameters import RULES, one_of
+from .base.stored import public
+from .base.validation import Data
+from .tasks.building import design_for, penalised_task
+from .tasks.group_penalty import GroupPenaltyMixin
+from .tasks.least_squares import LeastSquares
+from .tasks.penalised import GuidedTask, PenalisedTask, Task, TaskFactory
 
 
 @public

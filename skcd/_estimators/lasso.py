@@ -9,15 +9,15 @@ import scipy.sparse as sp
 from sklearn.utils.metadata_routing import UNUSED
 
 from .._engine.settings import Settings
-from .base import LinearRegressor, Self
-from .building import elastic_net
-from .docs import documented
-from .least_squares import LeastSquares
-from .parameters import make_settings
-from .run import count_workers
-from .stored import public
-from .tasks import TaskFactory
-from .validation import Data
+from .base.docs import documented
+from .base.estimator import LinearRegressor, Self
+from .base.parameters import make_settings
+from .base.run import count_workers
+from .base.stored import public
+from .base.validation import Data
+from .tasks.building import elastic_net
+from .tasks.least_squares import LeastSquares
+from .tasks.penalised import TaskFactory
 
 _SELECTIONS = {"cyclic": "cyclic", "random": "nice"}
 

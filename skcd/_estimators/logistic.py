@@ -10,15 +10,15 @@ from .._engine.settings import Settings
 from .._losses.data_fit import DataFit, SeparableFit
 from .._losses.logistic import LogisticLoss
 from .._losses.multinomial import MultinomialFit
-from .building import design_for, elastic_net, penalised_task
-from .classifier import LinearClassifier, ProbabilityMixin
-from .docs import documented
-from .layout import Layout
-from .parameters import RULES, number
-from .stored import public
-from .tasks import Task, TaskFactory
-from .validation import Data
-from .weightless import FAR, InterceptOnly, SomeClasses
+from .base.classifier import LinearClassifier, ProbabilityMixin
+from .base.docs import documented
+from .base.parameters import RULES, number
+from .base.stored import public
+from .base.validation import Data
+from .tasks.building import design_for, elastic_net, penalised_task
+from .tasks.layout import Layout
+from .tasks.penalised import Task, TaskFactory
+from .tasks.weightless import FAR, InterceptOnly, SomeClasses
 
 
 @public

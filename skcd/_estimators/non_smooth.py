@@ -1,7 +1,7 @@
 """Quantile and minimax regression."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,13 +15,14 @@ from .._losses.maximum import MaxFit
 from .._losses.non_smooth import NonSmoothFit
 from .._matrix.storage import centre_targets
 from .._typing import Floats
-from .base import LinearRegressor
-from .building import design_for, elastic_net, penalised_task
-from .docs import documented
-from .solutions import Solution, Solutions, Start
-from .stored import public
-from .tasks import Observer, Task, TaskFactory
-from .validation import Data
+from .base.docs import documented
+from .base.estimator import LinearRegressor
+from .base.run import count_workers
+from .base.stored import public
+from .base.validation import Data
+from .tasks.building import design_for, elastic_net, penalised_task
+from .tasks.penalised import Observer, Task, TaskFactory
+from .tasks.solutions import Solution, Solutions, Start
 
 #: The share by which a grid starts above the critical strength.
 _GRID_MARGIN = 1e-3
@@ -42,7 +43,7 @@ class _NonSmoothRegressor(LinearRegressor):
         if self.fit_intercept:
             (targets,), offsets = centre_targets(data.y[None], data.weights)
         fits, count = self._fits(targets, data, settings.n_threads)
-        penalty = elastic_net(self, design, count)
+        penalty = elastic_net(self, design.surveyed() if len(fits) > 1 else design, count)
 
         def make(fit: NonSmoothFit, monitor: Monitor) -> Task:
             return penalised_task(
@@ -107,9 +108,10 @@ class L1Regressor(_NonSmoothRegressor):
     alpha : float, default=1e-4
         The strength of the penalty.
     quantile : float or array-like, default=0.5
-        A number strictly between 0 and 1, or several. Each is started from its nearest
-        neighbour among those before it, and gives one output. ``score`` is R² for one quantile,
-        and for several the mean share of their pinball losses that is explained.
+        A number strictly between 0 and 1, or several. Each gives one output. They are
+        fitted side by side or, on one thread, each from its nearest neighbour among those before
+        it. ``score`` is R² for one quantile, and for several the mean share of their pinball
+        losses that is explained.
     {penalty_weights}
     {standardize}
     {fit_intercept}
@@ -164,11 +166,17 @@ class L1Regressor(_NonSmoothRegressor):
         self, targets: Floats, data: Data, n_threads: int
     ) -> tuple[list[NonSmoothFit], float]:
         quantiles = np.ravel(self.quantile)
-        return [KinkFit(targets, data.weights, n_threads, -q, 1 - q) for q in quantiles], len(
-            targets
-        )
+        fits = [KinkFit(targets, data.weights, n_threads, -q, 1 - q) for q in quantiles]
+        return list(fits), len(targets)
+
+    def _n_workers(self, data: Data, settings: Settings) -> int:
+        return count_workers(data, settings, np.size(self.quantile))
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
+        n_workers = self._n_workers(data, settings)
+        if n_workers > 1:  # which neighbour was done would then depend on timing
+            each = replace(settings, n_threads=settings.n_threads // n_workers)
+            return super()._tasks(data, each, n_fits)
         solved: dict[float, Start] = {}
 
         def chained(make: TaskFactory, quantile: float, monitor: Monitor) -> Task:

@@ -13,13 +13,13 @@ from .._engine.settings import Settings
 from .._losses.data_fit import SeparableFit
 from .._losses.poisson import PoissonLoss
 from .._typing import Floats
-from .base import LinearRegressor
-from .building import design_for, elastic_net, penalised_task
-from .docs import documented
-from .stored import public
-from .tasks import Task, TaskFactory
-from .validation import Data
-from .weightless import InterceptOnly
+from .base.docs import documented
+from .base.estimator import LinearRegressor
+from .base.stored import public
+from .base.validation import Data
+from .tasks.building import design_for, elastic_net, penalised_task
+from .tasks.penalised import Task, TaskFactory
+from .tasks.weightless import InterceptOnly
 
 #: The intercept of a fold without counts. Its mean is still positive in single precision.
 _LOG_OF_NOTHING = -80.0

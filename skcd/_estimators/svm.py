@@ -16,14 +16,14 @@ from .._matrix.design import Design, require_finite
 from .._matrix.transposed import transposed
 from .._penalties.separable import Separable
 from .._typing import Floats
-from .classifier import BinaryTasks, LinearClassifier, design_maker
-from .docs import documented
-from .parameters import NONE, POSITIVE, RULES, one_of
-from .solutions import Solution, Start
-from .stored import public
-from .svm_tasks import ConstantColumnTask, SvmTask
-from .tasks import PenalisedTask, Task
-from .validation import Data
+from .base.classifier import BinaryTasks, LinearClassifier, design_maker
+from .base.docs import documented
+from .base.parameters import NONE, POSITIVE, RULES, one_of
+from .base.stored import public
+from .base.validation import Data
+from .tasks.penalised import PenalisedTask, Task
+from .tasks.solutions import Solution, Start
+from .tasks.svm import ConstantColumnTask, SvmTask
 
 
 @public

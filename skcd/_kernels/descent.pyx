@@ -16,7 +16,7 @@ cimport cython
 from cython.parallel cimport parallel, threadid
 from libc.math cimport exp, sqrt
 from libc.stdint cimport intptr_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .lines cimport skcd_prefetch
 from .residuals cimport LowRank, channel_of
@@ -126,41 +126,59 @@ cdef void _work_alone(Descent self) noexcept nogil:
     cdef Workspace own = _workspace(self, 0)
     cdef Py_ssize_t place, block, first, size, i, slab, n_slabs = self.residual.columns.n_slabs
     cdef bint prefetches = self.residual.columns.n_entries > CACHED_ENTRIES
-    cdef double gradient, step
     for place in range(self.sets.starts[0], self.sets.starts[self.sets.count]):
         for slab in range(n_slabs if prefetches else 0):
             _look_ahead(self, place, slab, &own)
         block = self.sets.members[place]
         first = _first_of(self, block)
         size = _first_of(self, block + 1) - first
+        if size == 1:  # by far the commonest, and short enough for every call to be felt
+            _visit_coordinate(self, block, first, &own)
+            continue
         for i in range(size):
-            gradient = self.sweep.linear[first + i]
-            for slab in range(n_slabs):
-                gradient += self.residual.partial(first + i, slab, 0)
-            if self.n_sums:
-                gradient += _intercept_gradient(self, first + i, &own)
-            own.steps[i] = self.sweep.seen[first + i] = gradient
+            own.steps[i] = self.sweep.linear[first + i] + _intercept_gradient(self, first + i, &own)
+        for slab in range(n_slabs):
+            self.residual.add_partials(first, size, slab, 0, own.steps)
+        memcpy(self.sweep.seen + first, own.steps, size * sizeof(double))
         self.step.take(block, size, own.point + first, 1, own.steps, own.scratch)
         for i in range(size):
-            step = own.steps[i] - own.point[first + i]
-            if step != 0:
-                own.point[first + i] = own.steps[i]
-                _record_step(self, first + i, step, 0, &own)
-                for slab in range(n_slabs):
-                    self.residual.move(first + i, slab, step, 0)
+            own.steps[i], own.point[first + i] = own.steps[i] - own.point[first + i], own.steps[i]
+            _record_step(self, first + i, own.steps[i], 0, &own)
+        for slab in range(n_slabs):
+            self.residual.move_block(first, size, slab, own.steps, 0)
+
+
+cdef inline void _visit_coordinate(
+    Descent self, Py_ssize_t block, Py_ssize_t j, Workspace* own
+) noexcept nogil:
+    cdef Py_ssize_t slab, n_slabs = self.residual.columns.n_slabs
+    cdef double step, target = self.sweep.linear[j]
+    for slab in range(n_slabs):
+        target += self.residual.partial(j, slab, 0)
+    self.sweep.seen[j] = target = target + _intercept_gradient(self, j, own)
+    self.step.take(block, 1, own.point + j, 1, &target, own.scratch)
+    step, own.point[j] = target - own.point[j], target
+    if step != 0:
+        _record_step(self, j, step, 0, own)
+        for slab in range(n_slabs):
+            self.residual.move(j, slab, step, 0)
 
 
 cdef void _form_shares(Descent self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
     cdef double* share = _shares(self, k, slab) + HEADER
-    cdef Py_ssize_t place, block, j
+    cdef Py_ssize_t place, block, j, size
     if self.residual.normalised:
         self.residual.measure(slab, own.mix, share - HEADER)
     for place in range(self.sets.starts[k], self.sets.starts[k + 1]):
         _look_ahead(self, place, slab, own)
         block = self.sets.members[place]
-        for j in range(_first_of(self, block), _first_of(self, block + 1)):
+        j, size = _first_of(self, block), _first_of(self, block + 1) - _first_of(self, block)
+        if size == 1:
             share[0] = self.residual.partial(j, slab, own.mix)
-            share += 1
+        else:
+            memset(share, 0, size * sizeof(double))
+            self.residual.add_partials(j, size, slab, own.mix, share)
+        share += size
 
 
 cdef inline void _look_ahead(
@@ -280,10 +298,12 @@ cdef inline void _record_step(
 cdef void _apply_steps(Descent self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
     cdef double lagged = _lag_per_step(self, own)
     cdef const double* step = own.steps
-    cdef Py_ssize_t place, block, j
+    cdef Py_ssize_t place, block, j, size
     for place in range(self.sets.starts[k], self.sets.starts[k + 1]):
         block = self.sets.members[place]
-        for j in range(_first_of(self, block), _first_of(self, block + 1)):
-            if step[0] != 0:
-                self.residual.move(j, slab, step[0], lagged * step[0])
-            step += 1
+        j, size = _first_of(self, block), _first_of(self, block + 1) - _first_of(self, block)
+        if size > 1:
+            self.residual.move_block(j, size, slab, step, lagged)
+        elif step[0] != 0:
+            self.residual.move(j, slab, step[0], lagged * step[0])
+        step += size

@@ -15,6 +15,12 @@ cdef extern from "segment.h" nogil:
         void (*dot_moments)(const Segment*, const double*, const double*, double*) noexcept nogil
         void (*axpy_moments)(const Segment*, double, double, double*, Py_ssize_t) noexcept nogil
         int64_t (*select)(const Segment*, const uint8_t*, int64_t*) noexcept nogil
+        void (*dot_each)(
+            const Segment*, const double*, Py_ssize_t, Py_ssize_t, double*
+        ) noexcept nogil
+        void (*axpy_each)(
+            const Segment*, const double*, Py_ssize_t, Py_ssize_t, double*
+        ) noexcept nogil
 
     void skcd_prefetch(int64_t address)
 
@@ -30,6 +36,9 @@ cdef struct Lines:
     const Segment* segments
     const int64_t* starts
     int64_t values, indices
+    # Listed lines may come in runs of so many copies, each one's positions further on by an equal
+    # share of the length: a column that acts on several outputs.
+    Py_ssize_t n_copies
 
 
 cdef struct Window:
@@ -47,6 +56,7 @@ cdef Lines listed_lines(
 ) noexcept nogil
 cdef Py_ssize_t first_line(const Lines* lines, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil
 cpdef int parts_for(double cost, int n_threads) noexcept nogil
+cdef double entry_cost(const Lines* lines) noexcept nogil
 cdef double reading_cost(const Lines* lines) noexcept nogil
 cdef void add_dots(
     const Lines* lines, Window window, const double* vectors, Py_ssize_t width, double* out

@@ -40,7 +40,7 @@ cdef Lines stored_lines(
     return Lines(
         count, length, 1, starts[count] if starts != NULL else count * length, value_size,
         index_size, skcd_ops_for(value_size, index_size, length), NULL, starts,
-        <intptr_t>values, <intptr_t>indices,
+        <intptr_t>values, <intptr_t>indices, 1,
     )
 
 
@@ -53,7 +53,7 @@ cdef Lines listed_lines(
         n_entries += segments[k].size
     return Lines(
         count, length, n_slabs, n_entries, value_size, index_size,
-        skcd_ops_for(value_size, index_size, length), segments, NULL, 0, 0,
+        skcd_ops_for(value_size, index_size, length), segments, NULL, 0, 0, 1,
     )
 
 
@@ -76,11 +76,16 @@ cpdef int parts_for(double cost, int n_threads) noexcept nogil:
     return <int>max(1.0, min(<double>n_threads, cost / PART_COST))
 
 
+cdef double entry_cost(const Lines* lines) noexcept nogil:
+    if lines.index_size:
+        return 1
+    if lines.n_entries * 8 < CACHED_BYTES:
+        return CACHED_DENSE_COST
+    return CACHED_DENSE_COST + (DENSE_COST - CACHED_DENSE_COST) / lines.n_copies
+
+
 cdef double reading_cost(const Lines* lines) noexcept nogil:
-    cdef double each = 1
-    if lines.index_size == 0:
-        each = CACHED_DENSE_COST if lines.n_entries * 8 < CACHED_BYTES else DENSE_COST
-    return each * lines.n_entries + LINE_COST * lines.count
+    return entry_cost(lines) * lines.n_entries + LINE_COST * lines.count
 
 
 cdef inline bint _is_panel(const Lines* lines) noexcept nogil:

@@ -25,10 +25,18 @@ cdef class Residual:
     # Where the sums F' d begin in the state.
     cdef Py_ssize_t tail
     cdef bint paired, normalised
+    # Whether `partial` and `move` are plain products, which copies of a column can share.
+    cdef bint shares_reading, shares_writing
 
     cdef double partial(self, Py_ssize_t column, Py_ssize_t slab, double mix) noexcept nogil
     cdef void move(
         self, Py_ssize_t column, Py_ssize_t slab, double step, double lagged_step
+    ) noexcept nogil
+    cdef void add_partials(
+        self, Py_ssize_t first, Py_ssize_t size, Py_ssize_t slab, double mix, double* out
+    ) noexcept nogil
+    cdef void move_block(
+        self, Py_ssize_t first, Py_ssize_t size, Py_ssize_t slab, const double* steps, double lag
     ) noexcept nogil
     cdef void prefetch(self, Py_ssize_t column, Py_ssize_t slab) noexcept nogil
     cdef void measure(self, Py_ssize_t slab, double mix, double* out) noexcept nogil

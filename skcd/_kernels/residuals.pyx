@@ -29,6 +29,32 @@ cdef class Residual:
         else:
             self.columns.ops.axpy(&segment, step, self.weights, self.state)
 
+    cdef void add_partials(
+        self, Py_ssize_t first, Py_ssize_t size, Py_ssize_t slab, double mix, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i = 0, count = self.columns.n_copies
+        cdef Segment segment
+        while self.shares_reading and not self.paired and 1 < count <= size - i:
+            segment = segment_of(&self.columns, first + i, slab)
+            self.columns.ops.dot_each(&segment, self.state, _apart(self), count, out + i)
+            i += count
+        for i in range(i, size):
+            out[i] += self.partial(first + i, slab, mix)
+
+    cdef void move_block(
+        self, Py_ssize_t first, Py_ssize_t size, Py_ssize_t slab, const double* steps, double lag
+    ) noexcept nogil:
+        """The lagged steps are `lag` times these."""
+        cdef Py_ssize_t i = 0, count = self.columns.n_copies
+        cdef Segment segment
+        while self.shares_writing and not self.paired and 1 < count <= size - i:
+            segment = segment_of(&self.columns, first + i, slab)
+            self.columns.ops.axpy_each(&segment, steps + i, _apart(self), count, self.state)
+            i += count
+        for i in range(i, size):
+            if steps[i] != 0:
+                self.move(first + i, slab, steps[i], lag * steps[i])
+
     cdef void prefetch(self, Py_ssize_t column, Py_ssize_t slab) noexcept nogil:
         request(&self.columns, column, slab)
 
@@ -37,6 +63,10 @@ cdef class Residual:
 
         Its shares then count exp(level) / (the sum over slabs of exp(level) * mass).
         """
+
+
+cdef inline Py_ssize_t _apart(Residual self) noexcept nogil:
+    return self.columns.segments[self.columns.n_slabs].offset - self.columns.segments[0].offset
 
 
 cdef class GramResidual(Residual):

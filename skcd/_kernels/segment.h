@@ -29,6 +29,10 @@ typedef struct {
     /* Lists the entries whose position is marked with a 1, and returns how many there are.
      * The list needs room for one more. */
     int64_t (*select)(const Segment *x, const uint8_t *marks, int64_t *entries);
+    /* For `count` vectors that are `stride` apart: out[k] += x . v_k */
+    void (*dot_each)(const Segment *x, const double *v, Index stride, Index count, double *out);
+    /* and v_k += a[k] * x */
+    void (*axpy_each)(const Segment *x, const double *a, Index stride, Index count, double *v);
 } SegmentOps;
 
 #endif

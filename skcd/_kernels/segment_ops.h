@@ -103,9 +103,18 @@ template <class T, class I, bool FAR> struct Format {
         for (Index k = 0; k < x.size; k++) entries[found] = k, found += marks[at(x, k)];
         return found;
     }
+    static void dot_each(const Segment *x, const double *v, Index stride, Index count, double *out) {
+        for (Index k = 0; k < count; k++) out[k] += dot(x, v + k * stride);
+    }
+
+    static void axpy_each(const Segment *x, const double *a, Index stride, Index count, double *v) {
+        for (Index k = 0; k < count; k++)
+            if (a[k] != 0) axpy(x, a[k], nullptr, v + k * stride);
+    }
+
     static const SegmentOps *ops() {
-        static const SegmentOps table = {dot,         axpy,         pair_dot, pair_axpy,
-                                         dot_moments, axpy_moments, select};
+        static const SegmentOps table = {dot,          axpy,   pair_dot, pair_axpy, dot_moments,
+                                         axpy_moments, select, dot_each, axpy_each};
         return &table;
     }
 };
@@ -164,10 +173,23 @@ SKCD_INLINE void dense_axpy_moments(const Segment &x, double h, double v, double
     }                                                                                             \
     SKCD_KERNEL(void, T##_across, (const Segment *x, double h, double v, double *s, Index n),     \
                 (*x, h, v, s, n))                                                                 \
+    template <int W, class... A>                                                                  \
+    SKCD_INLINE void T##_dots_of(const Segment *x, const double *v, A... a) {                     \
+        run_dot_each<W, 8>(x->size, (const T *)(intptr_t)x->values, v + x->offset, a...);       \
+    }                                                                                             \
+    SKCD_KERNEL(void, T##_dots, (const Segment *x, const double *v, Index s, Index n, double *o), \
+                (x, v, s, n, o))                                                                  \
+    template <int W>                                                                              \
+    SKCD_INLINE void T##_axpys_of(const Segment x, const double *a, Index s, Index n, double *v) { \
+        for (Index k = 0; k < n; k++)                                                             \
+            if (a[k] != 0) dense_axpy<W, T>(x, a[k], nullptr, v + k * s);                         \
+    }                                                                                             \
+    SKCD_KERNEL(void, T##_axpys, (const Segment *x, const double *a, Index s, Index n, double *v), \
+                (*x, a, s, n, v))                                                                 \
     typedef Format<T, Consecutive, false> T##_plain;                                              \
     static const SegmentOps T##_dense = {T##_dot,   T##_axpy,   T##_plain::pair_dot,              \
                                          T##_plain::pair_axpy,  T##_along, T##_across,            \
-                                         T##_plain::select};
+                                         T##_plain::select,     T##_dots,  T##_axpys};
 SKCD_DENSE_FORMAT(float)
 SKCD_DENSE_FORMAT(double)
 

@@ -100,6 +100,24 @@ template <int W, class T> SKCD_INLINE double run_dot(Index n, const T *x, const 
     return add_lanes<W>((sums[0] + sums[1]) + (sums[2] + sums[3]));
 }
 
+/* Each pack of x is loaded once for up to GROUP vectors. */
+template <int W, int GROUP, class T>
+SKCD_INLINE void run_dot_each(Index n, const T *x, const double *v, Index stride, Index count,
+                                double *out) {
+    for (; n >= W && count >= GROUP; count -= GROUP, v += GROUP * stride, out += GROUP) {
+        SKCD_PACK(W) sums[GROUP];
+        const SKCD_PACK(W) end = load<W>(x + n - W) * last_lanes<W>(n % W);
+        SKCD_UNROLL for (int g = 0; g < GROUP; g++) sums[g] = end * load<W>(v + g * stride + n - W);
+        for (Index k = 0; k + W <= n; k += W) {
+            const SKCD_PACK(W) part = load<W>(x + k);
+            SKCD_UNROLL for (int g = 0; g < GROUP; g++) sums[g] += part * load<W>(v + g * stride + k);
+        }
+        SKCD_UNROLL for (int g = 0; g < GROUP; g++) out[g] += add_lanes<W>(sums[g]);
+    }
+    if constexpr (GROUP > 2) run_dot_each<W, GROUP / 2>(n, x, v, stride, count, out);
+    else for (Index k = 0; k < count; k++) out[k] += run_dot<W>(n, x, v + k * stride);
+}
+
 template <int W, class T> SKCD_INLINE void run_axpy(Index n, double a, const T *x, double *v) {
     if (n < W) {
         for (Index i = 0; i < n; i++) v[i] += a * x[i];

@@ -20,6 +20,8 @@ static int omp_get_max_threads(void) { return 1; }
 static int omp_get_num_procs(void) { return 1; }
 #endif
 
+static thread_local int skcd_widest_team = 1;
+
 static volatile double skcd_crowded_until = -1;
 
 static int skcd_crowded(void) { return skcd_now() < skcd_crowded_until; }
@@ -105,6 +107,8 @@ static int skcd_idle_cores(void) {
 static int skcd_room_for(int team) {
     static thread_local double read_at = -1, used_at = -1;
     static thread_local int room, n_helpers;
+    static thread_local bool has_helpers;
+    if (!has_helpers) return has_helpers = true, team; /* they are made once, and then only woken */
     const double now = skcd_now();
     if (now > read_at + SKCD_READING_SECONDS) {
         if (now > used_at + SKCD_SPIN_SECONDS) n_helpers = 0;

@@ -15,6 +15,7 @@ cdef extern from "team.h" nogil:
     int skcd_barrier(int* state, int team)
     const double SKCD_WARY_SECONDS
     double skcd_wary_until
+    int skcd_widest_team
     int skcd_room_for(int team)
 
 HAS_OPENMP = bool(SKCD_OPENMP)
@@ -50,14 +51,24 @@ def expect_busy_cores():
 
 
 cdef int team_for(Py_ssize_t n_parts) noexcept nogil:
+    global skcd_widest_team
     if n_parts <= 1 or forked:
         return 1
+    skcd_widest_team = max(skcd_widest_team, <int>min(n_parts, n_cores))
     return skcd_room_for(<int>min(n_parts, n_cores))
 
 
 cdef int close_team_for(Py_ssize_t n_parts) noexcept nogil:
     """The size of a team that will meet often, which only pays while each has a core."""
     return 1 if skcd_crowded() else team_for(n_parts)
+
+
+cdef int take_widest_team() noexcept nogil:
+    """The most threads that this one has asked for since the last call."""
+    global skcd_widest_team
+    cdef int widest = skcd_widest_team
+    skcd_widest_team = 1
+    return widest
 
 
 cdef int team_size() noexcept nogil:

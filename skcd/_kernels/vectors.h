@@ -14,6 +14,11 @@ template <int W> SKCD_INLINE void skcd_axpy_of(Index n, double a, const double *
 }
 SKCD_KERNEL(void, skcd_axpy, (Index n, double a, const double *x, double *y), (n, a, x, y))
 
+template <int W, class... A> SKCD_INLINE void skcd_dot_each_of(A... a) { run_dot_each<W, 4>(a...); }
+SKCD_KERNEL(void, skcd_dot_each,
+            (Index n, const double *x, const double *v, Index stride, Index count, double *out),
+            (n, x, v, stride, count, out))
+
 #define SKCD_LANES 16
 #define SKCD_REDUCE(COMBINE, TERM)                                                  \
     double lanes[SKCD_LANES] = {0}, result = 0;                                     \

@@ -5,6 +5,9 @@ from .array cimport Integers
 
 cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil
 cdef double dot3(Py_ssize_t n, const double* x, const double* y, const double* z) noexcept nogil
+cdef void add_dot_each(
+    Py_ssize_t n, const double* x, const double* y, Py_ssize_t stride, Py_ssize_t count, double* out
+) noexcept nogil
 cdef double total(Py_ssize_t n, const double* x) noexcept nogil
 cdef double total_size(Py_ssize_t n, const double* x, const double* y) noexcept nogil
 cdef double peak(Py_ssize_t n, const double* x) noexcept nogil

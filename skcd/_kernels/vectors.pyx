@@ -18,6 +18,7 @@ cdef extern from "vectors.h" nogil:
     }
     """
     double skcd_dot(Py_ssize_t, const double*, const double*)
+    void skcd_dot_each(Py_ssize_t, const double*, const double*, Py_ssize_t, Py_ssize_t, double*)
     double skcd_dot3(Py_ssize_t, const double*, const double*, const double*)
     double skcd_sum(Py_ssize_t, const double*)
     double skcd_size(Py_ssize_t, const double*, const double*)
@@ -41,6 +42,13 @@ cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
 cdef double dot3(Py_ssize_t n, const double* x, const double* y, const double* z) noexcept nogil:
     """Σ x y z, where a null z means ones."""
     return skcd_dot(n, x, y) if z == NULL else skcd_dot3(n, x, z, y)
+
+
+cdef void add_dot_each(
+    Py_ssize_t n, const double* x, const double* y, Py_ssize_t stride, Py_ssize_t count, double* out
+) noexcept nogil:
+    """Add the products of x with `count` vectors that are `stride` apart."""
+    skcd_dot_each(n, x, y, stride, count, out)
 
 
 cdef double total(Py_ssize_t n, const double* x) noexcept nogil:

@@ -296,8 +296,5 @@ cdef class LocalMatrix(Matrix):
         values = self.array.data if self.is_sparse else self.array
         return int(np.isnan(values).sum()), int(np.isinf(values).sum())
 
-    def is_by_rows(self):
-        return self.by_rows
-
     def count_slabs(self):
         return self.slab_bounds.size - 1

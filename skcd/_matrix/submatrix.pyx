@@ -62,6 +62,8 @@ cdef class Submatrix:
             self.table.data, self.size, n_slabs, self.design.n_rows, self.lines.value_size,
             self.lines.index_size,
         )
+        if self.size == self.used.size * self.design.n_outputs:
+            self.lines.n_copies = self.design.n_outputs
         return 0
 
     cdef double pass_cost(self) except -1 nogil:

@@ -11,6 +11,7 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from .._kernels.blocks cimport diagonalise, fill_gram
+from .._kernels.lines cimport Lines, Segment, segment_of
 from .._kernels.residuals cimport LowRank, Residual, SoftmaxResidual, channel_of
 from .._kernels.sample_loss cimport CHUNK
 from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, dot3, pick, total
@@ -57,8 +58,7 @@ cdef class ColumnHessian(Model):
                 weight = total(n, self.weights + k * n)
                 self.root[k * self.rank + k] = 1 / sqrt(weight) if weight > 0 else 0
         elif self.rank:
-            for r in range(self.rank):
-                _components(self, _image(self, r), self.root.data + r * self.rank)
+            _curve_directions(self)
             values.resize(5 * self.rank)
             diagonalise(self.rank, self.root.data, values.data, values.data + self.rank)
             unit.copy(self.root)
@@ -111,11 +111,12 @@ cdef class ColumnHessian(Model):
         self.factors.fill(size * width, 0)
         for j in range(size if rank and _has_channels(self) else 0):
             self.factors[j] = sums[j] * self.root[self.channels[j] * (rank + 1)]
-        for r in range(0 if _has_channels(self) else rank):
-            self.submatrix.correlate(_image(self, r), sums.data)
+        if rank and not _has_channels(self):
+            _correlate_images(self, &sums)
             for j in range(size):
-                for k in range(rank):
-                    self.factors[j * rank + k] += sums[j] * self.root[r * rank + k]
+                for r in range(rank):
+                    for k in range(rank):
+                        self.factors[j * rank + k] += sums[j * rank + r] * self.root[r * rank + k]
         for j in range(size if rank else 0):
             self.diagonal[j] = max(
                 self.diagonal[j] - dot(width, &self.factors[j * width], &self.factors[j * width]),
@@ -247,6 +248,8 @@ cdef int _weigh(ColumnHessian self, const double* weights) except -1 nogil:
     cdef Py_ssize_t i
     self.n_rows, self.n_samples = self.submatrix.design.n_rows, self.submatrix.design.n_samples
     self.weights = self.residual.weights = weights
+    self.residual.shares_reading = self.curvature.probabilities.size == 0
+    self.residual.shares_writing = weights == NULL
     self.n_counted, self.version = self.n_samples, self.version + 1
     self.inverse_weights.resize(0)
     if weights != NULL:
@@ -285,6 +288,47 @@ cdef double* _image(ColumnHessian self, Py_ssize_t r) except NULL nogil:
     _add_direction(self, r, 1)
     self.apply(image)
     return image
+
+
+cdef int _curve_directions(ColumnHessian self) except -1 nogil:
+    """Put N' C N in `root`."""
+    cdef Py_ssize_t r, k, rank = self.rank, n = self.n_samples
+    cdef const double* chances = self.curvature.probabilities.or_null()
+    cdef double shared
+    for r in range(rank if chances == NULL else 0):
+        _components(self, _image(self, r), self.root.data + r * rank)
+    for r in range(rank if chances != NULL else 0):  # each row sums to zero
+        for k in range(r):
+            shared = dot(n, self.weights + r * n, chances + k * n)
+            self.root[r * rank + k] = self.root[k * rank + r] = -shared
+            self.root[r * (rank + 1)] += shared
+            self.root[k * (rank + 1)] += shared
+    return 0
+
+
+cdef int _correlate_images(ColumnHessian self, Doubles* out) except -1 nogil:
+    """Write A' C N, row by row."""
+    cdef Py_ssize_t j, r, slab, rank = self.rank, n = self.n_samples
+    cdef const Lines* lines = &self.submatrix.lines
+    cdef Doubles sums
+    cdef Segment column
+    cdef double* images
+    out.fill(self.size * rank, 0)
+    if self.submatrix.is_gathered and self.curvature.probabilities.size:
+        # C is symmetric, so image r also holds the rows of output r in each of the others.
+        for r in range(rank):
+            images = _image(self, r) - r * n
+            for j in range(self.size):
+                for slab in range(lines.n_slabs if self.channels[j] == r else 0):
+                    column = segment_of(lines, j, slab)
+                    lines.ops.dot_each(&column, images, n, rank, &out[0][j * rank])
+        return 0
+    sums.resize(self.size)
+    for r in range(rank):
+        self.submatrix.correlate(_image(self, r), sums.data)
+        for j in range(self.size):
+            out[0][j * rank + r] = sums[j]
+    return 0
 
 
 cdef void _components(ColumnHessian self, const double* slopes, double* out) noexcept nogil:

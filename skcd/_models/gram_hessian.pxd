@@ -12,7 +12,7 @@ cdef class GramHessian(Model):
     cdef Summary summary
     cdef bint is_summarised
     # The matrix has a row for each of `keys`: a coordinate, or a column that outputs share.
-    cdef Doubles buffer, factors
+    cdef Doubles buffer, factors, image
     cdef const double* entries
     cdef Py_ssize_t stride
     cdef Integers keys

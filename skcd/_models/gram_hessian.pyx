@@ -9,7 +9,7 @@ from .._kernels.dense cimport padded, stride_for
 from .._kernels.gram cimport GramSource, GramTask, dense_gram_cost, mirror, write_gram
 from .._kernels.lines cimport Segment, combine, listed_lines
 from .._kernels.residuals cimport GramResidual, LowRank
-from .._kernels.vectors cimport axpy, pick, rescale
+from .._kernels.vectors cimport axpy, dot, pick, rescale
 from .._matrix.design cimport column_of, output_of
 from .._matrix.matrix cimport ids_of, take_lines
 from .column_hessian cimport low_rank_entry
@@ -55,6 +55,7 @@ cdef class GramHessian(Model):
         self.rows.resize(size)
         self.table.resize(size)
         self.diagonal.resize(size)
+        self.image.resize(size)
         for j in range(size):
             self.slots[j] = _key(self, j) if self.is_summarised else self.slot_of[_key(self, j)]
             self.offsets[j] = height * self.source.channels[j] * self.is_shared
@@ -65,6 +66,9 @@ cdef class GramHessian(Model):
             self.diagonal[j] = max(entry_of(self, j, j), 0.0)
         (<GramResidual>self.residual).rows = self.rows.data
         self.residual.columns = listed_lines(self.table.data, size, 1, self.state_size, 8, 0)
+        self.residual.shares_writing = True
+        if self.is_shared and size == self.submatrix.used.size * self.submatrix.design.n_outputs:
+            self.residual.columns.n_copies = self.submatrix.design.n_outputs
         return 0
 
     cdef int bind(self) except -1 nogil:
@@ -80,11 +84,8 @@ cdef class GramHessian(Model):
     cdef double inner(
         self, const double* left, const double* left_state, const double* right_state
     ) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef double result = 0
-        for j in range(self.size):
-            result += left[j] * right_state[self.rows.data[j]]
-        return result
+        pick(self.size, right_state, self.rows.data, self.image.data)
+        return dot(self.size, left, self.image.data)
 
     cdef double visit_cost(self, Py_ssize_t j) noexcept nogil:
         return VISIT_COST + ENTRY_COST * self.table[j].size

@@ -3,11 +3,11 @@
 A displacement has a *state*, a vector linear in d from which the kernels read partial derivatives.
 """
 
-from .._kernels.lines cimport line_size
+from .._kernels.lines cimport Lines, entry_cost, line_size
 from .._kernels.residuals cimport LowRank, channel_of
 
 # A visit reads a column and often writes along it.
-cdef double SPARSE_ENTRY_COST = 1.5, DENSE_ENTRY_COST = 0.35, VISIT_COST = 20
+cdef double SPARSE_WRITING_COST = 0.5, DENSE_WRITING_COST = 0.15, VISIT_COST = 20
 
 
 cdef class Model:
@@ -48,9 +48,11 @@ cdef class Model:
         return 0
 
     cdef double visit_cost(self, Py_ssize_t j) noexcept nogil:
-        return VISIT_COST + line_size(&self.residual.columns, j) * (
-            SPARSE_ENTRY_COST if self.residual.columns.index_size else DENSE_ENTRY_COST
+        cdef const Lines* columns = &self.residual.columns
+        cdef double each = entry_cost(columns) + (
+            SPARSE_WRITING_COST if columns.index_size else DENSE_WRITING_COST
         )
+        return VISIT_COST + line_size(columns, j) * each
 
     cdef double partial(self, Py_ssize_t j, const double* state) noexcept nogil:
         """One entry of `product`, after `bind`."""

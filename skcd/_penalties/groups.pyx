@@ -9,6 +9,7 @@ from libc.stdint cimport int64_t
 from .._kernels.array cimport (
     Doubles, Integers, new_doubles, new_integers, read_doubles, read_integers,
 )
+from .._kernels.vectors cimport rescale
 from .regulariser cimport Face, Regulariser, Scales
 from .separable cimport (
     Separable, Term, cost, hold, is_held, is_open, pull_down, pull_up, shrink, term_of,
@@ -44,6 +45,10 @@ cdef class Groups(Regulariser):
 
     cdef inline Term term(self, Py_ssize_t block, Py_ssize_t k) noexcept nogil:
         return term_of(self.separable, self.starts[block] + k)
+
+    cdef inline bint is_round(self) noexcept nogil:
+        """Whether the separable part is at most a ridge, which leaves only norms to compute."""
+        return self.separable.is_norm() and self.term(0, 0).l1 == 0
 
     cdef bint is_cone(self, Py_ssize_t block) noexcept nogil:
         """Whether the separable part commutes with scaling, which gives closed forms."""
@@ -96,7 +101,13 @@ cdef class Groups(Regulariser):
     cdef void minimise(
         self, Py_ssize_t block, double curvature, double* pull, double* scratch
     ) noexcept nogil:
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, first = self.starts[block]
+        cdef double excess
+        if self.is_round():
+            excess = 1 - self.norms[block] / sqrt(self.square(block, pull - first))
+            excess /= curvature + self.term(0, 0).l2
+            rescale(self.starts[block + 1] - first, excess if 0 < excess < INFINITY else 0, pull)
+            return
         curvature += self.balance(block, curvature, pull)
         for k in range(self.starts[block + 1] - self.starts[block]):
             pull[k] = shrink(self.term(block, k), curvature, pull[k])
@@ -231,15 +242,14 @@ cdef class Groups(Regulariser):
 
     cdef double change(self, const double* old, const double* new) except? -1 nogil:
         cdef Py_ssize_t block, j
-        cdef double growth, result = self.separable.change(old, new)
+        cdef double growth, before, after, result = self.separable.change(old, new)
         for block in range(self.n_blocks):
-            growth = 0
+            growth = before = after = 0
             for j in range(self.starts[block], self.starts[block + 1]):
                 growth += (new[j] - old[j]) * (new[j] + old[j])
+                before, after = before + old[j] * old[j], after + new[j] * new[j]
             if growth != 0:
-                result += self.norms[block] * growth / (
-                    sqrt(self.square(block, old)) + sqrt(self.square(block, new))
-                )
+                result += self.norms[block] * growth / (sqrt(before) + sqrt(after))
         return result
 
     cdef bint is_zero(self) noexcept nogil:
@@ -266,14 +276,19 @@ cdef class Groups(Regulariser):
     cdef int violations(self, const double* x, const double* gradient, double* out) except -1 nogil:
         cdef Py_ssize_t block, j
         cdef double length, ridge, slope, pull, square, least_margin
-        cdef bint is_plain = self.separable.is_norm() and self.term(0, 0).l1 == 0
+        cdef bint is_round = self.is_round()
         cdef Term term
         for block in range(self.n_blocks):
             length, square, least_margin = sqrt(self.square(block, x)), 0, -INFINITY
-            if length == 0 and is_plain:
+            if length == 0 and is_round:
                 out[block] = sqrt(self.square(block, gradient)) - self.norms[block]
                 continue
             ridge = self.norms[block] / length if length > 0 else 0
+            if is_round:
+                for j in range(self.starts[block], self.starts[block + 1]):
+                    square += (gradient[j] + (ridge + self.term(0, 0).l2) * x[j]) ** 2
+                out[block] = sqrt(square)
+                continue
             for j in range(self.starts[block], self.starts[block + 1]):
                 term = term_of(self.separable, j)
                 slope = gradient[j] + (ridge + term.l2) * x[j]

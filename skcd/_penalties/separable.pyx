@@ -10,7 +10,7 @@ from libc.math cimport isinf
 from libc.stdint cimport int64_t
 
 from .._kernels.array cimport Integers, doubles_of, new_doubles
-from .._kernels.vectors cimport clip, dot, peak, total_size
+from .._kernels.vectors cimport clip, dot, peak, rescale, total_size
 from .regulariser cimport Face, Scales
 
 cdef double STRONGEST = 1e300  # leaves room for products with it
@@ -118,7 +118,7 @@ cdef class Separable(Regulariser):
         cdef Py_ssize_t j
         cdef Term term
         cdef double result = 0, before, after
-        for j in range(self.size):
+        for j in range(self.size if self.stride or not self.is_zero() else 0):
             if old[j] != new[j]:
                 before, after, term = fabs(old[j]), fabs(new[j]), term_of(self, j)
                 result += (after - before) * (term.l1 + term.l2 * (after + before) / 2)
@@ -210,6 +210,12 @@ cdef class Separable(Regulariser):
     cdef int face(self, const double* x, Face* out) except -1 nogil:
         cdef Py_ssize_t j
         cdef Term term
+        if self.is_norm() and self.terms[0].l1 == 0:
+            out.lower.fill(self.size, self.terms[0].lower)
+            out.upper.fill(self.size, self.terms[0].upper)
+            out.slope.assign(x, self.size)
+            rescale(self.size, self.terms[0].l2, out.slope.data)
+            return out.curvature.fill(self.size, self.terms[0].l2)
         out.lower.resize(self.size)
         out.upper.resize(self.size)
         out.slope.resize(self.size)

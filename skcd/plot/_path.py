@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.path import regularization_path
+from .._estimators.selection.path import regularization_path
 from ._base import Display, require_pyplot
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._estimators.path import require_skcd
+from .._estimators.selection.path import require_skcd
 from .._typing import MatrixLike
 from ..theory import predicted_speedup
 from ._base import GUIDE, Display, join_label, require_pyplot

@@ -6,9 +6,10 @@ make it nearly free.
 """
 
 cimport cython
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from ..._kernels.vectors cimport axpy, clip, dot, dot3, set_sum
+from ..._kernels.vectors cimport add_dot_each, axpy, clip, count_nonzero, peak, set_sum
 
 cdef enum:
     MEMORY = 5  # moves
@@ -78,11 +79,14 @@ cdef void _add_last_move(Extrapolation self, Py_ssize_t row, bint keeps) noexcep
 
 cdef bint _keep_to_face(Extrapolation self, Py_ssize_t row, bint may_refuse) except -1 nogil:
     """Take the held coordinates out of a move, unless they are many."""
-    cdef Py_ssize_t j, n_held = 0, size = self.iterate.size
+    cdef Py_ssize_t j, size = self.iterate.size
     cdef double* move = _move(self, row)
+    cdef double* work = self.work.data
+    cdef const double* lower = self.face.lower.data
+    cdef const double* upper = self.face.upper.data
     for j in range(size):
-        self.work[j] = -move[j] if self.face.lower[j] == self.face.upper[j] else 0
-        n_held += self.work[j] != 0
+        work[j] = -move[j] * (lower[j] == upper[j])
+    cdef Py_ssize_t n_held = count_nonzero(size, work)
     if may_refuse and n_held > CHANGING * size:
         return False
     if n_held:
@@ -91,38 +95,60 @@ cdef bint _keep_to_face(Extrapolation self, Py_ssize_t row, bint may_refuse) exc
     return True
 
 
+cdef void _reduce(
+    Extrapolation self, Py_ssize_t count, double* reduced, double* pull
+) noexcept nogil:
+    """Add the Hessian within the span, above its diagonal, and the gradient."""
+    cdef Py_ssize_t a, b, j, first, size = self.iterate.size
+    cdef const int64_t* starts = self.iterate.penalty.starts.data
+    cdef double* work = self.work.data
+    cdef double[MEMORY] along
+    set_sum(size, self.iterate.linear.data, 1, self.face.slope.data, work)
+    add_dot_each(size, work, _move(self, 1), size, count, pull)
+    for a in range(count):
+        pull[a] += _inner(self, a + 1, 0)
+        for b in range(a, count):
+            reduced[a * count + b] += _inner(self, a + 1, b + 1)
+        for j in range(size):
+            work[j] = self.face.curvature.data[j] * _move(self, a + 1)[j]
+        add_dot_each(size, work, _move(self, a + 1), size, count - a, reduced + a * count + a)
+    for j in range(self.iterate.penalty.n_blocks if self.face.bend.size else 0):
+        first = starts[j]
+        if self.face.curvature[first]:
+            memset(along, 0, sizeof(along))
+            add_dot_each(
+                starts[j + 1] - first, &self.face.bend[first], _move(self, 1) + first, size, count,
+                along,
+            )
+            for a in range(count):
+                for b in range(a, count):
+                    reduced[a * count + b] -= along[a] * along[b]
+
+
+cdef inline double _inner(Extrapolation self, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+    return self.iterate.model.inner(_move(self, a), _state(self, a), _state(self, b))
+
+
 cdef bint _minimise(Extrapolation self, Py_ssize_t count) except -1 nogil:
-    cdef Py_ssize_t a, b, j, block, first, width, size = self.iterate.size
+    cdef Py_ssize_t a, j, size = self.iterate.size
     cdef double[MEMORY * MEMORY] reduced
-    cdef double[MEMORY] mix, along
-    cdef double length = 1, moved
+    cdef double[MEMORY] mix
+    cdef double length = -1, moved  # against the gradient
     self.iterate.penalty.face(self.iterate.x.data, &self.face)
     self.work.resize(size)
     for a in range(count, 0, -1):
         if not _keep_to_face(self, a, a == count):
             self.count = 0
             return False
-    for a in range(count):
-        mix[a] = -self.iterate.model.inner(_move(self, a + 1), _state(self, a + 1), _state(self, 0))
-        mix[a] -= dot(size, _move(self, a + 1), self.iterate.linear.data)
-        mix[a] -= dot(size, _move(self, a + 1), self.face.slope.data)
-        for b in range(a, count):
-            reduced[a * count + b] = self.iterate.model.inner(
-                _move(self, a + 1), _state(self, a + 1), _state(self, b + 1)
-            ) + dot3(size, _move(self, a + 1), _move(self, b + 1), self.face.curvature.data)
-    for block in range(self.iterate.penalty.n_blocks if self.face.bend.size else 0):
-        first = self.iterate.penalty.starts[block]
-        width = self.iterate.penalty.starts[block + 1] - first
-        for a in range(count if self.face.curvature[first] else 0):
-            along[a] = dot(width, _move(self, a + 1) + first, self.face.bend.data + first)
-            for b in range(a + 1):
-                reduced[b * count + a] -= along[a] * along[b]
+    memset(reduced, 0, sizeof(reduced))
+    memset(mix, 0, sizeof(mix))
+    _reduce(self, count, reduced, mix)
     for a in range(count):
         reduced[a * count + a] *= 1 + DAMPING
     if not self.factor.set(reduced, count, count):
         return False
     self.factor.solve(mix)
-    while length >= SHORTER:
+    while length <= -SHORTER:
         self.trial.copy(self.iterate.x)
         self.trial_state.copy(self.iterate.state)
         for a in range(count):
@@ -131,7 +157,8 @@ cdef bint _minimise(Extrapolation self, Py_ssize_t count) except -1 nogil:
         for j in range(size):
             moved = clip(self.trial[j], self.face.lower[j], self.face.upper[j])
             self.work[j], self.trial[j] = moved - self.trial[j], moved
-        self.iterate.model.add_state(self.work.data, self.trial_state.data)
+        if peak(size, self.work.data):
+            self.iterate.model.add_state(self.work.data, self.trial_state.data)
         if self.iterate.try_point(self.trial.data, self.trial_state.data):
             return True
         length *= SHORTER

@@ -20,7 +20,7 @@ cdef double HELD_OF_TOP = 0.3, HELD_OF_TYPICAL = 2  # margins, relative to the v
 cdef double FOCUS_BUDGET = 0.4  # of a pass
 # A Newton step is made once passes have cost this share of it, counting some as sure to be needed.
 cdef double NEWTON_SHARE = 0.5, CERTAIN_PASSES = 2
-cdef double EXTRAPOLATION_COST = 12  # for each entry of the point and its state
+cdef double EXTRAPOLATION_COST = 16  # for each entry of the point and its state
 
 
 @cython.final

@@ -37,7 +37,8 @@ cdef class Subproblem:
             if is_done:
                 return 0
             self.gradient(gradient)
-        self.spent_on_columns, self.ended_on_gram, cost = 0, True, self.gram.cost()
+        self.spent_on_columns *= MEMORY
+        self.ended_on_gram, cost = True, self.gram.cost()
         self.gram.serve()
         goal.monitor.passes += (cost > 0) * size / <double>self.hessian.submatrix.design.size
         self.on_gram.iterate.begin(x, gradient)

@@ -19,8 +19,10 @@ cdef class ProximalNewton(Method):
     cdef Doubles linear, ridges, target, pull, move, change, shifts, work
     # The damping, and its ratio to the relative gradient, which full steps lower.
     cdef double damping, caution
-    cdef bint has_curvature, has_model, is_at_rounding_level
+    cdef bint has_curvature, has_model, was_renewed, is_at_rounding_level
     cdef int n_steps
+    # The decrease that the last step promised, to first order.
+    cdef double gain
 
     cdef int leap(self, const double* slopes, Goal goal) except -1 nogil
     cdef int descend(self, Goal goal, bint has_leapt) except -1 nogil

@@ -6,8 +6,11 @@ matrix is dear is kept, from step to step and along a path, for as long as its s
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcmp
 
-from ..._kernels.vectors cimport axpy, clip, dot, pick, set_sum, total_size
+from ..._kernels.vectors cimport axpy, clip, dot, pick, rescale, set_sum, total_size
+from ..._losses.data_fit cimport bend_along
+from ..._penalties.regulariser cimport Face
 from .. cimport costs
 from ..certificate cimport predicted_decrease
 from ..methods.line_search cimport Line, evaluate_along, first_minimum
@@ -18,6 +21,8 @@ from ..working_set cimport WorkingSet
 cdef int MAX_STEPS = 50  # in a round
 cdef double ARMIJO = 1e-4
 cdef double FULL_STEP = 0.2  # of the promised decrease, at which no shorter step is sought
+cdef double WORTH_STRETCHING = 0.03  # of that decrease, which a larger model must promise too
+cdef double FLAGGING = 0.1  # the share of a round's decrease below which a step adds little
 cdef double SHORTER = 0.25, SHORTEST = 1e-14
 # Caution falls fast after a full step, and otherwise rises by the share of the step that was cut.
 cdef double FIRST_CAUTION = 0.03, RELIEF = 0.2, LEAST_CAUTION = 1e-9, MOST_CAUTION = 1e4
@@ -28,6 +33,7 @@ cdef double ROUGH_BALANCE = 1e-6, BALANCE = 1e-10
 # An old model that costs r steps to renew is kept while a step leaves under SLOWEST ^ (1 / r) of
 # the error, and never at more than SLOWEST.
 cdef double FRESH_RATE = 1e-3, SLOWEST = 0.3
+cdef double DEAR_RENEWAL = 4  # steps, from which a model is worth making at a predicted point
 
 
 @cython.final
@@ -69,10 +75,15 @@ cdef class ProximalNewton(Method):
         return _accept(self)
 
     cdef int improve(self, Goal goal) except -1 nogil:
+        if goal.hint.size and self.was_renewed and (
+            not self.subproblem.ended_on_gram or _renewal_in_steps(self) > DEAR_RENEWAL
+        ):
+            _follow_trend(self, goal)
+        self.was_renewed = False
         return self.descend(goal, False)
 
     cdef int descend(self, Goal goal, bint has_leapt) except -1 nogil:
-        cdef double error, before = INFINITY, length
+        cdef double error, before = INFINITY, length, gained = 0
         cdef bint is_polished = self.looks_ahead and not self.problem.fit.piecewise and (
             costs.is_cheap(self.problem.design.matrix)
         )
@@ -83,10 +94,15 @@ cdef class ProximalNewton(Method):
                 # A gap at rounding level leaves half of the digits open, and one more step none.
                 if not (is_polished and goal.is_reached and before > goal.final):
                     break
+            # While violators wait outside, the gap asks for digits that the next round will undo.
+            if self.gain < FLAGGING * gained and not self.working_set.is_complete:
+                if self.looks_ahead and not (self.problem.fit.piecewise or is_polished):
+                    break
             # Once the objective can no longer show progress, the error has to.
             if self.is_at_rounding_level and not error < before / 2:
                 break
             if not _keeps_model(self, error / before):
+                self.was_renewed |= self.n_steps < 2
                 _renew_model(self, goal)
             if is_polished and error < before * QUICK_RATE:
                 self.damping = max(self.damping, _choose_damping(self, 0, goal) * STEADYING)
@@ -96,6 +112,7 @@ cdef class ProximalNewton(Method):
             self.hessian.adjust(self.here.slopes.data, self.pull.data)
             _minimise(self, self.damping, error, goal)
             length = _advance(self)
+            gained += self.gain
             self.caution *= RELIEF if length == 1 else 0.7 / max(length, 0.1)
             self.caution = clip(self.caution, LEAST_CAUTION, MOST_CAUTION)
             self.has_model &= length == 1
@@ -119,15 +136,37 @@ cdef class ProximalNewton(Method):
         _minimise(
             self, _choose_damping(self, LEAP_SHARE * self.caution, goal), LEAP_SHARE * error, goal
         )
-        self.trial.predictions.copy(self.here.predictions)
-        self.working_set.columns.add_product(self.move.data, NULL, self.trial.predictions.data)
-        self.shifts.copy(self.intercepts)
-        _evaluate(self, self.trial.predictions.data, self.shifts.data, ROUGH_BALANCE)
-        if _rise(self, self.target.data) <= 0:
-            self.x.swap(self.target)
-            self.intercepts.swap(self.shifts)
-            _accept(self)
-        return 0
+        return _try_target(self)
+
+
+cdef int _follow_trend(ProximalNewton self, Goal goal) except -1 nogil:
+    """Where models are soon outdated, the path's last move is as good a first step as an old model
+    would give, and the new one is then made nearer to the solution."""
+    cdef Py_ssize_t j
+    cdef Face face
+    self.working_set.penalty.face(self.x.data, &face)
+    self.target.resize(self.x.size)
+    self.move.resize(self.x.size)
+    for j in range(self.x.size):
+        self.target[j] = clip(self.x[j] + goal.hint[j], face.lower[j], face.upper[j])
+        self.move[j] = self.target[j] - self.x[j]
+    goal.hint.resize(0)
+    goal.spend(self.name, _step_cost(self), self.x.size / <double>self.problem.design.size)
+    self.has_model = False
+    return _try_target(self)
+
+
+cdef int _try_target(ProximalNewton self) except -1 nogil:
+    """Go all the way to the target, at its best intercepts, unless that is uphill."""
+    self.trial.predictions.copy(self.here.predictions)
+    self.working_set.columns.add_product(self.move.data, NULL, self.trial.predictions.data)
+    self.shifts.copy(self.intercepts)
+    _evaluate(self, self.trial.predictions.data, self.shifts.data, ROUGH_BALANCE)
+    if _rise(self, self.target.data) <= 0:
+        self.x.swap(self.target)
+        self.intercepts.swap(self.shifts)
+        _accept(self)
+    return 0
 
 
 cdef int _evaluate(
@@ -175,15 +214,18 @@ cdef bint _keeps_model(ProximalNewton self, double rate) except -1 nogil:
         return False
     if self.problem.is_cheap():  # only fresh models reach the last digits
         return False
-    cdef double renewal = self.subproblem.gram.renewal_cost() + self.working_set.columns.pass_cost()
-    if self.subproblem.on_gram.tactics.may_solve_exactly:
-        renewal += costs.factor_cost(
-            self.subproblem.on_gram.active_set.factor.size,
-            self.subproblem.on_gram.active_set.factor.size, 0
-        )
     return self.problem.fit.convex and rate < min(
-        SLOWEST, FRESH_RATE ** (1 / (1 + renewal / _step_cost(self)))
+        SLOWEST, FRESH_RATE ** (1 / (1 + _renewal_in_steps(self)))
     )
+
+
+cdef double _renewal_in_steps(ProximalNewton self) except -1 nogil:
+    cdef double cost = self.subproblem.gram.renewal_cost() + self.working_set.columns.pass_cost()
+    cdef Py_ssize_t size
+    if self.subproblem.on_gram.tactics.may_solve_exactly:
+        size = self.subproblem.on_gram.active_set.factor.size
+        cost += costs.factor_cost(size, size, 0)
+    return cost / _step_cost(self)
 
 
 cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
@@ -280,7 +322,7 @@ cdef double _advance(ProximalNewton self) except -1 nogil:
     cdef double noise = 2e-15 * (
         fabs(self.here.loss) + total_size(n, self.here.slopes.data, line.origin)
     )
-    self.is_at_rounding_level = not -promised > noise
+    self.gain, self.is_at_rounding_level = -promised, not -promised > noise
     evaluate_along(self.problem.fit, line, 1, &self.trial)
     if not _rise(self, self.target.data) <= FULL_STEP * promised + noise:
         length = (
@@ -298,5 +340,40 @@ cdef double _advance(ProximalNewton self) except -1 nogil:
             return 0
     self.x.swap(self.target)
     axpy(self.intercepts.size, length, self.shifts.data, self.intercepts.data)
+    if self.looks_ahead and not (self.problem.fit.piecewise or self.is_at_rounding_level):
+        _stretch(self, -WORTH_STRETCHING * promised)
     _accept(self)
     return length
+
+
+cdef int _stretch(ProximalNewton self, double least_gain) except -1 nogil:
+    """Scale the trial's whole model up, by two at most, which takes no product with the matrix.
+
+    On classes that are nearly separable, Newton's steps would else spend long on growing it.
+    """
+    cdef Py_ssize_t size = self.x.size, n = self.trial.slopes.size
+    cdef const double* scores = self.trial.predictions.data
+    set_sum(size, self.x.data, 1, self.x.data, self.target.data)
+    self.move.copy(self.target)
+    self.working_set.penalty.project(self.move.data)
+    # Along this ray a norm with a ridge is quadratic.
+    cdef double value = self.working_set.penalty.value(self.x.data)
+    cdef double bend = max(self.working_set.penalty.value(self.target.data) - 2 * value, 0.0)
+    cdef double tilt = value + bend / 2 + dot(size, self.linear.data, self.x.data)
+    cdef double slope = dot(n, self.trial.slopes.data, scores) + tilt
+    cdef double whole_bend = bend_along(&self.trial.curvature, scores, self.problem.fit.n_samples)
+    cdef double length = min(-slope / (whole_bend + bend), 1.0)
+    if not (length > 0 and -slope * length > least_gain) or memcmp(
+        self.move.data, self.target.data, size * sizeof(double)
+    ):
+        return 0
+    self.change.assign(scores, n)
+    rescale(n, length, self.change.data)
+    cdef Line line = Line(scores, self.change.data, length * tilt, length * length * bend)
+    evaluate_along(self.problem.fit, line, 1, &self.here)
+    length *= first_minimum(self.problem.fit, line, length * slope, 1 / length, &self.here)
+    if self.here.loss + length * (tilt + length * bend / 2) < self.trial.loss:
+        swap(self.here, self.trial)
+        rescale(size, 1 + length, self.x.data)
+        rescale(self.intercepts.size, 1 + length, self.intercepts.data)
+    return 0

@@ -11,7 +11,7 @@ from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.utils import _safe_indexing, indexable
 
-from .._typing import Indices
+from ..._typing import Indices
 
 
 def requests_metadata(scoring: Any) -> bool:

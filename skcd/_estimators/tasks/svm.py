@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Floats, Indices
+from ..._typing import Floats, Indices
+from .penalised import Observer, PenalisedTask
 from .solutions import Models, Solutions, Start
-from .tasks import Observer, PenalisedTask
 
 
 @dataclass

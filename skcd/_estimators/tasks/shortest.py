@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from ..base.validation import Data
 from .solutions import Solution
-from .validation import Data
 
 
 def shortest(solution: Solution, data: Data, fit_intercept: bool) -> Solution:

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 from sklearn import config_context, get_config
 
-from .._engine.monitor import Clock, Monitor
-from .._engine.settings import Settings
+from ..._engine.monitor import Clock, Monitor
+from ..._engine.settings import Settings
 from .progress import Progress
 from .validation import Data
 

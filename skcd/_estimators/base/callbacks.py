@@ -4,8 +4,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from .solutions import Models, Solution
-from .tasks import Observer
+from ..tasks.penalised import Observer
+from ..tasks.solutions import Models, Solution
 
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks

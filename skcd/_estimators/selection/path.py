@@ -8,16 +8,16 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
-from .._engine.monitor import Clock
-from .._engine.settings import Settings
-from .._typing import Floats
-from .base import LinearEstimator
-from .parameters import COUNT, NONE, check_parameters, number
-from .progress import progress_bar
-from .report import warn_if_unconverged
-from .run import Run
-from .solutions import GAP, OBJECTIVE, PASSES, Solutions, Start, count_iterations, stacked
-from .validation import Data, check_data
+from ..._engine.monitor import Clock
+from ..._engine.settings import Settings
+from ..._typing import Floats
+from ..base.estimator import LinearEstimator
+from ..base.parameters import COUNT, NONE, check_parameters, number
+from ..base.progress import progress_bar
+from ..base.report import warn_if_unconverged
+from ..base.run import Run
+from ..base.validation import Data, check_data
+from ..tasks.solutions import GAP, OBJECTIVE, PASSES, Solutions, Start, count_iterations, stacked
 
 T = TypeVar("T")
 GRID_RULES = {"eps": NONE | number(lambda value: 0 < value <= 1, "a number in (0, 1]")}

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._engine.monitor import Monitor
-from .._engine.route import solver_for, summary_pays
-from .._engine.settings import Settings
-from .._losses.data_fit import SeparableFit
-from .._losses.squared import SquaredLoss
-from .._matrix.design import Design
-from .._matrix.matrix import Matrix
-from .._matrix.storage import centre_targets
-from .._matrix.summary import Summary
-from .._typing import Floats, Indices
+from ..._engine.monitor import Monitor
+from ..._engine.route import solver_for, summary_pays
+from ..._engine.settings import Settings
+from ..._losses.data_fit import SeparableFit
+from ..._losses.squared import SquaredLoss
+from ..._matrix.design import Design
+from ..._matrix.matrix import Matrix
+from ..._matrix.storage import centre_targets
+from ..._matrix.summary import Summary
+from ..._typing import Floats, Indices
+from ..base.validation import Data
 from .layout import Layout
+from .penalised import PenalisedTask
 from .regularisers import PenaltyFactory
-from .tasks import PenalisedTask
-from .validation import Data
 
 _LOSS = SquaredLoss()
 #: The share of each column's squares that a fold must keep, or subtraction loses too many digits.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
+from ..._typing import Floats
+from ..base.validation import Data
+from .penalised import Observer
 from .solutions import Models, Solutions, Start
-from .tasks import Observer
-from .validation import Data
 
 #: A score at which every classifier's loss is exactly zero, as exp(-FAR) underflows.
 FAR = 1000.0

@@ -6,14 +6,14 @@ import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags, column_or_1d
 
-from .base import LinearEstimator
-from .docs import documented
-from .group_lasso import GroupLassoBCD
-from .lasso import ParallelElasticNet, ParallelLasso
-from .logistic import SparseLogisticRegression
-from .parameters import COUNT
+from ..base.docs import documented
+from ..base.estimator import LinearEstimator
+from ..base.parameters import COUNT
+from ..base.stored import defaults, public
+from ..group_lasso import GroupLassoBCD
+from ..lasso import ParallelElasticNet, ParallelLasso
+from ..logistic import SparseLogisticRegression
 from .search import PathSearch, Search
-from .stored import defaults, public
 
 
 class _NamedSearch(PathSearch):

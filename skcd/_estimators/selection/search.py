@@ -16,25 +16,25 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._distributed.detect import is_dask
-from .._distributed.matching import together
-from .._engine.monitor import Clock
-from .._threads import serial_blas
-from .._typing import Floats
-from .base import LinearEstimator
-from .callbacks import Callbacks, CallbackSupportMixin, with_callbacks
-from .docs import documented
+from ..._distributed.detect import is_dask
+from ..._distributed.matching import together
+from ..._engine.monitor import Clock
+from ..._threads import serial_blas
+from ..._typing import Floats
+from ..base.callbacks import Callbacks, CallbackSupportMixin, with_callbacks
+from ..base.docs import documented
+from ..base.estimator import LinearEstimator
+from ..base.parameters import FLAG, check_parameters
+from ..base.progress import progress_bar
+from ..base.report import warn_if_unconverged
+from ..base.run import THREADED_WORK, Run
+from ..base.selectors import hide_stump_weights
+from ..base.stored import Derived, Stored, public
+from ..base.validation import Data, check_data, check_sample_weight
+from ..tasks.least_squares import SharedGram
 from .folds import Fold, FoldResult
-from .least_squares import SharedGram
-from .parameters import FLAG, check_parameters
 from .path import GRID_RULES, Path, count_values, require_skcd
-from .progress import progress_bar
-from .report import warn_if_unconverged
-from .run import THREADED_WORK, Run
 from .scoring import Scorer, requests_metadata
-from .selectors import hide_stump_weights
-from .stored import Derived, Stored, public
-from .validation import Data, check_data, check_sample_weight
 
 Self = TypeVar("Self", bound="PathSearch")
 #: BLAS scores smaller data on one thread anyway, and setting its limit would be felt.

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._matrix.design import Design
-from .._matrix.storage import canonical
-from .._typing import Indices
+from ..._matrix.design import Design
+from ..._matrix.storage import canonical
+from ..._typing import Indices
+from ..base.grouping import Grouping, read_groups
+from ..base.validation import Data
 from .building import coefficient_limits, column_spreads
-from .grouping import Grouping, read_groups
 from .layout import Layout
 from .regularisers import PenaltyFactory, group_penalty
 from .solutions import Solution
-from .validation import Data
 
 #: A direction with less than this share of a group's top variance is rounding.
 _RANK_TOLERANCE = 1e-13

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.settings import Settings
-from .._matrix.bins import Bins
-from .._typing import Floats, Indices
-from .base import LinearEstimator
+from ..._engine.settings import Settings
+from ..._matrix.bins import Bins
+from ..._typing import Floats, Indices
+from ..base.estimator import LinearEstimator
+from ..base.run import Run
+from ..base.validation import Data, normalise
+from ..tasks.solutions import PASSES, Solution, Solutions, count_iterations, stacked
 from .path import Path
 from .path_scores import mean_losses
-from .run import Run
 from .scoring import Scorer
-from .solutions import PASSES, Solution, Solutions, count_iterations, stacked
-from .validation import Data, normalise
 
 
 @dataclass

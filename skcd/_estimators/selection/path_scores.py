@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats, Indices
-from .base import LinearEstimator
-from .solutions import Solutions
-from .validation import Data
+from ..._typing import Floats, Indices
+from ..base.estimator import LinearEstimator
+from ..base.validation import Data
+from ..tasks.solutions import Solutions
 
 #: Rows are scored this many at a time, so that their predictions stay in the cache.
 _BATCH = 2048

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._engine.monitor import Monitor
-from .._engine.path import Solver
-from .._matrix.design import Design
-from .._penalties.regulariser import Regulariser
-from .._typing import Floats, Indices
+from ..._engine.monitor import Monitor
+from ..._engine.path import Solver
+from ..._matrix.design import Design
+from ..._penalties.regulariser import Regulariser
+from ..._typing import Floats, Indices
 from .layout import Layout
 from .solutions import OBJECTIVE, PASSES, Models, Solutions, Start
 

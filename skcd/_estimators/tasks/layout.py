@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Indices
+from ..._typing import Floats, Indices
 from .solutions import Models
 
 
@@ -22,9 +22,10 @@ class Layout(NamedTuple):
         if self.n_outputs == 1:
             places, spread = support, values[:, None]
         else:
-            places, slots = np.unique(support // self.n_outputs, return_inverse=True)
+            columns, outputs = np.divmod(support, self.n_outputs)
+            places = np.bincount(columns).nonzero()[0]
             spread = np.zeros((len(values), self.n_outputs, len(places)))
-            spread[:, support % self.n_outputs, slots] = values
+            spread[:, outputs, places.searchsorted(columns)] = values
         return places if self.order is None else self.order[places], spread
 
     def in_features(self, models: Models) -> Models:

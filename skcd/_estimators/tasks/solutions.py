@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.monitor import HISTORY_KEYS, STOPS
-from .._typing import Floats, Indices
+from ..._engine.monitor import HISTORY_KEYS, STOPS
+from ..._typing import Floats, Indices
 
 #: The columns of a solver's outcomes.
 OBJECTIVE, GAP, ERROR, TOLERATED, STOP, PASSES = range(6)

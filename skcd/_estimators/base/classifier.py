@@ -11,17 +11,17 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
-from .._distributed.matching import predictions_and_targets
-from .._engine.monitor import Monitor
-from .._engine.settings import Settings
-from .._matrix.design import Design
-from .._typing import Floats
-from .base import LinearEstimator, stack_solutions
+from ..._distributed.matching import predictions_and_targets
+from ..._engine.monitor import Monitor
+from ..._engine.settings import Settings
+from ..._matrix.design import Design
+from ..._typing import Floats
+from ..tasks.penalised import Task, TaskFactory
+from ..tasks.solutions import Solution, Start
+from ..tasks.weightless import FAR, InterceptOnly, usable
+from .estimator import LinearEstimator, stack_solutions
 from .run import count_workers
-from .solutions import Solution, Start
-from .tasks import Task, TaskFactory
 from .validation import Data, check_labels, normalise
-from .weightless import FAR, InterceptOnly, usable
 
 #: Makes the task of one class against the rest from its labels, which are ±1.
 BinaryTasks = Callable[[Floats, Monitor], Task]

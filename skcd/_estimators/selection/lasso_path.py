@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.settings import Settings
-from .lasso import ParallelElasticNet
-from .layout import Layout
-from .least_squares import LeastSquares
+from ..._engine.settings import Settings
+from ..base.validation import Data
+from ..lasso import ParallelElasticNet
+from ..tasks.layout import Layout
+from ..tasks.least_squares import LeastSquares
+from ..tasks.penalised import TaskFactory
+from ..tasks.regularisers import group_penalty
 from .path import trace
-from .regularisers import group_penalty
-from .tasks import TaskFactory
-from .validation import Data
 
 
 class _MultiTaskElasticNet(ParallelElasticNet):

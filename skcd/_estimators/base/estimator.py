@@ -11,20 +11,20 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._distributed.detect import is_dask
-from .._distributed.matching import predictions_and_targets
-from .._engine.monitor import Clock
-from .._engine.settings import Settings
-from .._typing import Floats, Indices, MatrixLike
+from ..._distributed.detect import is_dask
+from ..._distributed.matching import predictions_and_targets
+from ..._engine.monitor import Clock
+from ..._engine.settings import Settings
+from ..._typing import Floats, Indices, MatrixLike
+from ..tasks.penalised import TaskFactory
+from ..tasks.solutions import Solution, Start
 from .callbacks import Callbacks, CallbackSupportMixin, with_callbacks
 from .parameters import RULES, Rule, check_parameters, make_settings
 from .progress import progress_bar
 from .report import diagnostics, warn_if_unconverged
 from .run import Run
 from .selectors import penalty_name
-from .solutions import Solution, Start
 from .stored import Derived, Stored, defaults
-from .tasks import TaskFactory
 from .validation import Data, check_data, check_features, check_real_targets, finite_matrix
 
 Self = TypeVar("Self", bound="LinearEstimator")
@@ -226,7 +226,7 @@ class LinearEstimator(CallbackSupportMixin, Stored):
         check_is_fitted(self, "coef_")
         if not is_dask(X):
             return convert(self._local_scores(check_features(self, X)))
-        from .._distributed import arrays
+        from ..._distributed import arrays
 
         validate_data(self, arrays.empty_like(X), reset=False, skip_check_array=True)
         example = convert(self._local_scores(np.zeros((1, self.n_features_in_), self.coef_.dtype)))

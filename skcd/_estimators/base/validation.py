@@ -10,14 +10,14 @@ from sklearn.utils import assert_all_finite, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
-from .._distributed.detect import is_dask, unwrap
-from .._distributed.matching import together
-from .._matrix.bins import Bins
-from .._matrix.local import LocalMatrix
-from .._matrix.matrix import Matrix
-from .._matrix.remote import RemoteMatrix
-from .._matrix.storage import canonical
-from .._typing import Floats, MatrixLike, Weights
+from ..._distributed.detect import is_dask, unwrap
+from ..._distributed.matching import together
+from ..._matrix.bins import Bins
+from ..._matrix.local import LocalMatrix
+from ..._matrix.matrix import Matrix
+from ..._matrix.remote import RemoteMatrix
+from ..._matrix.storage import canonical
+from ..._typing import Floats, MatrixLike, Weights
 
 
 @dataclass
@@ -118,8 +118,8 @@ def check_data(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
     if is_dask(X) and estimator._takes_dask:
-        from .._distributed import arrays
-        from .._distributed.matrix import DaskMatrix
+        from ..._distributed import arrays
+        from ..._distributed.matrix import DaskMatrix
 
         array, y, sample_weight = together(X, y, sample_weight)
         matrix = DaskMatrix(array)
@@ -146,7 +146,7 @@ def _feature_names(X: Any) -> np.ndarray | None:
 
 
 def check_real_targets(y: Any, multi_output: bool) -> Floats:
-    if not _is_plain(y, 1):
+    if not (_is_plain(y, 1) or (multi_output and _is_plain(y, 2))):
         y = together(None, y, None)[1]  # a lazy y that gets here belongs to an X in memory
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
         if not multi_output:

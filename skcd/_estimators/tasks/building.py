@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.monitor import Monitor
-from .._engine.route import solver_for
-from .._engine.settings import Settings
-from .._matrix.design import MAX_OFFSET_RATIO, Design
-from .._typing import Floats
+from ..._engine.monitor import Monitor
+from ..._engine.route import solver_for
+from ..._engine.settings import Settings
+from ..._matrix.design import MAX_OFFSET_RATIO, Design
+from ..._typing import Floats
+from ..base.parameters import check_penalty_weights
+from ..base.validation import Data
 from .layout import Layout
-from .parameters import check_penalty_weights
+from .penalised import PenalisedTask
 from .regularisers import UNLIMITED, Limits, PenaltyFactory, separable_penalty
-from .tasks import PenalisedTask
-from .validation import Data
 
 #: The named methods move the intercept only between passes, which a larger mean would slow.
 _NAMED_OFFSET_RATIO = 4.0

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.settings import ESO_RULES, METRICS, SOLVERS, Settings
-from .._threads import count_threads
-from .._typing import Floats
-from ..sampling import _NAMED, Sampling
+from ..._engine.settings import ESO_RULES, METRICS, SOLVERS, Settings
+from ..._threads import count_threads
+from ..._typing import Floats
+from ...sampling import _NAMED, Sampling
 
 
 class Rule(NamedTuple):

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine.monitor import HISTORY_KEYS
-from .._engine.settings import SOLVERS, Settings
-from .solutions import Solution
+from ..._engine.monitor import HISTORY_KEYS
+from ..._engine.settings import SOLVERS, Settings
+from ..tasks.solutions import Solution
 from .stored import public
 
 ADVICE = {

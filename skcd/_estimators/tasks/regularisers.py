@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._penalties.groups import Groups
-from .._penalties.regulariser import Regulariser
-from .._penalties.separable import Separable
-from .._typing import Floats, Indices
+from ..._penalties.groups import Groups
+from ..._penalties.regulariser import Regulariser
+from ..._penalties.separable import Separable
+from ..._typing import Floats, Indices
 
 #: Lower and upper limits: numbers, or one for each coordinate.
 Limits = tuple[Any, Any]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Indices
+from ..._typing import Floats, Indices
 from .parameters import check_penalty_weights
 from .report import warn_caller
 
@@ -47,7 +47,7 @@ class Grouping:
 
     def active(self, coef: Floats) -> np.ndarray:
         """Return the labels of the groups that have a coefficient other than zero."""
-        return self.labels[np.unique(self.codes[np.atleast_2d(coef).any(axis=0)])]
+        return self.labels[np.bincount(self.codes, np.atleast_2d(coef).any(axis=0)) > 0]
 
 
 def read_groups(spec: Any, size: int, names: np.ndarray | None, parameter: str) -> Grouping:

@@ -1,0 +1,1 @@
+"""What every estimator does: check, fit, report and store."""

@@ -1,0 +1,1 @@
+"""Paths, and the searches that choose a point on one."""

@@ -1,0 +1,1 @@
+"""State a model's problems for the engine, and translate their solutions back."""
