@@ -18,6 +18,12 @@ cdef extern from "segment.h" nogil:
         void (*dot_each)(
             const Segment*, const double*, Py_ssize_t, Py_ssize_t, double*
         ) noexcept nogil
+        void (*dot_lines)(
+            const Segment*, const int64_t*, Py_ssize_t, const double*, double*
+        ) noexcept nogil
+        void (*axpy_lines)(
+            const Segment*, const int64_t*, Py_ssize_t, const double*, double*
+        ) noexcept nogil
         void (*axpy_each)(
             const Segment*, const double*, Py_ssize_t, Py_ssize_t, double*
         ) noexcept nogil

@@ -115,6 +115,10 @@ cdef void add_dots(
                 vectors, width, width, out + line * STREAMS * width, width, 1, width,
             )
         return
+    if lines.starts != NULL and width == 1:
+        segment = Segment(lines.values, lines.indices, 0, 0)
+        lines.ops.dot_lines(&segment, lines.starts + window.first, count, vectors, out)
+        return
     for slab in range(lines.n_slabs):
         for line in range(count):
             if lines.segments != NULL and lines.index_size and line + LOOKAHEAD < count:
@@ -148,6 +152,10 @@ cdef void add_lines(
                       lines.length),
                 factors + line * STREAMS * width, width, width, out, width, 1, width,
             )
+        return
+    if lines.starts != NULL and width == 1 and weights == NULL:
+        segment = Segment(lines.values, lines.indices, 0, 0)
+        lines.ops.axpy_lines(&segment, lines.starts + window.first, count, factors, out)
         return
     for line in range(count):
         if width > 1:

@@ -33,6 +33,12 @@ typedef struct {
     void (*dot_each)(const Segment *x, const double *v, Index stride, Index count, double *out);
     /* and v_k += a[k] * x */
     void (*axpy_each)(const Segment *x, const double *a, Index stride, Index count, double *v);
+    /* Sparse formats only. Line k is entries starts[k] to starts[k + 1] of x:
+     * out[k] += line k . v, and v += the sum of a[k] * line k. */
+    void (*dot_lines)(const Segment *x, const int64_t *starts, Index count, const double *v,
+                      double *out);
+    void (*axpy_lines)(const Segment *x, const int64_t *starts, Index count, const double *a,
+                       double *v);
 } SegmentOps;
 
 #endif

@@ -3,7 +3,7 @@
 
 /* With FAR, indices point into a vector much larger than the cache, so the entry that will be
  * needed AHEAD steps later is requested now. Independent lanes hide the wait for each sum. */
-enum { AHEAD = 24, LANES = 4, FAR_LENGTH = 250000 };
+enum { AHEAD = 24, LANES = 4, FAR_LENGTH = 250000, SHORT_LINE = 24 };
 
 struct Consecutive {};
 template <class I> SKCD_INLINE Index index_at(const Segment &x, Index k) {
@@ -112,9 +112,47 @@ template <class T, class I, bool FAR> struct Format {
             if (a[k] != 0) axpy(x, a[k], nullptr, v + k * stride);
     }
 
+    static Segment part(const Segment &x, Index first, Index last) {
+        return {x.values + first * (Index)sizeof(T), x.indices + first * (Index)sizeof(I),
+                last - first, 0};
+    }
+
+    /* A call for each short line would take longer than its entries. */
+    static void dot_lines(const Segment *all, const int64_t *starts, Index count, const double *v,
+                          double *__restrict out) {
+        const Segment x = *all;
+        for (Index line = 0; line < count; line++) {
+            Index k = starts[line];
+            double total = 0;
+            if (starts[line + 1] - k > SHORT_LINE) {
+                const Segment own = part(x, k, starts[line + 1]);
+                total = dot(&own, v);
+            } else {
+                for (; k < starts[line + 1]; k++) total += value(x, k) * v[at(x, k)];
+            }
+            out[line] += total;
+        }
+    }
+
+    static void axpy_lines(const Segment *all, const int64_t *starts, Index count, const double *a,
+                           double *__restrict v) {
+        const Segment x = *all;
+        for (Index line = 0; line < count; line++) {
+            Index k = starts[line];
+            if (a[line] == 0) continue;
+            if (starts[line + 1] - k > SHORT_LINE) {
+                const Segment own = part(x, k, starts[line + 1]);
+                axpy(&own, a[line], nullptr, v);
+            } else {
+                for (; k < starts[line + 1]; k++) v[at(x, k)] += a[line] * value(x, k);
+            }
+        }
+    }
+
     static const SegmentOps *ops() {
         static const SegmentOps table = {dot,          axpy,   pair_dot, pair_axpy, dot_moments,
-                                         axpy_moments, select, dot_each, axpy_each};
+                                         axpy_moments, select, dot_each, axpy_each, dot_lines,
+                                         axpy_lines};
         return &table;
     }
 };
