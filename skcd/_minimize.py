@@ -118,10 +118,7 @@ def minimize(
             "smoothing is for the non-smooth losses: Absolute, Pinball, Hinge, Maximum."
         )
     matrix, outcomes = LocalMatrix(A, settings.n_threads), []
-    with (
-        np.errstate(all="ignore"),
-        progress_bar(values["verbose"], "minimize", values["n_runs"]) as progress,
-    ):
+    with progress_bar(values["verbose"], "minimize", values["n_runs"]) as progress:
         run = Run(settings, clock, progress)
         for offset in range(values["n_runs"]):
             own, monitor = replace(settings, seed=settings.seed + offset), run.monitor()

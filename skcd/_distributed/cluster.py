@@ -36,7 +36,7 @@ def count_workers() -> int:
 
 
 def _on_worker(function: Callable, *inputs: Any) -> Any:
-    with np.errstate(all="ignore"), serial_blas():
+    with serial_blas():
         return function(*inputs)
 
 

@@ -1,7 +1,3 @@
-from .._kernels.array cimport Doubles
-from .._penalties.regulariser cimport Regulariser
-
-
 cdef struct Certificate:
     double objective
     # A lower bound on the optimum, or NaN where there is none.
@@ -18,6 +14,10 @@ cdef struct Record:
     # The best point and the best lower bound so far, which need not come from one round.
     Certificate best
     int n_checks, idle_rounds
+    # Rounds in a row that hardly moved the objective and did not halve the error.
+    int slow_rounds
+    # The relative error, and the passes, when it had last fallen to a half.
+    double halved_to, halved_at
     # Whether the latest point is the best, and whether polishing is as near the floor as it will
     # be.
     bint has_improved, has_levelled_off
@@ -28,8 +28,4 @@ cdef Certificate unbounded(
     double objective, double decrease, double tol, double scale, Py_ssize_t size, double least
 ) noexcept nogil
 cdef double gap_of(Certificate certificate) noexcept nogil
-cdef void update(Record* record, Certificate latest) noexcept nogil
-cdef double predicted_decrease(
-    Regulariser penalty, const double* x, const double* gradient, const double* inverse_norms,
-    Doubles* work,
-) except? -1 nogil
+cdef void update(Record* record, Certificate latest, double passes) noexcept nogil

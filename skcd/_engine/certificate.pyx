@@ -6,6 +6,7 @@ from libc.math cimport NAN, fabs, isnan
 cdef double ROUNDING = 2e-14
 cdef double NOISE = 4e-15  # relative to an objective, a change that means nothing
 cdef double PROGRESS = 0.99  # the share that is left of an error, in a round that was not idle
+cdef double STILL = 1e-4  # of the error, a fall that cannot be what is keeping it up
 cdef double NEAR_FLOOR = 1e4  # within this factor, polishing must halve the error to go on
 
 
@@ -37,7 +38,7 @@ cdef double gap_of(Certificate certificate) noexcept nogil:
     return certificate.error + certificate.floor / 8 + certificate.doubt
 
 
-cdef void update(Record* record, Certificate latest) noexcept nogil:
+cdef void update(Record* record, Certificate latest, double passes) noexcept nogil:
     cdef Certificate before = record.best, best = record.best
     cdef double noise = NOISE * fabs(before.objective)
     # Checks with different doubts were not made on the same data, and cannot be compared.
@@ -50,8 +51,11 @@ cdef void update(Record* record, Certificate latest) noexcept nogil:
     # A point that proves itself is preferred to one that needs another's dual solution.
     if latest.error <= min(latest.tolerated, before.error / 2) and not isnan(latest.bound):
         record.has_improved = True
+    if is_first or latest.error < record.halved_to / 2 * fabs(latest.objective):
+        record.halved_to, record.halved_at = latest.error / fabs(latest.objective), passes
     if is_first:
         record.best, record.idle_rounds, record.has_levelled_off = latest, 0, False
+        record.slow_rounds = 0
         return
     if record.has_improved:
         best = latest
@@ -71,18 +75,7 @@ cdef void update(Record* record, Certificate latest) noexcept nogil:
     record.has_levelled_off = (
         record.idle_rounds > 1 or before.error / 2 < best.error < NEAR_FLOOR * best.floor
     )
+    cdef bint is_slow = before.objective - best.objective < STILL * best.error
+    is_slow &= best.error > before.error / 2
+    record.slow_rounds = record.slow_rounds + 1 if is_slow else 0
     record.best = best
-
-
-cdef double predicted_decrease(
-    Regulariser penalty, const double* x, const double* gradient, const double* inverse_norms,
-    Doubles* work,
-) except? -1 nogil:
-    """The decrease that one step in each block would bring, were they independent."""
-    cdef Py_ssize_t block
-    cdef double result = 0
-    work.resize(penalty.n_blocks)
-    penalty.violations(x, gradient, work.data)
-    for block in range(penalty.n_blocks):
-        result += (max(work.data[block], 0.0) * inverse_norms[block]) ** 2
-    return result / 2

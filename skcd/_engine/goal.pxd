@@ -1,5 +1,5 @@
-from .._kernels.array cimport Doubles, Integers
-from .._penalties.regulariser cimport Regulariser
+from .._kernels.array cimport Doubles
+from .._penalties.regulariser cimport Face, Regulariser
 from .certificate cimport Certificate
 from .monitor cimport Monitor, Work
 from .point cimport Point
@@ -22,8 +22,8 @@ cdef class Goal:
     # Whether another model follows on the same working set, which will catch what this misses.
     cdef bint is_step, is_reached
     # A direction that is worth trying first.
-    cdef Doubles ridges, damped, hint, work, rest, held
-    cdef Integers unpenalised
+    cdef Doubles ridges, damped, hint, work, rest, scores
+    cdef Face face
 
     cdef void open(
         self, Point* point, Certificate certificate, double wanted, double check_cost

@@ -6,7 +6,7 @@ from libc.math cimport fabs, isnan, sqrt
 from .._kernels.vectors cimport dot, put
 from .._penalties.regulariser cimport Scales
 from . cimport costs
-from .certificate cimport predicted_decrease
+from .repair cimport mark_pulled
 
 cdef double MARGIN = 0.7  # on the error that is wanted, as the subproblem only estimates it
 # The share of the error to leave, and the checks' worth of work to spend on going further, on a
@@ -70,8 +70,8 @@ cdef class Goal:
     ) except? -1 nogil:
         """Estimate the gap of a subproblem from its gradient alone.
 
-        A gradient on unpenalised coordinates costs a smooth loss its square. A non-smooth one loses
-        in proportion to the gradient itself.
+        An excess on weakly held coordinates costs a smooth loss its square, as the check repairs
+        it. A non-smooth one loses in proportion to the excess itself.
         """
         cdef Py_ssize_t j
         if self.is_step:  # a model's damping counts as part of its loss, or it would hide the error
@@ -84,27 +84,22 @@ cdef class Goal:
     cdef double _gap(
         self, Regulariser penalty, const double* x, const double* gradient
     ) except? -1 nogil:
-        cdef const double* inverse_norms = self.working_set.inverse_norms.data
+        cdef const double* squares = self.working_set.squares.data
         cdef Py_ssize_t k, j
         cdef double extra = 0, scale, value, slope, least = 1e300
         if isnan(self.certificate.bound):
-            return (
-                predicted_decrease(penalty, x, gradient, inverse_norms, &self.work) / self.stiffness
-            )
-        penalty.unpenalised(&self.unpenalised)
-        if self.unpenalised.size:
-            self.rest.fill(penalty.size, 0)
-            self.held.fill(penalty.size, 0)
-            for k in range(self.unpenalised.size):
-                j = self.unpenalised[k]
-                self.held[j], self.rest[j] = x[j], gradient[j]
-            extra = predicted_decrease(
-                penalty, self.held.data, self.rest.data, inverse_norms, &self.work
-            )
-            extra /= self.stiffness
+            return penalty.decrease(x, gradient, squares, &self.work) / self.stiffness
+        if self.working_set.weak.size:
+            penalty.face(x, &self.face)
+            self.rest.assign(gradient, penalty.size)
+            mark_pulled(penalty, x, gradient, &self.face, &self.scores)
+            for k in range(self.working_set.weak.size):
+                j = self.working_set.weak[k]
+                if self.scores[j]:
+                    self.rest[j] = -self.face.slope[j] * (self.face.lower[j] < self.face.upper[j])
+                    extra += (gradient[j] - self.rest[j]) ** 2 / squares[j] if squares[j] else 0
+            extra /= 2 * self.stiffness
             extra = self.loss * sqrt(2 * extra) / self.slope_norm if self.slope_norm else extra
-            for j in range(penalty.size):
-                self.rest[j] = gradient[j] - self.rest[j]
             gradient = self.rest.data
         cdef Scales scales = penalty.dual_scales(gradient)
         value, slope = penalty.value(x), dot(penalty.size, gradient, x)

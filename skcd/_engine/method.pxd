@@ -12,6 +12,10 @@ cdef class Method:
     cdef Doubles x, intercepts
     # Whether `improve` can go on at the next strength, and whether it needs a working set at all.
     cdef bint looks_ahead, is_global
+    # Whether its last round made progress that neither the objective nor the gap need show yet.
+    cdef bint is_under_way
+    # Whether it is slow to reach a weak penalty in one leap.
+    cdef bint needs_lead_in
 
     cdef void forget(self) noexcept nogil
     cdef int begin(self, Point* point) except -1 nogil

@@ -13,10 +13,13 @@ from .working_set cimport WorkingSet
 cdef class OuterLoop:
     cdef Problem problem
     cdef Method method
+    # Makes the method to turn to if this one crawls.
+    cdef public object careful_method
+    cdef bint is_careful
     cdef WorkingSet working_set
     cdef Goal goal
     cdef Monitor monitor
-    cdef double tol
+    cdef readonly double tol
     cdef bint polishes, restarts
     # After `solve`: the best point, its certificate, and what ended the solve short of `tol`.
     cdef Point point, best

@@ -7,12 +7,18 @@ Each solve then begins with its own point, and takes a round only if that fails.
 from libc.math cimport INFINITY, isfinite, isnan
 
 from .._kernels.vectors cimport pick, set_sum
+from .._models.root_hessian cimport can_hold_root
 from . cimport costs
 from .certificate cimport Record, gap_of, update
 from .monitor cimport MAX_ITER, RUNNING, STALLED
 from .point cimport swap
 
 cdef int PATIENCE = 6  # rounds in a row without progress, after which nothing more is expected
+cdef int SLOW_ROUNDS = 2  # after which the dual point is taken to be at fault
+cdef double CRAWLING_ROUNDS = 4, CRAWLING_PASSES = 300  # that do not halve the error
+cdef double ROOM_TO_GROW = 2  # for a working set
+# A start that suits a penalty this much stronger is led in by such steps, each solved so roughly.
+cdef double FAR_WEAKER = 1e-5, LEAD_RATIO = 0.1, LEAD_ACCURACY = 1e-3
 cdef double TIGHTENING = 0.1  # of the goal, after each round that met its estimate to no avail
 # A stored optimum has been rounded since, which is no reason to polish it again.
 cdef double STORED_SLACK = 1e5
@@ -34,8 +40,8 @@ cdef class OuterLoop:
         cdef Certificate latest
         cdef Py_ssize_t size = 0
         cdef bint is_fine, is_polished = self.polishes and self.problem.is_cheap()
-        cdef double wanted, excess
-        record.n_checks = 0
+        cdef double wanted, excess, lead = 0
+        record.n_checks, self.problem.is_stalled = 0, self.is_careful
         self.monitor.restart(0)
         if self.next < self.n_queued:
             _advance(self)
@@ -44,7 +50,12 @@ cdef class OuterLoop:
             self.problem.certify(&self.point, self.tol, &latest)
             if record.n_checks == 0 and not isfinite(latest.objective):
                 _refuse_overflow()
-            update(&record, latest)
+            self.problem.is_carried = False
+            update(&record, latest, self.monitor.passes)
+            if self.method.is_under_way and record.best.error > record.best.tolerated:
+                record.idle_rounds = min(record.idle_rounds, 1)
+                record.slow_rounds = min(record.slow_rounds, 1)
+            self.problem.is_stalled |= record.slow_rounds >= SLOW_ROUNDS
             excess = record.best.error / max(record.best.tolerated, 1e-300)
             _report(self, record.best, size, excess)
             # Without a finite bound, only a point that is exact but for rounding can give one.
@@ -62,9 +73,20 @@ cdef class OuterLoop:
             if not isfinite(latest.objective):
                 swap[Point](self.point, self.best)
                 latest, record.has_improved = record.best, True
+            if not self.is_careful and _crawls(self, &record, size):
+                with gil:
+                    _take_care(self)
+                record.idle_rounds = 0
             self.monitor.passes += size > 0
             self.goal.gap = record.best.error
-            size = _improve(self, strengths, n_strengths, latest, wanted, record.idle_rounds)
+            lead = _next_lead(self, lead, record.n_checks)
+            if lead > strengths[0]:
+                self.problem.set_strength(lead)
+                latest.error = wanted = LEAD_ACCURACY * latest.objective
+                size, record.idle_rounds = _improve(self, &lead, 1, latest, wanted, 0), 0
+                self.problem.set_strength(strengths[0])
+            else:
+                size = _improve(self, strengths, n_strengths, latest, wanted, record.idle_rounds)
             if record.has_improved:
                 swap[Point](self.point, self.best)
             _advance(self)
@@ -76,6 +98,36 @@ cdef class OuterLoop:
         ):
             self.stopped_by = RUNNING
         return 0
+
+
+cdef double _next_lead(OuterLoop self, double lead, int n_checks) noexcept nogil:
+    """Return a strength to pass through on the way to a far weaker one, or one that is lower.
+
+    On wide data Newton's models would fit every sample at once, far beyond where they hold.
+    """
+    if n_checks > 1 or not self.method.needs_lead_in:
+        return LEAD_RATIO * lead
+    cdef double scale = self.problem.penalty.dual_scales(self.point.gradient.data).cautious
+    if 0 < scale < FAR_WEAKER and 2 * self.problem.design.size > self.problem.design.n_rows:
+        return LEAD_RATIO * self.problem.strength / scale
+    return 0
+
+
+cdef bint _crawls(OuterLoop self, Record* record, Py_ssize_t n_blocks) noexcept nogil:
+    """Whether the method is getting nowhere, on a problem that is small enough for another."""
+    cdef double size = self.problem.design.size
+    size = min(size, ROOM_TO_GROW * n_blocks * size / self.problem.penalty.n_blocks)
+    return record.best.error > record.best.tolerated and (
+        max(record.slow_rounds, record.idle_rounds) >= CRAWLING_ROUNDS
+        or self.monitor.passes > record.halved_at + CRAWLING_PASSES
+    ) and can_hold_root(self.problem.design.n_rows, size)
+
+
+cdef int _take_care(OuterLoop self) except -1:
+    self.is_careful = self.problem.is_stalled = True
+    if self.careful_method is not None:
+        self.method = self.careful_method(self.working_set)
+    return 0
 
 
 cdef int _refuse_overflow() except -1 with gil:

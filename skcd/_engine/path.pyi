@@ -1,6 +1,7 @@
 from .._typing import Floats, Indices
 
 class Solver:
+    tol: float
     def run(
         self,
         strengths: Floats,

@@ -68,6 +68,7 @@ cdef class Solver(OuterLoop):
                     self.previous.size = self.trend.size = 0
                 elif self.next == self.n_queued:
                     self.problem.carry(&self.point)
+                    self.problem.is_carried = True
                 self.has_started = True
                 self.solve(path + k, 1 if n_starts > 1 else count - k)
                 self._keep(k + 1 < count)

@@ -5,7 +5,7 @@ from .._matrix.submatrix cimport Submatrix
 from .._penalties.regulariser cimport Regulariser
 from .certificate cimport Certificate
 from .point cimport Point
-from .projection cimport Projection
+from .repair cimport Aim, Repair
 from .screen cimport Screen
 
 
@@ -13,7 +13,7 @@ cdef class Problem:
     cdef Design design
     cdef DataFit fit
     cdef Regulariser penalty
-    cdef Projection projection
+    cdef Repair repair
     cdef Screen screen
     cdef Doubles linear, inverse_norms, work
     # Losses are summed here, and `unit` turns objectives into what the user sees. `null_loss`, the
@@ -21,9 +21,14 @@ cdef class Problem:
     cdef double unit, strength, null_loss, constant
     # Whether working sets are sets of columns, and then should take every block that would move.
     cdef bint chooses_columns, takes_all_violators, may_screen
-    # A dual point: slopes, and their gradient.
-    cdef Point dual
-    cdef Integers unpenalised
+    # The coordinates on which a dual point is repaired: those whose penalty is slight beside their
+    # column, or all that are free once the solve `is_stalled`.
+    cdef Integers weak, unpenalised
+    cdef bint is_stalled
+    # A repair could pass the last strength's solution, though a step would follow a weak penalty.
+    cdef bint is_carried
+    # The square of the slopes without features, and that of the longest column.
+    cdef double first_square, largest_square
 
     cdef int set_strength(self, double strength) except -1 nogil
     cdef bint is_cheap(self) noexcept nogil
@@ -41,5 +46,13 @@ cdef class Problem:
     cdef int local_gradient(self, Point* point, Submatrix columns, Doubles* out) except -1 nogil
     cdef int differentiate(self, Point* points, Py_ssize_t count) except -1 nogil
     cdef int measure_blocks(self) except -1 nogil
-    cdef bint free_dual(self, Point* point) except -1 nogil
-    cdef double best_bound(self, Point* point, Point* dual, double limit) except? -1 nogil
+    cdef int list_weak(
+        self, Regulariser penalty, const double* squares, Integers* out
+    ) except -1 nogil
+    cdef double lower_bound(self, Point* point, double objective, double tol) except? -1 nogil
+    cdef bint needs_repair(self, Point* point) noexcept nogil
+    cdef bint run_repair(self, Point* point, Aim aim) except -1 nogil
+    cdef double dual_value(self, Point* dual) except? -1 nogil
+    cdef double best_multiple(self, Point* dual, double limit) except? -1 nogil
+    cdef bint escapes(self, const double* gradient) noexcept nogil
+    cdef bint is_in_domain(self, const double* slopes) noexcept nogil

@@ -5,23 +5,31 @@ For slopes d that sum to zero (if there is an intercept), every objective is at 
     -fit*(d) - penalty*(-X' d - linear),
 
 where * is the convex conjugate. The loss's own derivatives are the natural d. They are scaled down
-until the penalty's conjugate is finite, after a projection if some columns are unpenalised.
+until the penalty's conjugate is finite, after a repair on the columns whose penalty is too weak.
 """
 
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
 from .._kernels.array cimport read_doubles
 from .._kernels.vectors cimport axpy, dot, peak, pick
-from .._penalties.regulariser cimport Face, Scales
+from .._losses.data_fit cimport Curvature
+from .._penalties.regulariser cimport Scales
 from . cimport costs
-from .certificate cimport bounded, predicted_decrease, unbounded
+from .certificate cimport bounded, unbounded
 from .costs cimport MAX_DEPTH
+from .repair cimport BALANCE_FREE, BALANCE_WEAK, CLEAR_ALL, CLEAR_WEAK
 
 cdef double BALANCE = 1e-14  # the share of their size to which slopes sum to zero
 cdef double ONE = 1 - 1e-13  # a scale from here on is one but for rounding
+# A penalty is weak if it resists less than this share of the most that its column could pull. The
+# gradient would else need as many digits more than `tol` asks for.
+cdef double WEAK = 1e-6
+cdef double NEGLIGIBLE = 0.1  # of the tolerance, a penalty that a dual point may ignore
 
-cdef enum:
-    MAX_RELEASES = 10  # rounds in which coordinates at a bound may join a projection
+
+cdef struct Bound:
+    # A lower bound and, if its dual point had to be scaled, by how much and its value before.
+    double value, scale, whole
 
 
 cdef class Problem:
@@ -30,7 +38,7 @@ cdef class Problem:
         bint is_softmax=False,
     ):
         self.design, self.fit, self.penalty, self.unit = design, fit, penalty, unit
-        self.projection, self.screen = Projection(design, is_softmax), Screen(design)
+        self.repair, self.screen = Repair(design, penalty, is_softmax), Screen(design)
         self.null_loss, self.chooses_columns = NAN, True
         self.may_screen = design.n_outputs == 1 and linear is None
         read_doubles(&self.linear, linear)
@@ -65,8 +73,10 @@ cdef class Problem:
             self.design.add_intercepts(point.intercepts.data, point.predictions.data)
         self.evaluate(point, 1)
         if isnan(self.null_loss):
-            self.null_loss = (
-                fabs(point.loss if is_zero else _null_loss(self)) + (self.fit.least < 0)
+            self.null_loss = fabs(point.loss if is_zero else _null_loss(self))
+            self.null_loss += self.fit.least < 0
+            self.first_square = self.design.slope_square(
+                point.slopes.data if is_zero else self.work.data
             )
         return self.measure_blocks()
 
@@ -75,6 +85,7 @@ cdef class Problem:
         cdef Py_ssize_t block
         self.inverse_norms.resize(self.penalty.n_blocks)
         cdef double* norms = self.inverse_norms.data
+        self.largest_square = peak(self.design.size, self.design.squares.data)
         self.penalty.block_sums(self.design.squares.data, norms)
         for block in range(self.penalty.n_blocks):
             norms[block] = (norms[block] > 0) / sqrt(max(norms[block], 1e-300))
@@ -136,69 +147,71 @@ cdef class Problem:
         return 0
 
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:
-        cdef double objective = point.loss + self.regulariser(point.coef.data)
-        cdef Point* dual = point
-        self.penalty.unpenalised(&self.unpenalised)
-        if not (self.fit.has_gap and self.penalty.has_conjugate) or (
-            self.unpenalised.size and self.penalty.is_zero()
-        ):
-            out[0] = unbounded(
-                objective,
-                predicted_decrease(
-                    self.penalty, point.coef.data, point.gradient.data, self.inverse_norms.data,
-                    &self.work,
-                ),
-                tol, self.null_loss, point.coef.size,
-                -INFINITY if self.linear.size else self.fit.least,
-            )
+        cdef double objective = point.loss + self.regulariser(point.coef.data), bound
+        if self.fit.has_gap and self.penalty.has_conjugate and not _is_unpenalised(self):
+            bound = self.lower_bound(point, objective, tol)
+            out[0] = bounded(objective, bound, tol, self.null_loss)
             return 0
-        if self.unpenalised.size:
-            self.work.resize(self.design.n_rows)
-            self.fit.evaluate(
-                point.predictions.data, self.work.data, &self.projection.hessian.curvature
-            )
-            dual = &self.dual if self.free_dual(point) else NULL
-        out[0] = bounded(objective, self.best_bound(point, dual, 1), tol, self.null_loss)
+        cdef double decrease = self.penalty.decrease(
+            point.coef.data, point.gradient.data, self.design.squares.data, &self.work
+        )
+        out[0] = unbounded(
+            objective, decrease, tol, self.null_loss, point.coef.size,
+            -INFINITY if self.linear.size else self.fit.least,
+        )
         return 0
 
-    cdef bint free_dual(self, Point* point) except -1 nogil:
-        """Try to set `dual` to slopes that pull on no unpenalised coordinate that can move."""
-        cdef Py_ssize_t k, j, n_chosen, _round
-        cdef Integers chosen, ids
-        cdef Face face
-        self.penalty.face(point.coef.data, &face)
-        chosen.fill(self.design.size, False)
-        cdef const double* gradient = point.gradient.data
-        for _round in range(MAX_RELEASES + 1):
-            n_chosen, ids.size = ids.size, 0
-            # A coordinate at its bound only needs a gradient that holds it there.
-            for k in range(self.unpenalised.size):
-                j = self.unpenalised[k]
-                chosen[j] |= face.lower[j] < face.upper[j] or self.penalty.escapes(j, gradient[j])
-                if chosen[j] and self.design.squares[j] > 0:
-                    ids.append(j)
-            if _round and ids.size == n_chosen:
-                return True
-            self.dual.slopes.copy(point.slopes)
-            if not self.projection.orthogonalise(
-                &ids, self.linear.or_null(), self.dual.slopes.data
-            ):
-                return False
-            self.dual.gradient.resize(self.design.size)
-            if ids.size < self.design.size:
-                self.differentiate(&self.dual, 1)
-            for k in range(ids.size):
-                self.dual.gradient[ids[k]] = 0
-            gradient = self.dual.gradient.data
-        return False
+    cdef int list_weak(
+        self, Regulariser penalty, const double* squares, Integers* out
+    ) except -1 nogil:
+        cdef double limit = WEAK * WEAK * self.first_square
+        return penalty.weakly_held(squares, self.largest_square, limit, self.null_loss, out)
 
-    cdef double best_bound(self, Point* point, Point* dual, double limit) except? -1 nogil:
+    cdef double lower_bound(self, Point* point, double objective, double tol) except? -1 nogil:
+        """From the point's own slopes or, until one is enough, from ever dearer repairs of them."""
+        cdef double tolerated = tol * fabs(objective), enough = objective - tolerated
+        cdef Bound best = Bound(-INFINITY, 0, 0)
+        cdef bint is_negligible, has_worked
+        self.list_weak(self.penalty, self.design.squares.data, &self.weak)
+        self.unpenalised.resize(0)
+        if self.weak.size:
+            self.penalty.weakly_held(self.design.squares.data, 0, 0, 0, &self.unpenalised)
+        _consider(self, point, 0, &best)
+        if self.is_carried and self.weak.size > self.unpenalised.size:
+            return best.value
+        if best.value < enough and self.needs_repair(point):
+            is_negligible = self.repair.weak_penalty(point, &self.weak) <= NEGLIGIBLE * tolerated
+            has_worked = _try(self, point, CLEAR_WEAK if is_negligible else BALANCE_WEAK, &best)
+            if best.value < enough and not (is_negligible or has_worked):
+                _try(self, point, CLEAR_WEAK, &best)
+        if best.value < enough and self.is_stalled:
+            _try(self, point, BALANCE_FREE, &best)
+        if best.value < enough and self.is_stalled and self.linear.size == 0:
+            if self.design.matrix.n_columns < 2 * self.design.n_samples:
+                _mix_with_unpenalised(self, point, &best)
+        return best.value
+
+    cdef bint needs_repair(self, Point* point) noexcept nogil:
+        return self.weak.size > 0
+
+    cdef bint run_repair(self, Point* point, Aim aim) except -1 nogil:
+        """Slopes change as they would under a Newton step, and so stay in their domain."""
+        cdef Curvature* curvature = &self.repair.projection.hessian.curvature
+        self.work.resize(self.design.n_rows)
+        self.fit.evaluate(point.predictions.data, self.work.data, curvature)
+        return self.repair.run(point, &self.weak, self.linear.or_null(), aim, self.is_stalled)
+
+    cdef double dual_value(self, Point* dual) except? -1 nogil:
+        cdef bint is_centred = dual != &self.repair.dual or self.repair.projection.is_centred
+        return self.best_multiple(dual, is_centred)
+
+    cdef double best_multiple(self, Point* dual, double limit) except? -1 nogil:
         """The best dual value among the multiples, up to `limit`, of a dual point."""
         cdef double bound = -INFINITY if self.linear.size else self.fit.least
         cdef double value, low = 1 if limit > ONE else limit, high = low
         cdef Scales scales
         cdef int k
-        if dual == NULL:
+        if limit == 0 or (self.linear.size == 0 and self.escapes(dual.gradient.data)):
             return bound
         if self.linear.size == 0:
             scales = self.penalty.dual_scales(dual.gradient.data)
@@ -219,6 +232,18 @@ cdef class Problem:
         _mix(self, dual, low)
         value = -self.penalty.conjugate(self.work.data, 1) - self.conjugate(dual.slopes.data, low)
         return value if value > bound else bound
+
+    cdef bint is_in_domain(self, const double* slopes) noexcept nogil:
+        """Whether `conjugate` can be trusted on them, where it does not check that itself."""
+        return True
+
+    cdef bint escapes(self, const double* gradient) noexcept nogil:
+        """Whether a gradient pulls on an unpenalised coordinate, which no scaling can mend."""
+        cdef Py_ssize_t k
+        for k in range(self.unpenalised.size):
+            if self.penalty.escapes(self.unpenalised[k], gradient[self.unpenalised[k]]):
+                return True
+        return False
 
     cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
         return self.fit.conjugate(slopes, scale)
@@ -243,6 +268,36 @@ cdef class Problem:
     cdef Doubles* model_of(self, Point* point) except NULL nogil:
         """The coefficients of the model that a point stands for."""
         return &point.coef
+
+
+cdef int _consider(Problem self, Point* dual, double cost, Bound* best) except -1 nogil:
+    cdef double value = self.dual_value(dual) - cost
+    if not value > best.value:
+        return 0
+    best[0] = Bound(value, 0, 0)
+    if self.is_stalled and value > self.fit.least:
+        best.scale = self.penalty.dual_scales(dual.gradient.data).cautious
+        best.whole = -self.conjugate(dual.slopes.data, 1) - cost
+        best.whole -= self.penalty.conjugate(dual.gradient.data, best.scale) / best.scale
+        best.scale *= self.is_in_domain(dual.slopes.data)
+    return 0
+
+
+cdef bint _try(Problem self, Point* point, Aim aim, Bound* best) except -1 nogil:
+    cdef bint has_worked = self.run_repair(point, aim)
+    _consider(self, &self.repair.dual, self.repair.cost, best)
+    return has_worked
+
+
+cdef int _mix_with_unpenalised(Problem self, Point* point, Bound* best) except -1 nogil:
+    """Scaling moves slopes towards zero. Those that have no gradient at all serve as well, and
+    lose only in proportion to the penalty, however large the loss is."""
+    cdef double value
+    if self.run_repair(point, CLEAR_ALL):
+        value = self.dual_value(&self.repair.dual) - self.repair.cost
+        value += best.scale * max(best.whole - value, 0.0) if best.scale > 0 else 0
+        best.value = value if value > best.value else best.value
+    return 0
 
 
 cdef int _predict(Problem self, Point* point) except -1 nogil:
@@ -270,7 +325,14 @@ cdef bint _mix(Problem self, Point* dual, double scale) except -1 nogil:
     self.work.resize(self.design.size)
     for j in range(self.design.size):
         self.work[j] = scale * dual.gradient[j] + (1 - scale) * self.linear[j]
-    for j in range(self.unpenalised.size):
-        if self.penalty.escapes(self.unpenalised[j], self.work[self.unpenalised[j]]):
-            return False
+    if self.escapes(self.work.data):
+        return False
     return self.penalty.dual_scales(self.work.data).needed >= ONE
+
+
+cdef bint _is_unpenalised(Problem self) except -1 nogil:
+    """Whether there is no penalty, and some coordinate has no bound on one side."""
+    if not self.penalty.is_zero():
+        return False
+    self.penalty.weakly_held(self.design.squares.data, 0, 0, 0, &self.unpenalised)
+    return self.unpenalised.size > 0

@@ -1,93 +1,144 @@
-"""Make slopes orthogonal to some columns, which a dual point must be to unpenalised ones."""
+"""Move slopes as a Newton step on some columns would, until their gradient there is as wanted."""
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcpy
 
 from .._kernels.vectors cimport axpy, total
-from .._matrix.design cimport Design
 from .._matrix.matrix cimport ids_of
 from .._matrix.submatrix cimport Submatrix
+from .._models.root_hessian cimport can_hold_root
 
 cdef enum:
     MAX_FACTORISED = 1000
     MAX_STEPS = 500  # of conjugate gradients
-    MAX_REPEATS = 8  # each removes most of the last one's error
+    MAX_REPEATS = 12  # each removes most of the last one's error
 
+cdef double ORTHOGONAL = 2e-15  # a cosine that rounding alone can leave in a short product
 cdef double ACCURACY = 1e-14  # of conjugate gradients, in the square
+cdef double ROOT_RIDGE = 1e-20  # keeps dependent columns from magnifying the gradient's rounding
 
 
 @cython.final
 cdef class Projection(LinearSystem):
-    """The caller sets the hessian's curvature. Slopes change as they would under a Newton step on
-    the columns, so near the optimum they stay in their domain."""
+    """Slopes move along the hessian's curvature, which the caller sets."""
 
     def __init__(self, Design design, bint is_softmax):
-        self.hessian = ColumnHessian(Submatrix(design), is_softmax)
+        self.design, self.hessian = design, ColumnHessian(Submatrix(design), is_softmax)
         self.gram, self.factor = GramHessian(self.hessian), Factor()
 
-    cdef bint orthogonalise(
-        self, Integers* ids, const double* linear, double* slopes
-    ) except -1 nogil:
-        """Make the slopes sum to zero, and their products with some columns cancel any linear term.
+    cdef double noise(self, Py_ssize_t j) noexcept nogil:
+        """The rounding error in the product of the slopes with a column, or for -1 with ones."""
+        cdef double weight = self.design.total_weight
+        cdef double square = weight if j < 0 else self.design.squares[j]
+        square += weight * self.design.means[j] ** 2 if self.design.fit_intercept and j >= 0 else 0
+        cdef double cosine = ORTHOGONAL + DBL_EPSILON * sqrt(self.design.n_rows)
+        return cosine * self.length * sqrt(square) + 1e-300
 
-        Returns whether rounding level was reached.
+    cdef bint orthogonalise(self, Integers* ids, double* offsets, double* slopes) except -1 nogil:
+        """Make the slopes sum to zero, and their products with some columns cancel those columns'
+        `offsets`, which a ridge moves along with the step. Return whether rounding level was met.
         """
-        cdef Py_ssize_t j, repeat, n = self.hessian.submatrix.design.n_rows
-        cdef Doubles original, pull, norms, change
-        cdef double cosine, before = INFINITY, weight = self.hessian.submatrix.design.total_weight
-        cdef double length = sqrt(self.hessian.submatrix.design.slope_square(slopes)) + 1e-300
-        cdef const double* means = self.hessian.submatrix.design.means.or_null()
+        cdef Py_ssize_t j, repeat, n = self.design.n_samples
+        cdef Doubles original, pull
+        cdef double excess, before = INFINITY
         self.size = ids.size
         self.hessian.submatrix.select(ids_of(ids))
         self.hessian.update(True, 0)
-        original.assign(slopes, n)
+        original.assign(slopes, self.design.n_rows)
         pull.resize(ids.size + 1)
-        for j in range(ids.size):
-            norms.append(length * sqrt(
-                self.hessian.submatrix.design.squares[ids.data[j]]
-                + (weight * means[ids.data[j]] ** 2 if means != NULL else 0)
-            ) + 1e-300)
-        for repeat in range(MAX_REPEATS):
+        for repeat in range(MAX_REPEATS + 1):
             self.hessian.centre(slopes, original.data)
-            cosine = fabs(total(n, slopes)) / (length * sqrt(weight)) if means != NULL else 0
+            self.length, excess = sqrt(self.design.slope_square(slopes)), 0
+            for j in range(self.hessian.n_intercepts):
+                excess += fabs(total(n, slopes + j * n)) / self.noise(-1)
+            self.is_centred = excess <= 1
             if ids.size:
                 self.hessian.submatrix.correlate(slopes, pull.data)
             for j in range(ids.size):
-                pull[j] += linear[ids.data[j]] if linear != NULL else 0
-                cosine = max(cosine, fabs(pull[j]) / norms[j])
-            if cosine + 0 * total(n, slopes) <= 1e-14 + 2e-16 * sqrt(n):
+                pull[j] += offsets[ids.data[j]]
+                excess = max(excess, fabs(pull[j]) / self.noise(ids.data[j]))
+            if excess + 0 * self.length <= 1:
                 return True
-            if not cosine < before / 2 or (repeat == 0 and not _prepare(self)):
+            if repeat == MAX_REPEATS or not excess * self.length < before / 2:
                 return False
-            before = cosine
-            if ids.size > MAX_FACTORISED:
-                self.solve(pull.data, MAX_STEPS, ACCURACY, 0)
-            else:
-                self.factor.solve(pull.data)
-            change.fill(n, 0)
-            self.hessian.submatrix.add_product(pull.data, NULL, change.data)
-            self.hessian.apply(change.data)
-            axpy(n, -1, change.data, slopes)
+            if repeat == 0 and not _prepare(self):
+                return False
+            before = excess * self.length
+            _step(self, pull.data, slopes)
+            for j in range(ids.size):
+                offsets[ids.data[j]] -= self.ridges[j] * pull[j]
         return False
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
+        cdef Py_ssize_t j
         self.state.fill(self.hessian.state_size, 0)
         self.hessian.add_state(vector, self.state.data)
-        return self.hessian.product(self.state.data, out)
+        self.hessian.product(self.state.data, out)
+        for j in range(self.size):
+            out[j] += self.ridges[j] * vector[j]
+        return 0
 
     cdef int precondition(self, double* vector) except -1 nogil:
         cdef Py_ssize_t j
+        cdef double curvature
         for j in range(self.size):
-            vector[j] = vector[j] / self.hessian.diagonal[j] if self.hessian.diagonal[j] > 0 else 0
+            curvature = self.hessian.diagonal[j] + self.ridges[j]
+            vector[j] = vector[j] / curvature if curvature > 0 else 0
         return 0
 
 
 cdef bint _prepare(Projection self) except -1 nogil:
+    cdef Py_ssize_t j
+    self.factor.size, self.is_on_root = 0, False
     if self.size == 0:
-        self.factor.size = 0
         return True
     self.hessian.follow()
+    if self.prefers_root and can_hold_root(self.design.n_rows, self.size):
+        return _prepare_root(self)
     if self.size > MAX_FACTORISED:
         return True
     self.gram.serve()
-    return self.factor.set(self.gram.entries, self.gram.stride, self.size)
+    self.stack.assign(self.gram.entries, self.size * self.gram.stride)
+    for j in range(self.size):
+        self.stack[j * (self.gram.stride + 1)] += self.ridges[j]
+    return self.factor.set(self.stack.data, self.gram.stride, self.size)
+
+
+cdef bint _prepare_root(Projection self) except -1 nogil:
+    if self.root is None:
+        with gil:
+            self.root = RootHessian(self.hessian)
+    self.root.serve()
+    cdef Py_ssize_t j, n = self.root.state_size, height = n + self.size
+    self.stack.fill(self.size * height, 0)
+    for j in range(self.size):
+        memcpy(&self.stack[j * height], &self.root.buffer[j * n], n * sizeof(double))
+        self.stack[j * height + n + j] = (
+            sqrt(self.ridges[j] + ROOT_RIDGE * self.root.diagonal[j]) or 1
+        )
+    self.is_on_root = True
+    return self.factor.orthogonalise(self.stack.data, height, self.size)
+
+
+cdef int _step(Projection self, double* pull, double* slopes) except -1 nogil:
+    """Replace the pull by minus the step that cancels it, and move the slopes by that step."""
+    cdef Py_ssize_t j, n = self.design.n_rows
+    cdef Doubles change
+    change.fill(n, 0)
+    if self.is_on_root:  # through the orthonormal columns, as the step itself may cancel
+        self.factor.forward(pull)
+        for j in range(self.size):
+            axpy(n, pull[j], &self.stack[j * (self.root.state_size + self.size)], change.data)
+        self.hessian.apply_transposed_root(change.data)
+        self.factor.backward(pull)
+    else:
+        if self.size > MAX_FACTORISED:
+            self.solve(pull, MAX_STEPS, ACCURACY, 0)
+        else:
+            self.factor.solve(pull)
+        self.hessian.submatrix.add_product(pull, NULL, change.data)
+        self.hessian.apply(change.data)
+    axpy(n, -1, change.data, slopes)
+    return 0

@@ -9,12 +9,14 @@
     non-smooth              any      pcdm or approx             FixedSmoothing around the above
     non-smooth              any      otherwise                  Multipliers; if tall, RowSelection
     an SVM's, many features ridge    any but variable_metric    QuadraticMethod on SvmDual
+    any, once it crawls     any      none given                 the same steps on a RootHessian
 
 `_tactics` says which speed-ups a coordinate method may then use, and `_kernel` how it moves a
 block. When each of those pays is for `costs` to say.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -38,8 +40,10 @@ from .._models.gram_hessian cimport GramHessian
 from .._models.iterate cimport Iterate
 from .._models.loss_model cimport LossModel
 from .._models.model cimport Model
+from .._models.root_hessian cimport RootHessian
 from .._penalties.regulariser cimport Regulariser, first_of
 from . cimport costs
+from .method cimport Method
 from .methods.hydra cimport Hydra
 from .methods.phases cimport Phases
 from .methods.subproblem cimport Subproblem
@@ -107,7 +111,7 @@ def svm_dual_solver(matrix, transposed, row_squares, loss, scaling, settings, Mo
     settings.check_size(matrix.shape[0])
     cdef WorkingSet working_set = WorkingSet(problem, settings.working_set)
     subproblem = _subproblem(working_set, working_set.penalty, settings)
-    return Solver(QuadraticMethod(working_set, subproblem, False), monitor, settings)
+    return _solver(QuadraticMethod(working_set, subproblem, False), monitor, settings)
 
 
 def solver_for(
@@ -122,12 +126,37 @@ def solver_for(
         method = _for_non_smooth(
             design, fit, penalty, unit, linear, centres_intercept, settings, monitor
         )
-        return Solver(method, monitor, settings)
+        return _solver(method, monitor, settings)
     if summary is None:
         problem = Problem(design, fit, penalty, unit, linear, _is_softmax(fit))
     else:
         problem = SummarisedProblem(design, fit, penalty, unit, summary, first_target)
-    return Solver(_for_smooth(problem, summary, settings, monitor), monitor, settings)
+    return _solver(_for_smooth(problem, summary, settings, monitor), monitor, settings)
+
+
+cdef OuterLoop _solver(Method method, Monitor monitor, settings):
+    cdef OuterLoop solver = Solver(method, monitor, settings)
+    if not isinstance(method, RowSelection):
+        _provide_care(solver, settings)
+    return solver
+
+
+cdef int _provide_care(OuterLoop loop, settings) except -1:
+    if settings.automatic and _allows_gram(settings) and loop.problem.design.matrix.is_local:
+        loop.careful_method = partial(_careful_method, settings, loop.monitor)
+    return 0
+
+
+def _careful_method(settings, Monitor monitor, WorkingSet working_set):
+    """Newton's method with exact steps from the Hessian's root, whatever was tried before."""
+    cdef Problem problem = working_set.problem
+    settings = replace(settings, gram=True, keeps_root=True)
+    if isinstance(problem, SmoothedProblem):
+        return Multipliers(_newton(working_set, settings, monitor))
+    if problem.fit.quadratic or isinstance(problem, SvmDual):
+        subproblem = _subproblem(working_set, working_set.penalty, settings)
+        return QuadraticMethod(working_set, subproblem, False)
+    return _newton(working_set, settings, monitor)
 
 
 cdef bint _is_softmax(DataFit fit):
@@ -208,6 +237,7 @@ cdef object _for_non_smooth(
     multipliers = Multipliers(_newton(WorkingSet(smaller, True), settings, inner_monitor))
     relaxed = RelaxedProblem(design, fit, penalty, unit, None, settings, centres_intercept)
     inner = OuterLoop(multipliers, inner_monitor, settings.tol, False, True)
+    _provide_care(inner, settings)
     return RowSelection(WorkingSet(relaxed, False), inner, settings.seed)
 
 
@@ -222,7 +252,7 @@ cdef ProximalNewton _newton(WorkingSet working_set, settings, Monitor monitor):
         working_set, working_set.penalty.twin(), settings, None, max_passes
     )
     cdef ProximalNewton newton = ProximalNewton(working_set, subproblem, monitor, is_named)
-    newton.looks_ahead = settings.automatic
+    newton.looks_ahead = newton.needs_lead_in = settings.automatic
     return newton
 
 
@@ -242,7 +272,7 @@ cdef Subproblem _subproblem(
     cdef Phases on_gram = None
     on_columns.tactics.max_passes = max_passes
     if _allows_gram(settings) and not max_passes:
-        gram = GramHessian(hessian, summary)
+        gram = RootHessian(hessian) if settings.keeps_root else GramHessian(hessian, summary)
         on_gram = _phases(gram, gram, working_set, penalty, settings, True)
     return Subproblem(
         on_columns, on_gram, Hydra(on_columns.iterate, settings), settings.gram is True
@@ -335,7 +365,8 @@ cdef Step _block_step(Model bound, Regulariser penalty, Problem problem, setting
         )
     if problem.penalty.is_plain:
         return ExactStep(penalty, bound.blocks)
-    return BlockStep(penalty, bound.blocks, SPARSA_STEPS, INNER_TOLERANCE)
+    is_scaled = problem.penalty.takes_metric
+    return BlockStep(penalty, bound.blocks, SPARSA_STEPS, INNER_TOLERANCE, 0, is_scaled)
 
 
 cdef object _block_solves(Model model, Regulariser penalty, Regulariser whole, settings):

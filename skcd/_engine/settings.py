@@ -29,6 +29,8 @@ class Settings:
     seed: int = 0
     #: Whether to work on Gram matrices; None leaves it to the cost model.
     gram: bool | None = None
+    #: Whether those are held as their roots, which is slower and has twice the digits.
+    keeps_root: bool = False
     smoothing: float | None = None
     metric: str = "auto"
     inner_steps: int | None = None

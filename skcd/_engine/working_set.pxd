@@ -11,7 +11,9 @@ cdef class WorkingSet:
     cdef Submatrix columns
     cdef Regulariser penalty
     cdef Integers blocks, free, joining
-    cdef Doubles inverse_norms, scores
+    cdef Doubles inverse_norms, squares, scores
+    # The coordinates that `Problem.weak` would list.
+    cdef Integers weak
     # Whether it is chosen at all, and whether it holds every block that would move now.
     cdef bint is_enabled, is_complete
 

@@ -42,10 +42,15 @@ cdef class WorkingSet:
             self.blocks.size, self.problem.inverse_norms.data, self.blocks.data,
             self.inverse_norms.data
         )
+        self.squares.resize(ids.size)
+        pick(ids.size, self.problem.design.squares.data, ids.data, self.squares.data)
         return _prefetch(self) if is_choice else 0
 
     cdef int follow_strength(self) except -1 nogil:
-        return self.penalty.restrict(self.problem.penalty, self.blocks.data, self.blocks.size)
+        self.penalty.restrict(self.problem.penalty, self.blocks.data, self.blocks.size)
+        if self.problem.is_stalled:  # then the estimates that trusted in a repair were too hopeful
+            return self.penalty.weakly_held(self.squares.data, 0, 0, 0, &self.weak)
+        return self.problem.list_weak(self.penalty, self.squares.data, &self.weak)
 
 
 cdef int _rank(WorkingSet self, Point* point) except -1 nogil:

@@ -3,14 +3,17 @@
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 
-from .._kernels.blocks cimport diagonalise
+from .._kernels.eigen cimport diagonalise
 from .._kernels.lines cimport parts_for
 from .._kernels.random cimport normal
 from .._kernels.team cimport cut, team_for
-from .._kernels.vectors cimport axpy, dot, peak, pick
+from .._kernels.vectors cimport axpy, dot, dot3, peak, pick
 
 cdef double EXHAUSTED = 1e-8  # a new direction this short means that the space is spanned
 cdef double MARGIN = 1.02  # on an eigenvalue that is seen from below
+# The least eigenvalue, relative to its columns' own curvature, which keeps rounding errors from
+# running away along collinear ones.
+cdef double COLLINEAR = 1e-13
 cdef double EIGEN_COST = 100  # for each entry of a small matrix
 
 cdef enum:
@@ -58,7 +61,7 @@ cdef int estimate_spectrum(
         small[k * count + k] = values[k]
         if k:
             small[k * count + k - 1] = small[(k - 1) * count + k] = values[n_steps + k]
-    values.resize(5 * count)
+    values.resize((5 + count) * count)
     diagonalise(count, small.data, values.data, values.data + count)
     out.largest, out.second = max(1.0, values[count - 1]), max(1.0, values[max(0, count - 2)])
     vector.fill(size, 0)
@@ -109,7 +112,7 @@ cdef int block_constants(
         EIGEN_COST * offsets.data[count] + hessian.residual.columns.n_entries,
         hessian.submatrix.design.matrix.n_threads,
     )
-    size = hessian.state_size + 4 * min(widest, blocks.widest) + 16
+    size = hessian.state_size + (min(widest, blocks.widest) + 4) ** 2
     work.fill(n_parts * size, 0)
     for part in prange(n_parts, num_threads=team_for(n_parts)):
         for block in range(cut(count, part, n_parts), cut(count, part + 1, n_parts)):
@@ -126,8 +129,19 @@ cdef double _diagonalise_block(
     cdef Py_ssize_t k, first = blocks.starts[block], size = blocks.starts[block + 1] - first
     cdef double* vectors = &hessian.blocks.vectors[hessian.blocks.offsets[block]]
     cdef double* values = &hessian.blocks.values[first]
+    cdef double* diagonal = work + hessian.state_size
+    cdef double floor, ridge = blocks.ridge_of(block)
     hessian.fill_block(first, size, work, vectors)
-    diagonalise(size, vectors, values, work + hessian.state_size)
     for k in range(size):
-        values[k] = max(values[k], 0.0)
+        diagonal[k] = blocks.ridge_at(first + k) - ridge if hessian.blocks.hold_ridges else 0
+        vectors[k * (size + 1)] += diagonal[k]
+        diagonal[k] += hessian.diagonal[first + k]
+    cdef double largest = peak(size, diagonal)
+    for k in range(size):
+        if diagonal[k] + blocks.ridge_at(first + k) == 0:  # an empty column must stay at rest
+            vectors[k * (size + 1)] = diagonal[k] = largest
+    diagonalise(size, vectors, values, diagonal + size)
+    for k in range(size):
+        floor = COLLINEAR * dot3(size, vectors + k * size, vectors + k * size, diagonal)
+        values[k] = max(values[k], floor)
     return values[size - 1]

@@ -12,11 +12,14 @@ cdef struct InnerLimits:
 cdef class BlockMatrices:
     cdef Integers offsets
     cdef Doubles vectors, values
+    # Whether they include what each coordinate's ridge has beyond that of its block.
+    cdef bint hold_ridges
 
 
 cdef class BlockStep(Step):
     cdef BlockMatrices hessians
     cdef InnerLimits limits
+    cdef bint is_scaled
 
     cdef double shortening(self, Py_ssize_t block) noexcept nogil
 
@@ -29,8 +32,8 @@ cdef void fill_gram(
     const Lines* columns, Py_ssize_t first, Py_ssize_t size, const double* weights, double* work,
     double* out,
 ) noexcept nogil
-cdef void diagonalise(int size, double* matrix, double* values, double* work) noexcept nogil
 cdef void sparsa(
     Prox penalty, Py_ssize_t block, Py_ssize_t size, const double* vectors, const double* values,
-    double scale, const double* point, double* gradient, InnerLimits limits, double* scratch,
+    double scale, const double* metric, const double* point, double* gradient, InnerLimits limits,
+    double* scratch,
 ) noexcept nogil

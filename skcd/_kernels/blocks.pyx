@@ -1,10 +1,12 @@
 """Steps that use a block's own Hessian H: minimise g · d + d' H d / 2 + penalty(point + d)."""
 
 from libc.math cimport fabs, sqrt
-from libc.string cimport memcpy, memset
-from scipy.linalg.cython_lapack cimport dsyev
+from libc.string cimport memcmp, memcpy, memset
 
 from .lines cimport Segment, line_axpy, line_dot, position_at, segment_of
+from .vectors cimport peak
+
+cdef double FLATTEST = 1e-8  # the least curvature of a step, as a share of the largest
 
 
 cdef class BlockMatrices:
@@ -28,13 +30,6 @@ cdef void fill_gram(
                 work[position_at(columns, &segment, k)] = 0
 
 
-cdef void diagonalise(int size, double* matrix, double* values, double* work) noexcept nogil:
-    """Overwrite a symmetric matrix by its eigenvectors. Values increase; `work` holds 4 size."""
-    cdef int room = 4 * size, info
-    cdef char both = b"V", upper = b"U"
-    dsyev(&both, &upper, &size, matrix, &size, values, work, &room, &info)
-
-
 cdef inline void rotate(
     Py_ssize_t size, const double* vectors, const double* x, double* out
 ) noexcept nogil:
@@ -54,54 +49,60 @@ cdef inline void add_unrotated(
             out[k] += vectors[i * size + k] * y[i]
 
 
+cdef inline double _entry(const double* metric, Py_ssize_t k) noexcept nogil:
+    return metric[k] if metric != NULL else 1
+
+
 cdef void sparsa(
     Prox penalty, Py_ssize_t block, Py_ssize_t size, const double* vectors, const double* values,
-    double scale, const double* point, double* gradient, InnerLimits limits, double* scratch,
+    double scale, const double* metric, const double* point, double* gradient, InnerLimits limits,
+    double* scratch,
 ) noexcept nogil:
     """Proximal gradient steps with Barzilai-Borwein lengths; `gradient` becomes the new point.
 
-    Each step yields a subgradient v of the model, and v' H⁻¹ v / 2 is the model's duality gap.
+    Each step yields a subgradient v of the model, and v' H⁻¹ v / 2 is the model's duality gap. With
+    H's diagonal as their `metric`, the steps do not depend on the units of the columns.
     """
     cdef double* x = scratch
     cdef double* trial = scratch + size
     cdef double* move = scratch + 2 * size
     cdef double* turned = scratch + 3 * size
-    cdef double top = scale * values[size - 1]
-    cdef double curvature = top, decrease = 0, length, bend, gap, value
+    cdef double top = scale * (size if metric != NULL else values[size - 1])
+    cdef double curvature = scale if metric != NULL else top, decrease = 0, length, bend, gap
     cdef Py_ssize_t k
     cdef int _step
     memcpy(x, point, size * sizeof(double))
     for _step in range(limits.steps):
         while True:  # ends, as `top` bounds the bend
             for k in range(size):
-                trial[k] = curvature * x[k] - gradient[k]
-            penalty.minimise(block, curvature, trial, scratch + 4 * size)
+                trial[k] = curvature * _entry(metric, k) * x[k] - gradient[k]
+            penalty.minimise_scaled(block, curvature, metric, trial, scratch + 4 * size)
             length = bend = 0
             for k in range(size):
                 move[k] = trial[k] - x[k]
-                length += move[k] * move[k]
-            if length == 0:
-                break
+                length += _entry(metric, k) * move[k] * move[k]
             rotate(size, vectors, move, turned)
             for k in range(size):
                 bend += scale * values[k] * turned[k] * turned[k]
             if not bend > 1.9 * curvature * length or curvature >= top:
                 break
             curvature = min(top, max(2 * curvature, bend / length))
-        if not length > 0:
+        if memcmp(trial, x, size * sizeof(double)) == 0 or not length >= 0:
             break
         decrease += penalty.block_value(block, x) - penalty.block_value(block, trial) - bend / 2
-        gap = 0
         for k in range(size):
             decrease -= gradient[k] * move[k]
-            value = max(scale * values[k], 1e-12 * top)
-            gap += ((value - curvature) * turned[k]) ** 2 / value / 2
             turned[k] *= scale * values[k]
+            move[k] *= curvature * _entry(metric, k)
         add_unrotated(size, vectors, turned, gradient)
         memcpy(x, trial, size * sizeof(double))
+        rotate(size, vectors, move, trial)
+        gap = 0
+        for k in range(size):
+            gap += (turned[k] - trial[k]) ** 2 / max(scale * values[k], 1e-300) / 2
         if not gap > limits.additive + limits.multiplicative * fabs(decrease):
             break
-        curvature = max(bend / length, 1e-8 * top)
+        curvature = max(bend / (length + 1e-300), FLATTEST * top)
     memcpy(gradient, x, size * sizeof(double))
 
 
@@ -110,9 +111,9 @@ cdef class BlockStep(Step):
 
     def __init__(
         self, Prox penalty, BlockMatrices hessians, int steps=0, double multiplicative=0,
-        double additive=0,
+        double additive=0, bint is_scaled=False,
     ):
-        self.penalty, self.hessians = penalty, hessians
+        self.penalty, self.hessians, self.is_scaled = penalty, hessians, is_scaled
         self.limits = InnerLimits(steps, multiplicative, additive)
 
     cdef double shortening(self, Py_ssize_t block) noexcept nogil:
@@ -124,10 +125,12 @@ cdef class BlockStep(Step):
         double* gradient, double* scratch,
     ) noexcept nogil:
         """SpaRSA, which serves any penalty."""
+        cdef Py_ssize_t first = self.sweep.starts[block]
         sparsa(
             self.penalty, block, size, &self.hessians.vectors[self.hessians.offsets[block]],
-            &self.hessians.values[self.sweep.starts[block]], scale * self.shortening(block), point,
-            gradient, self.limits, scratch,
+            &self.hessians.values[first], scale * self.shortening(block),
+            self.sweep.diagonal + first if self.is_scaled else NULL, point, gradient, self.limits,
+            scratch,
         )
 
 
@@ -138,6 +141,10 @@ cdef class ExactStep(BlockStep):
     x_k = q_k t / (h_k t + norm), where t = ‖x‖ solves Σ q_k² / (h_k t + norm)² = 1.
     """
 
+    def __init__(self, Prox penalty, BlockMatrices hessians):
+        BlockStep.__init__(self, penalty, hessians)
+        hessians.hold_ridges = True
+
     cdef void take(
         self, Py_ssize_t block, Py_ssize_t size, const double* point, double scale,
         double* gradient, double* scratch,
@@ -147,18 +154,19 @@ cdef class ExactStep(BlockStep):
         cdef double* pull = scratch
         cdef double* bends = scratch + size
         cdef double norm = self.penalty.norm_of(block), length = 1, bend
-        cdef double factor = self.shortening(block)
+        cdef double factor = self.shortening(block), ridge = self.penalty.ridge_of(block)
         cdef Py_ssize_t k
         if _square(size, point) == 0 and _square(size, gradient) <= norm * norm:
             memset(gradient, 0, size * sizeof(double))
             return
+        for k in range(size):
+            gradient[k] += (self.penalty.ridge_at(self.sweep.starts[block] + k) - ridge) * point[k]
         rotate(size, vectors, gradient, pull)
         rotate(size, vectors, point, bends)
         for k in range(size):
-            # The floor keeps rounding errors from running away along collinear columns.
-            bend = scale * factor * max(values[k], 1e-12 * values[size - 1])
+            bend = scale * factor * values[k]
             pull[k] = bend * bends[k] - pull[k]
-            bends[k] = bend + self.penalty.ridge_of(block)
+            bends[k] = bend + ridge
         memset(gradient, 0, size * sizeof(double))
         if _square(size, pull) <= norm * norm or bends[0] == 0:
             return
@@ -181,7 +189,7 @@ cdef double _solve_for_length(
     Py_ssize_t size, const double* pull, const double* bends, double norm
 ) noexcept nogil:
     """Newton's method on the sum's inverse root, which is concave and nearly linear in t."""
-    cdef double length = (sqrt(_square(size, pull)) - norm) / bends[size - 1]
+    cdef double length = (sqrt(_square(size, pull)) - norm) / peak(size, bends)
     cdef double total, slope, inverse, step
     cdef Py_ssize_t k
     cdef int _iteration

@@ -41,6 +41,9 @@ cdef class Factor:
         self, Py_ssize_t first, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t left, Py_ssize_t right
     ) noexcept nogil
     cdef int set(self, const double* matrix, Py_ssize_t stride, Py_ssize_t size) except -1 nogil
+    cdef bint orthogonalise(
+        self, double* columns, Py_ssize_t height, Py_ssize_t size
+    ) except -1 nogil
     cdef void forward(self, double* vector) noexcept nogil
     cdef void backward(self, double* vector) noexcept nogil
     cdef void solve(self, double* vector) noexcept nogil

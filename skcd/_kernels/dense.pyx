@@ -6,7 +6,7 @@ from libc.math cimport sqrt
 from libc.string cimport memcpy
 
 from .team cimport cut, team_for
-from .vectors cimport dot
+from .vectors cimport axpy, dot, rescale
 
 
 cdef extern from "dense.h" nogil:
@@ -151,6 +151,27 @@ cdef class Factor:
                 return True
             ridge = next_ridge(ridge)
         return False
+
+    cdef bint orthogonalise(
+        self, double* columns, Py_ssize_t height, Py_ssize_t size
+    ) except -1 nogil:
+        """Factorise A' A from A, by Gram and Schmidt. Its columns are used up."""
+        cdef Py_ssize_t a, b
+        cdef double* row
+        self.size = 0
+        self.reserve(size)
+        for a in range(size):
+            row = row_of(self, a)
+            row[a] = sqrt(dot(height, columns, columns))
+            if not row[a] > 0:
+                return False
+            rescale(height, 1 / row[a], columns)
+            for b in range(1, size - a):
+                row[a + b] = dot(height, columns, columns + b * height)
+                axpy(height, -row[a + b], columns, columns + b * height)
+            columns += height
+        self.size = size
+        return True
 
     cdef void forward(self, double* vector) noexcept nogil:
         """Multiply by the inverse of R'."""

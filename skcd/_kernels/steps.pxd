@@ -33,11 +33,18 @@ cdef struct Sets:
 
 
 cdef class Prox:
+    cdef readonly bint takes_metric
+
     cdef void minimise(
         self, Py_ssize_t block, double curvature, double* pull, double* scratch
     ) noexcept nogil
+    cdef void minimise_scaled(
+        self, Py_ssize_t block, double curvature, const double* metric, double* pull,
+        double* scratch,
+    ) noexcept nogil
     cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil
     cdef double norm_of(self, Py_ssize_t block) noexcept nogil
+    cdef double ridge_at(self, Py_ssize_t j) noexcept nogil
     cdef double ridge_of(self, Py_ssize_t block) noexcept nogil
 
 

@@ -12,6 +12,13 @@ cdef class Prox:
         Unlike the usual form of a proximal step, this one allows a curvature of zero.
         """
 
+    cdef void minimise_scaled(
+        self, Py_ssize_t block, double curvature, const double* metric, double* pull,
+        double* scratch,
+    ) noexcept nogil:
+        """The same with each square weighted by any `metric`, for a penalty that `takes_metric`."""
+        self.minimise(block, curvature, pull, scratch)
+
     cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil:
         return 0
 
@@ -20,7 +27,10 @@ cdef class Prox:
         return 0
 
     cdef double ridge_of(self, Py_ssize_t block) noexcept nogil:
-        """And its c."""
+        """And its c, or the least if each coordinate has its own."""
+        return 0
+
+    cdef double ridge_at(self, Py_ssize_t j) noexcept nogil:
         return 0
 
 

@@ -9,7 +9,8 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from .array cimport Doubles, Integers
-from .blocks cimport InnerLimits, diagonalise, fill_gram, sparsa
+from .blocks cimport InnerLimits, fill_gram, sparsa
+from .eigen cimport diagonalise
 from .lines cimport Lines, Segment, line_axpy, line_dot, position_at, segment_of
 from .loss_residual cimport LossResidual
 from .sample_loss cimport CHUNK, Terms
@@ -41,7 +42,7 @@ cdef class VariableMetric(Kernel):
         self.rows.resize(length)
         self.last_visit.fill(length, 0)
         self.hessian.resize(sweep.widest * sweep.widest)
-        return self.small.resize((3 + SCRATCH_PER_COORDINATE) * sweep.widest)
+        return self.small.resize((3 + SCRATCH_PER_COORDINATE + sweep.widest) * sweep.widest)
 
     cdef int run(self, Sets sets) except -1 nogil:
         cdef Py_ssize_t place
@@ -69,7 +70,7 @@ cdef class VariableMetric(Kernel):
         for k in range(size):
             values[k] += shift
         sparsa(
-            self.penalty, block, size, self.hessian.data, values, 1, self.sweep.point + first,
+            self.penalty, block, size, self.hessian.data, values, 1, NULL, self.sweep.point + first,
             target, self.limits, scratch,
         )
         self._search(block, first, size, before, target, scratch)

@@ -24,6 +24,8 @@ cdef class ColumnHessian(Model):
     cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil
     cdef bint moves_intercepts(self) noexcept nogil
     cdef void apply(self, double* change) noexcept nogil
+    cdef void apply_root(self, double* change) noexcept nogil
+    cdef void apply_transposed_root(self, double* vector) noexcept nogil
     cdef int adjust(self, const double* slopes, double* gradient) except -1 nogil
     cdef int intercept_step(
         self, const double* displacement, const double* slopes, double* out

@@ -10,7 +10,8 @@ cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from .._kernels.blocks cimport diagonalise, fill_gram
+from .._kernels.blocks cimport fill_gram
+from .._kernels.eigen cimport diagonalise
 from .._kernels.lines cimport Lines, Segment, segment_of
 from .._kernels.residuals cimport LowRank, Residual, SoftmaxResidual, channel_of
 from .._kernels.sample_loss cimport CHUNK
@@ -59,7 +60,7 @@ cdef class ColumnHessian(Model):
                 self.root[k * self.rank + k] = 1 / sqrt(weight) if weight > 0 else 0
         elif self.rank:
             _curve_directions(self)
-            values.resize(5 * self.rank)
+            values.resize((5 + self.rank) * self.rank)
             diagonalise(self.rank, self.root.data, values.data, values.data + self.rank)
             unit.copy(self.root)
             for r in range(self.rank):
@@ -196,20 +197,29 @@ cdef class ColumnHessian(Model):
 
     cdef void apply(self, double* change) noexcept nogil:
         """Multiply a change in the predictions by the curvature."""
-        cdef Py_ssize_t i, k, chunk, first, count, n = self.n_samples
-        cdef const double* chances = self.curvature.probabilities.data
-        cdef double[CHUNK] means
-        for chunk in range((n + CHUNK - 1) // CHUNK if self.curvature.probabilities.size else 0):
-            count = min(CHUNK, n - chunk * CHUNK)
-            memset(means, 0, sizeof(means))
-            for k in range(self.n_rows // n):
-                first = k * n + chunk * CHUNK
-                for i in range(count):
-                    means[i] += chances[first + i] * change[first + i]
-            for k in range(self.n_rows // n):
-                axpy(count, -1, means, change + k * n + chunk * CHUNK)
+        cdef Py_ssize_t i
+        _remove_class_means(self, change)
         for i in range(self.n_rows):
             change[i] *= self.weights[i]
+
+    cdef void apply_root(self, double* change) noexcept nogil:
+        """Multiply by an R whose R' R is the curvature."""
+        cdef Py_ssize_t i
+        _remove_class_means(self, change)
+        for i in range(self.n_rows if self.weights != NULL else 0):
+            change[i] *= sqrt(self.weights[i])
+
+    cdef void apply_transposed_root(self, double* vector) noexcept nogil:
+        cdef Py_ssize_t i, k, n = self.n_samples
+        cdef double across
+        for i in range(self.n_rows):
+            vector[i] *= sqrt(self.weights[i])
+        for i in range(n if self.curvature.probabilities.size else 0):
+            across = 0
+            for k in range(self.n_rows // n):
+                across += vector[k * n + i]
+            for k in range(self.n_rows // n):
+                vector[k * n + i] -= across * self.curvature.probabilities[k * n + i]
 
     cdef int adjust(self, const double* slopes, double* gradient) except -1 nogil:
         """Make a gradient what it will be once the intercepts have taken their own step."""
@@ -258,6 +268,21 @@ cdef int _weigh(ColumnHessian self, const double* weights) except -1 nogil:
         for i in range(self.n_rows):
             self.inverse_weights[i] = (weights[i] > 1e-300) / max(weights[i], 1e-300)
     return 0
+
+
+cdef void _remove_class_means(ColumnHessian self, double* change) noexcept nogil:
+    cdef Py_ssize_t i, k, chunk, first, count, n = self.n_samples
+    cdef const double* chances = self.curvature.probabilities.data
+    cdef double[CHUNK] means
+    for chunk in range((n + CHUNK - 1) // CHUNK if self.curvature.probabilities.size else 0):
+        count = min(CHUNK, n - chunk * CHUNK)
+        memset(means, 0, sizeof(means))
+        for k in range(self.n_rows // n):
+            first = k * n + chunk * CHUNK
+            for i in range(count):
+                means[i] += chances[first + i] * change[first + i]
+        for k in range(self.n_rows // n):
+            axpy(count, -1, means, change + k * n + chunk * CHUNK)
 
 
 cdef inline bint _has_channels(ColumnHessian self) noexcept nogil:

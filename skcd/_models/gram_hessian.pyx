@@ -1,6 +1,5 @@
 """A Hessian held as a Gram matrix, which grows with the working set while the curvature lasts."""
 
-cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport intptr_t
 from libc.string cimport memcpy
@@ -19,7 +18,6 @@ cdef double SPARE_SHARE = 0.4, SPARE_ROWS = 24
 cdef double ENTRY_COST = 0.15, VISIT_COST = 12
 
 
-@cython.final
 cdef class GramHessian(Model):
     """The same H as `source`. The state is H d on every row that is held, for each output."""
 

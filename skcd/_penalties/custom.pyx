@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport NAN, sqrt
+from libc.math cimport INFINITY, NAN, sqrt
 from libc.stdint cimport int64_t
 
 from .._kernels.array cimport Doubles, new_doubles, read_doubles, read_integers
@@ -68,7 +68,12 @@ cdef class CustomPenalty(Regulariser):
         return self.cut(whole, NULL, whole.n_blocks)
 
     cdef int damp(self, const double* ridges) except -1 nogil:
-        return self.ridges.assign(ridges, self.n_blocks)
+        cdef Py_ssize_t block, j
+        self.ridges.fill(self.n_blocks, INFINITY)
+        for block in range(self.n_blocks):
+            for j in range(self.starts[block], self.starts[block + 1]):
+                self.ridges[block] = min(self.ridges[block], ridges[j])
+        return 0
 
     cdef double ridge_of(self, Py_ssize_t block) noexcept nogil:
         return self.ridges[block] if self.ridges.size else 0

@@ -12,10 +12,26 @@ from .._kernels.array cimport (
 from .._kernels.vectors cimport rescale
 from .regulariser cimport Face, Regulariser, Scales
 from .separable cimport (
-    Separable, Term, cost, hold, is_held, is_open, pull_down, pull_up, shrink, term_of,
+    Separable, Term, cost, hold, is_held, is_open, is_weak, pull_down, pull_up, shrink, term_of,
 )
 
 cdef double STRONGEST = 1e150  # its square is finite
+cdef double SETTLED = 1e-9  # a Newton step that is relatively this short leaves only rounding
+
+cdef enum:
+    HALVINGS = 62  # of a range of logarithms, down to the last bit
+    MAX_STEPS = 100  # of Newton's method in one variable
+
+
+cdef struct Quadratic:
+    # Σ curvature metric x² / 2 - pull · x, where a null metric means ones.
+    double curvature
+    const double* metric
+    const double* pull
+
+
+cdef inline double _bend(Quadratic model, Py_ssize_t k) noexcept nogil:
+    return model.curvature * model.metric[k] if model.metric != NULL else model.curvature
 
 
 @cython.final
@@ -30,7 +46,7 @@ cdef class Groups(Regulariser):
         read_doubles(&self.unit_norms, norms)
         self.norms.copy(self.unit_norms)
         self.n_blocks, self.size, self.widest = len(norms), separable.size, np.diff(starts).max()
-        self.separable, self.has_conjugate = separable, True
+        self.separable, self.has_conjugate, self.takes_metric = separable, True, True
         self.is_plain = separable.is_ridge and not separable.stride
         self.is_ridge = separable.is_ridge and not norms.any()
 
@@ -51,66 +67,87 @@ cdef class Groups(Regulariser):
         return self.separable.is_norm() and self.term(0, 0).l1 == 0
 
     cdef bint is_cone(self, Py_ssize_t block) noexcept nogil:
-        """Whether the separable part commutes with scaling, which gives closed forms."""
+        """Whether no bound is away from zero, which gives closed forms."""
         cdef Py_ssize_t k
         cdef Term term
         for k in range(self.starts[block + 1] - self.starts[block] if self.separable.stride else 1):
             term = self.term(block, k)
-            if (
-                0 < fabs(term.lower) < INFINITY or 0 < fabs(term.upper) < INFINITY
-                or term.l2 != self.term(block, 0).l2
-            ):
+            if 0 < fabs(term.lower) < INFINITY or 0 < fabs(term.upper) < INFINITY:
                 return False
         return True
 
-    cdef double shrunk_norm(
-        self, Py_ssize_t block, double curvature, const double* pull
-    ) noexcept nogil:
+    cdef double shrunk_norm(self, Py_ssize_t block, Quadratic model, double ridge) noexcept nogil:
         cdef Py_ssize_t k
         cdef double total = 0
         for k in range(self.starts[block + 1] - self.starts[block]):
-            total += shrink(self.term(block, k), curvature, pull[k]) ** 2
+            total += shrink(self.term(block, k), _bend(model, k) + ridge, model.pull[k]) ** 2
         return sqrt(total)
 
-    cdef double balance(
-        self, Py_ssize_t block, double curvature, const double* pull
-    ) noexcept nogil:
+    cdef double balance(self, Py_ssize_t block, Quadratic model) noexcept nogil:
         """Find the ridge m that acts as the norm does at the minimiser: m ‖x(m)‖ = norms[block].
 
         Returns infinity if the minimiser is zero. The product increases with m.
         """
-        cdef double strength = self.norms[block], low = 1e-140, high = 1e140, middle, excess
+        cdef double strength = self.norms[block], low = 1e-140, high = 1e140, middle
         cdef int _halving
         if strength == 0:
             return 0
         if self.is_cone(block):
-            curvature += self.term(block, 0).l2
-            excess = (1 + self.term(block, 0).l2) * self.shrunk_norm(block, 1, pull) - strength
-            return curvature * strength / excess if excess > 0 else INFINITY
-        if high * self.shrunk_norm(block, high, pull) <= strength:
+            return strength / self.length_in_cone(block, model)
+        if high * self.shrunk_norm(block, model, high) <= strength:
             return INFINITY
-        for _halving in range(62):
+        for _halving in range(HALVINGS):
             middle = sqrt(low) * sqrt(high)
             # The slack keeps m away from zero where the minimiser is at infinity.
-            if middle * self.shrunk_norm(block, curvature + middle, pull) < strength * (1 + 1e-15):
+            if middle * self.shrunk_norm(block, model, middle) < strength * (1 + 1e-15):
                 low = middle
             else:
                 high = middle
         return high
 
+    cdef double length_in_cone(self, Py_ssize_t block, Quadratic model) noexcept nogil:
+        """With q what is left of the pull, the minimiser's norm t has Σ (q / (bend t + norm))² = 1.
+
+        Newton's method from below, on the sum's inverse root, which is linear if bends are equal.
+        """
+        cdef Py_ssize_t k, _iteration
+        cdef double length = 0, total, slope, bend, inverse, square, step
+        cdef Term term
+        for _iteration in range(MAX_STEPS):
+            total = slope = 0
+            for k in range(self.starts[block + 1] - self.starts[block]):
+                term = self.term(block, k)
+                bend, term.l2 = _bend(model, k) + term.l2, 0
+                inverse = 1 / (bend * length + self.norms[block])
+                square = (shrink(term, 1, model.pull[k]) * inverse) ** 2
+                total, slope = total + square, slope + square * inverse * bend
+            step = (sqrt(total) - 1) * (total / slope) if total > 1 else 0
+            length += step
+            if not step > SETTLED * length:
+                break
+        return length
+
     cdef void minimise(
         self, Py_ssize_t block, double curvature, double* pull, double* scratch
     ) noexcept nogil:
-        cdef Py_ssize_t k, first = self.starts[block]
+        cdef Py_ssize_t first = self.starts[block]
         cdef double excess
-        if self.is_round():
-            excess = 1 - self.norms[block] / sqrt(self.square(block, pull - first))
-            excess /= curvature + self.term(0, 0).l2
-            rescale(self.starts[block + 1] - first, excess if 0 < excess < INFINITY else 0, pull)
+        if not self.is_round():
+            self.minimise_scaled(block, curvature, NULL, pull, scratch)
             return
-        curvature += self.balance(block, curvature, pull)
+        excess = 1 - self.norms[block] / sqrt(self.square(block, pull - first))
+        excess /= curvature + self.term(0, 0).l2
+        rescale(self.starts[block + 1] - first, excess if 0 < excess < INFINITY else 0, pull)
+
+    cdef void minimise_scaled(
+        self, Py_ssize_t block, double curvature, const double* metric, double* pull,
+        double* scratch,
+    ) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Quadratic model = Quadratic(curvature, metric, pull)
+        cdef double ridge = self.balance(block, model)
         for k in range(self.starts[block + 1] - self.starts[block]):
-            pull[k] = shrink(self.term(block, k), curvature, pull[k])
+            pull[k] = shrink(self.term(block, k), _bend(model, k) + ridge, pull[k])
 
     cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil:
         cdef Py_ssize_t k
@@ -128,7 +165,7 @@ cdef class Groups(Regulariser):
         cdef double square, slope, pull, excess, lowered
         cdef Term term
         cdef int _iteration
-        for _iteration in range(100):  # Newton's method, from above, on a convex function
+        for _iteration in range(MAX_STEPS):  # Newton's method, from above, on a convex function
             square = slope = 0
             for k in range(self.starts[block + 1] - self.starts[block]):
                 term, pull = self.term(block, k), -gradient[k]
@@ -160,7 +197,14 @@ cdef class Groups(Regulariser):
         return STRONGEST if term.lower == term.upper else self.norms[block]
 
     cdef double ridge_of(self, Py_ssize_t block) noexcept nogil:
-        return self.term(block, 0).l2
+        cdef Py_ssize_t k
+        cdef double least = INFINITY
+        for k in range(self.starts[block + 1] - self.starts[block] if self.separable.stride else 1):
+            least = min(least, self.term(block, k).l2)
+        return least
+
+    cdef double ridge_at(self, Py_ssize_t j) noexcept nogil:
+        return term_of(self.separable, j).l2
 
     cdef int set_strength(self, double strength) except -1 nogil:
         cdef Py_ssize_t block, j
@@ -190,13 +234,7 @@ cdef class Groups(Regulariser):
         return self.separable.restrict((<Groups>whole).separable, ids.data, ids.size)
 
     cdef int damp(self, const double* ridges) except -1 nogil:
-        cdef Py_ssize_t block, j
-        self.separable.expand()
-        cdef Term* terms = self.separable.terms.data
-        for block in range(self.n_blocks):
-            for j in range(self.starts[block], self.starts[block + 1]):
-                terms[j].l2 += ridges[block]
-        return 0
+        return self.separable.damp(ridges)
 
     cdef Scales dual_scales(self, const double* gradient) noexcept nogil:
         cdef Py_ssize_t block
@@ -217,12 +255,13 @@ cdef class Groups(Regulariser):
         pull.resize(self.widest)
         x.resize(self.widest)
         for block in range(self.n_blocks):
-            if self.is_cone(block) and self.term(block, 0).l2 == 0:
-                continue
-            size = self.starts[block + 1] - self.starts[block]
+            size, ridge = self.starts[block + 1] - self.starts[block], 0
             for k in range(size):
                 pull[k] = -scale * gradient[self.starts[block] + k]
-            ridge = self.balance(block, 0, pull.data)
+                ridge += self.term(block, k).l2
+            if ridge == 0 and self.is_cone(block):
+                continue
+            ridge = self.balance(block, Quadratic(0, NULL, pull.data))
             for k in range(size):
                 x[k] = shrink(self.term(block, k), ridge, pull[k])
                 result += pull[k] * x[k]
@@ -259,14 +298,18 @@ cdef class Groups(Regulariser):
                 return False
         return self.separable.is_zero()
 
-    cdef int unpenalised(self, Integers* out) except -1 nogil:
+    cdef int weakly_held(
+        self, const double* squares, double largest, double limit, double level, Integers* out
+    ) except -1 nogil:
         cdef Py_ssize_t block, j
         cdef Term term
         out.resize(0)
         for block in range(self.n_blocks):
-            for j in range(self.starts[block], 0 if self.norms[block] else self.starts[block + 1]):
+            if self.norms[block] ** 2 > limit * largest:
+                continue
+            for j in range(self.starts[block], self.starts[block + 1]):
                 term = term_of(self.separable, j)
-                if term.l1 == 0 and (is_open(term, 1) or is_open(term, -1)):
+                if is_weak(term, self.norms[block], limit * squares[j], level):
                     out.append(j)
         return 0
 
@@ -297,6 +340,27 @@ cdef class Groups(Regulariser):
             out[block] = sqrt(square) if square > 0 else least_margin
             out[block] -= 0 if length > 0 else self.norms[block]
         return 0
+
+    cdef double decrease(
+        self, const double* x, const double* gradient, const double* squares, Doubles* work
+    ) except? -1 nogil:
+        """A group at zero is taken to move along its pull."""
+        cdef Py_ssize_t block, j
+        cdef double length, ridge, slope, pull, square, bend, result = 0
+        cdef Term term
+        for block in range(self.n_blocks):
+            length, square, bend = sqrt(self.square(block, x)), 0, 0
+            ridge = self.norms[block] / length if length > 0 else 0
+            for j in range(self.starts[block], self.starts[block + 1]):
+                term = term_of(self.separable, j)
+                slope = gradient[j] + (ridge + term.l2) * x[j]
+                pull = max(pull_up(term, x[j], slope), pull_down(term, x[j], slope), 0.0) ** 2
+                square, bend = square + pull, bend + pull * squares[j]
+                if squares[j] > 0 and (length > 0 or self.norms[block] == 0):
+                    result += pull / squares[j]
+            if length == 0 < self.norms[block] and bend > 0:
+                result += max(sqrt(square) - self.norms[block], 0.0) ** 2 * (square / bend)
+        return result / 2
 
     cdef int free_blocks(self, const double* x, Integers* out) except -1 nogil:
         cdef Py_ssize_t block, j

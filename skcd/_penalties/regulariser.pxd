@@ -36,11 +36,16 @@ cdef class Regulariser(Prox):
     cdef double change(self, const double* old, const double* new) except? -1 nogil
     cdef bint is_norm(self) noexcept nogil
     cdef bint is_zero(self) noexcept nogil
-    cdef int unpenalised(self, Integers* out) except -1 nogil
+    cdef int weakly_held(
+        self, const double* squares, double largest, double limit, double level, Integers* out
+    ) except -1 nogil
     cdef bint escapes(self, Py_ssize_t j, double gradient) noexcept nogil
     cdef Scales dual_scales(self, const double* gradient) noexcept nogil
     cdef double conjugate(self, const double* gradient, double scale) except? -1 nogil
     cdef int violations(self, const double* x, const double* gradient, double* out) except -1 nogil
+    cdef double decrease(
+        self, const double* x, const double* gradient, const double* squares, Doubles* work
+    ) except? -1 nogil
     cdef int free_blocks(self, const double* x, Integers* out) except -1 nogil
     cdef int face(self, const double* x, Face* out) except -1 nogil
     cdef int cut(self, Regulariser whole, const int64_t* blocks, Py_ssize_t count) except -1 nogil

@@ -1,6 +1,7 @@
 """What the engine may ask of a penalty."""
 
 from libc.math cimport NAN
+from libc.string cimport memcpy
 
 from .._kernels.array cimport doubles_of, new_doubles
 
@@ -26,7 +27,7 @@ cdef class Regulariser(Prox):
         return 0
 
     cdef int damp(self, const double* ridges) except -1 nogil:
-        """Add ridges[b] ‖x_b‖² / 2 on each block, until the next `restrict`."""
+        """Add ridges[j] x_j² / 2, or at least each block's least, until the next `restrict`."""
         return 0
 
     cdef void project(self, double* x) noexcept nogil:
@@ -47,8 +48,15 @@ cdef class Regulariser(Prox):
         """Whether there is at most a constraint."""
         return False
 
-    cdef int unpenalised(self, Integers* out) except -1 nogil:
-        """List the coordinates whose dual constraint no rescaling can meet."""
+    cdef int weakly_held(
+        self, const double* squares, double largest, double limit, double level, Integers* out
+    ) except -1 nogil:
+        """List the coordinates whose penalty resists a gradient whose square is at most `limit`
+        times their entry of `squares`, of which the largest is given.
+
+        A ridge resists up to the gradient whose conjugate is `level`. For a limit of zero, these
+        are the coordinates whose dual constraint no rescaling can meet.
+        """
         return out.resize(0)
 
     cdef bint escapes(self, Py_ssize_t j, double gradient) noexcept nogil:
@@ -65,6 +73,20 @@ cdef class Regulariser(Prox):
     cdef int violations(self, const double* x, const double* gradient, double* out) except -1 nogil:
         """Write each block's steepest rate of descent, or minus its margin where it is held."""
         return 0
+
+    cdef double decrease(
+        self, const double* x, const double* gradient, const double* squares, Doubles* work
+    ) except? -1 nogil:
+        """What one step on each column would gain, were they independent with these curvatures."""
+        cdef Py_ssize_t block
+        cdef double result = 0
+        work.resize(2 * self.n_blocks)
+        cdef double* sums = work.data + self.n_blocks
+        self.violations(x, gradient, work.data)
+        self.block_sums(squares, sums)
+        for block in range(self.n_blocks):
+            result += max(work.data[block], 0.0) ** 2 / sums[block] if sums[block] > 0 else 0
+        return result / 2
 
     cdef int free_blocks(self, const double* x, Integers* out) except -1 nogil:
         """List the blocks that are not held at a kink or a bound."""
@@ -93,6 +115,9 @@ cdef class Regulariser(Prox):
 
     cdef void block_sums(self, const double* values, double* out) noexcept nogil:
         cdef Py_ssize_t block, j
+        if self.n_blocks == self.size:
+            memcpy(out, values, self.size * sizeof(double))
+            return
         for block in range(self.n_blocks):
             out[block] = 0
             for j in range(first_of(self, block), first_of(self, block + 1)):
@@ -105,6 +130,12 @@ cdef class Regulariser(Prox):
         self.set_strength(strength)
         self.project(x)
         return point, self.value(x)
+
+    def allows(self, x):
+        """Return whether a point is within any bounds."""
+        nearest = x.copy()
+        self.project(<double*>doubles_of(nearest, self.size))
+        return (nearest == x).all()
 
     def critical_strength(self, gradient):
         """Return the strength that balances the loss's gradient at the infinite one."""
@@ -122,7 +153,7 @@ cdef class Regulariser(Prox):
         """Return whether the penalty alone can stop a linear term from falling for ever."""
         cdef const double* pull = doubles_of(gradient, self.size)
         cdef Integers unpenalised
-        self.unpenalised(&unpenalised)
+        self.weakly_held(pull, 0, 0, 0, &unpenalised)
         for k in range(unpenalised.size):
             if self.escapes(unpenalised[k], pull[unpenalised[k]]):
                 return False

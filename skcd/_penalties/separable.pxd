@@ -42,6 +42,13 @@ cdef inline bint is_open(Term term, double pull) noexcept nogil:
     return term.l2 == 0 and (term.upper == INFINITY if pull > 0 else term.lower == -INFINITY)
 
 
+cdef inline bint is_weak(Term term, double norm, double most, double level) noexcept nogil:
+    """Whether the square of the gradient that it resists, with a group's norm, is below `most`."""
+    if term.l1 + norm == 0 and (is_open(term, 1) or is_open(term, -1)):
+        return True
+    return (term.l1 + norm) ** 2 + 2 * term.l2 * level < most and term.lower < term.upper
+
+
 cdef inline bint is_held(Term term, double x) noexcept nogil:
     return (x == 0 and term.l1 > 0) or x == term.lower or x == term.upper
 

@@ -57,6 +57,9 @@ cdef class Separable(Regulariser):
     cdef double ridge_of(self, Py_ssize_t block) noexcept nogil:
         return term_of(self, block).l2
 
+    cdef double ridge_at(self, Py_ssize_t j) noexcept nogil:
+        return term_of(self, j).l2
+
     cdef int set_strength(self, double strength) except -1 nogil:
         cdef Py_ssize_t j
         cdef Term* term
@@ -131,16 +134,15 @@ cdef class Separable(Regulariser):
                 return False
         return True
 
-    cdef int unpenalised(self, Integers* out) except -1 nogil:
+    cdef int weakly_held(
+        self, const double* squares, double largest, double limit, double level, Integers* out
+    ) except -1 nogil:
         cdef Py_ssize_t j
-        cdef Term term
         out.resize(0)
-        for j in range(self.size):
-            term = term_of(self, j)
-            if term.l1 == 0 and (is_open(term, 1) or is_open(term, -1)):
-                out.append(j)
-            elif not self.stride:
-                break
+        if self.stride or is_weak(self.terms[0], 0, limit * largest, level):
+            for j in range(self.size):
+                if is_weak(term_of(self, j), 0, limit * squares[j], level):
+                    out.append(j)
         return 0
 
     cdef bint escapes(self, Py_ssize_t j, double gradient) noexcept nogil:

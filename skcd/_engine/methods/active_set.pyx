@@ -8,6 +8,7 @@ kept for as long as the Hessian is, so along a path only the changes are paid fo
 
 cimport cython
 from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcpy
 
 from ..._kernels.dense cimport next_ridge, row_of
 from ..._kernels.vectors cimport clip, sort_places
@@ -16,6 +17,7 @@ from .. cimport costs
 
 cdef double TURNS = 50, TURNS_PER_COORDINATE = 0.25  # beyond these, the face was the wrong one
 cdef double SHORTER = 0.3, SHORTEST = 0.01  # lengths to try on a curved face
+cdef double FIRST_STRAIGHTNESS = 1e-3, RELIEF = 0.2
 cdef double LARGEST_RIDGE = 1e-4
 
 
@@ -23,6 +25,7 @@ cdef double LARGEST_RIDGE = 1e-4
 cdef class ActiveSet:
     def __init__(self, Iterate iterate):
         self.iterate, self.gram = iterate, iterate.model
+        self.root = iterate.model if isinstance(iterate.model, RootHessian) else None
         self.factor = Factor(self.gram.submatrix.design.matrix.n_threads)
 
     cdef double survey(self) except -1 nogil:
@@ -30,7 +33,7 @@ cdef class ActiveSet:
         cdef Py_ssize_t j, k, size = self.iterate.size, n_kept = 0
         cdef const int64_t* ids = self.gram.submatrix.ids.data
         self.iterate.penalty.face(self.iterate.x.data, &self.face)
-        if self.version != self.gram.version or self.face.bend.size:
+        if self.version != self.gram.version or self.face.bend.size or self.root is not None:
             self.version, self.ridge, self.factor.size = self.gram.version, next_ridge(0), 0
         if self.place_of.size != self.gram.submatrix.design.size:
             self.place_of.fill(self.gram.submatrix.design.size, -1)
@@ -63,10 +66,12 @@ cdef class ActiveSet:
             return INFINITY
         return costs.factor_cost(n_kept + self.entering.size, self.entering.size, self.n_leaving)
 
-    cdef double step(self) except -1 nogil:
+    cdef double step(self, double loss) except -1 nogil:
         """Walk on the face that `survey` found, and return the cost of its turns."""
         cdef Py_ssize_t j, n_turns
         cdef double length = 1
+        if self.root is not None:
+            self.ridge = self.root.least_ridge(self.iterate.x.data, loss)
         if not _update_factor(self) or self.factor.size == 0:
             return 0
         n_turns = _walk(self)
@@ -83,6 +88,10 @@ cdef class ActiveSet:
             if self.iterate.try_point(self.trial.data, self.trial_state.data):
                 break
             length *= SHORTER
+        # A norm has no curvature along its radius, so a step may send a group far through zero.
+        # With all of it there, the model lies above the norm and cannot fail.
+        self.straightness *= RELIEF if length == 1 else 1 / RELIEF
+        self.straightness = clip(self.straightness, FIRST_STRAIGHTNESS * (length < 1), 1)
         return n_turns * costs.factor_cost(self.factor.size, 0, 1)
 
 
@@ -114,6 +123,8 @@ cdef bint _update_factor(ActiveSet self) except -1 nogil:
         self.members.append(self.gram.submatrix.ids[self.entering[k]])
         self.curvatures.append(self.face.curvature[self.entering[k]])
     size = self.places.size
+    if self.root is not None:
+        return _factorise_root(self)
     self.factor.reserve(size)
     while self.ridge <= LARGEST_RIDGE:
         for a in range(size):
@@ -132,6 +143,7 @@ cdef bint _update_factor(ActiveSet self) except -1 nogil:
 cdef void _bend_groups(ActiveSet self) noexcept nogil:
     """The columns are in the order of the coordinates here."""
     cdef Py_ssize_t a, k, block = 0
+    cdef double share = 1 - self.straightness
     for a in range(self.places.size):
         while self.iterate.penalty.starts[block + 1] <= self.places[a]:
             block += 1
@@ -139,8 +151,41 @@ cdef void _bend_groups(ActiveSet self) noexcept nogil:
             if self.places[k] >= self.iterate.penalty.starts[block + 1]:
                 break
             row_of(self.factor, a)[k] -= (
-                self.face.bend[self.places[a]] * self.face.bend[self.places[k]]
+                self.face.bend[self.places[a]] * self.face.bend[self.places[k]] * share
             )
+
+
+cdef bint _factorise_root(ActiveSet self) except -1 nogil:
+    """Stack the Hessian's root over those of the penalty's curvature and of the ridge."""
+    cdef Py_ssize_t a, j, size = self.places.size, n = self.root.state_size, height = n + 2 * size
+    cdef double* column
+    self.stack.fill(size * height, 0)
+    for a in range(size):
+        j, column = self.places[a], self.stack.data + a * height
+        memcpy(column, &self.root.buffer[j * n], n * sizeof(double))
+        column[n + a] = sqrt(self.curvatures[a])
+        column[n + size + a] = sqrt(self.ridge * self.root.diagonal[j])
+    if self.face.bend.size:
+        _bend_roots(self, self.stack.data + n, height)
+    return self.factor.orthogonalise(self.stack.data, height, size)
+
+
+cdef void _bend_roots(ActiveSet self, double* corner, Py_ssize_t height) noexcept nogil:
+    """The root of D - u u' is (I - q q' / (1 + √(1 - q' q))) √D, where √D q = u."""
+    cdef Py_ssize_t a, b, block, first, last = 0
+    cdef const double* bend = self.face.bend.data
+    cdef const int64_t* places = self.places.data
+    cdef double square, share = 1 - self.straightness
+    for block in range(self.iterate.penalty.n_blocks):
+        first, square = last, 0
+        while last < self.places.size and places[last] < self.iterate.penalty.starts[block + 1]:
+            square += share * bend[places[last]] ** 2 / (self.curvatures[last] + 1e-300)
+            last += 1
+        for a in range(first, last if square else first):
+            for b in range(first, last):
+                corner[a * height + b] -= share * bend[places[a]] * bend[places[b]] / (
+                    sqrt(self.curvatures[b]) * (1 + sqrt(max(1 - square, 0.0)))
+                )
 
 
 cdef Py_ssize_t _walk(ActiveSet self) except -1 nogil:
@@ -150,11 +195,10 @@ cdef Py_ssize_t _walk(ActiveSet self) except -1 nogil:
     self.trial.copy(self.iterate.x)
     # R'⁻¹ times minus the gradient: rotating it with R saves one triangular solve per turn.
     self.half.resize(self.factor.size)
+    self.direction.resize(self.iterate.size)
+    self.iterate.gradient(self.direction.data)
     for k in range(self.factor.size):
-        j = self.places[k]
-        self.half[k] = (
-            -self.iterate.linear[j] - self.iterate.state[self.gram.rows[j]] - self.face.slope[j]
-        )
+        self.half[k] = -self.direction[self.places[k]] - self.face.slope[self.places[k]]
     self.factor.forward(self.half.data)
     while self.factor.size:
         self.direction.assign(self.half.data, self.factor.size)

@@ -129,7 +129,7 @@ cdef class QuasiNewton(Method):
 
     cdef int _prepare(self, Goal goal, double cost) except -1 nogil:
         """Follow the strength, and at first choose the memory."""
-        cdef Py_ssize_t j, size = self.problem.design.size
+        cdef Py_ssize_t j, k, size = self.problem.design.size
         cdef Py_ssize_t n_outputs = self.problem.design.n_outputs
         if self.is_prepared and self.strength == self.problem.strength:
             return 0
@@ -140,6 +140,9 @@ cdef class QuasiNewton(Method):
             self.scales[j] = self.problem.inverse_norms[j] ** 2
             if self.ridges[j] > 0 and not isnan(goal.certificate.bound):
                 self.scales[j] = 1 / self.ridges[j]
+        for k in range(self.problem.weak.size):
+            j = self.problem.weak[k]
+            self.scales[j] = self.problem.inverse_norms[j] ** 2
         for j in range(size // n_outputs):
             self.preconditioner.ridges[j] = self.ridges[j * n_outputs]
         if self.preconditioner.is_factorised:

@@ -8,11 +8,10 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp
 
-from ..._kernels.vectors cimport axpy, clip, dot, pick, rescale, set_sum, total_size
+from ..._kernels.vectors cimport axpy, clip, dot, dot3, pick, rescale, set_sum, total_size
 from ..._losses.data_fit cimport bend_along
 from ..._penalties.regulariser cimport Face
 from .. cimport costs
-from ..certificate cimport predicted_decrease
 from ..methods.line_search cimport Line, evaluate_along, first_minimum
 from ..monitor cimport PROXIMAL_NEWTON, VARIABLE_METRIC, Monitor
 from ..point cimport Point, swap
@@ -27,6 +26,8 @@ cdef double SHORTER = 0.25, SHORTEST = 1e-14
 # Caution falls fast after a full step, and otherwise rises by the share of the step that was cut.
 cdef double FIRST_CAUTION = 0.03, RELIEF = 0.2, LEAST_CAUTION = 1e-9, MOST_CAUTION = 1e4
 cdef double LEAST_DAMPING = 1e-8  # keeps rounding errors from drifting along dependent columns
+cdef double HELD_BACK = 0.3  # of a step's decrease, which its damping must take to be released
+cdef double RELEASE = 0.1, LEAST_RELIEF = 1e-20
 cdef double STEADYING = 100, QUICK_RATE = 0.05  # more of that, while a polish converges this fast
 cdef double LEAP_SHARE = 1e-3  # of the usual damping and error, for a model that is nearly exact
 cdef double ROUGH_BALANCE = 1e-6, BALANCE = 1e-10
@@ -53,6 +54,7 @@ cdef class ProximalNewton(Method):
 
     cdef void forget(self) noexcept nogil:
         self.caution, self.has_model, self.subproblem.spent_on_columns = FIRST_CAUTION, False, 0
+        self.relief = 1
 
     cdef int begin(self, Point* point) except -1 nogil:
         Method.begin(self, point)
@@ -116,6 +118,7 @@ cdef class ProximalNewton(Method):
             self.caution *= RELIEF if length == 1 else 0.7 / max(length, 0.1)
             self.caution = clip(self.caution, LEAST_CAUTION, MOST_CAUTION)
             self.has_model &= length == 1
+            _adapt_relief(self, length, error > goal.certificate.tolerated)
             if length == 0:
                 break
         return 0
@@ -255,33 +258,39 @@ cdef double _choose_damping(ProximalNewton self, double caution, Goal goal) exce
     cdef double square = self.problem.design.slope_square(self.here.slopes.data)
     if not square > 0:  # nothing but the penalty pulls
         return 0
-    cdef double decrease = predicted_decrease(
-        self.working_set.penalty, self.x.data, self.here.gradient.data,
-        self.working_set.inverse_norms.data, &self.work,
+    cdef double decrease = self.working_set.penalty.decrease(
+        self.x.data, self.here.gradient.data, self.working_set.squares.data, &self.work
     )
     cdef double typical = square / (
         2 * max(fabs(self.here.loss), 1.0 if self.problem.fit.least < 0 else 1e-300)
     )
-    return typical * max(caution * min(1.0, sqrt(2 * decrease / square)), LEAST_DAMPING)
+    caution *= min(1.0, sqrt(2 * decrease / square))
+    return self.relief * typical * max(caution, LEAST_DAMPING)
+
+
+cdef void _adapt_relief(ProximalNewton self, double length, bint is_far) noexcept nogil:
+    """Lower the damping where it, and not the loss, is what keeps a full step short."""
+    cdef const double* move = self.move.data
+    cdef double held = dot3(self.move.size, move, move, self.step_goal.ridges.data)
+    if length < 1:
+        self.relief = min(self.relief / RELEASE, 1.0)
+    elif held > HELD_BACK * self.gain and not self.is_at_rounding_level and (
+        is_far or self.problem.is_stalled
+    ):
+        self.relief, self.has_model = max(self.relief * RELEASE, LEAST_RELIEF), False
 
 
 cdef int _minimise(ProximalNewton self, double damping, double error, Goal goal) except -1 nogil:
     """Set `target` to the minimiser, more or less, of the model with the gradient `pull`."""
-    cdef Py_ssize_t block, j, size = self.x.size
-    cdef const double* inverse_norms = self.working_set.inverse_norms.data
+    cdef Py_ssize_t j, size = self.x.size
     cdef double cost = _step_cost(self)
+    cdef Doubles* ridges = &self.step_goal.ridges
+    ridges.copy(self.working_set.squares)
+    rescale(size, damping, ridges.data)
     self.damped.restrict(self.working_set.penalty, NULL, self.working_set.blocks.size)
-    self.ridges.resize(self.damped.n_blocks)
-    self.step_goal.ridges.resize(size)
-    for block in range(self.damped.n_blocks):
-        j = self.damped.starts[block + 1] - self.damped.starts[block]
-        self.ridges[block] = (
-            damping / (j * inverse_norms[block] ** 2) if inverse_norms[block] else 0
-        )
-        for j in range(self.damped.starts[block], self.damped.starts[block + 1]):
-            self.pull[j] -= self.ridges[block] * self.x[j]
-            self.step_goal.ridges[j] = self.ridges[block]
-    self.damped.damp(self.ridges.data)
+    self.damped.damp(ridges.data)
+    for j in range(size):
+        self.pull[j] -= ridges.data[j] * self.x[j]
     self.target.copy(self.x)
     self.step_goal.open_step(
         goal, error, cost + (self.subproblem.gram.cost() if self.subproblem.ended_on_gram else cost)

@@ -287,9 +287,8 @@ cdef class RowSelection(Method):
         self.smaller.design.survey(NULL, NULL)
         self.smaller.exact.load(self.targets.data, self.weights.data, self.targets.size)
         self.smaller.measure_loss()
-        self.smaller.null_loss, self.smaller.coarsest = (
-            self.relaxed.null_loss, coarsest or self.smaller.coarsest
-        )
+        self.smaller.null_loss = self.relaxed.null_loss
+        self.smaller.coarsest = coarsest or self.smaller.coarsest
         cdef double share = min(1.0, self.subset.n_entries / self.problem.design.matrix.n_entries)
         self.inner.tol, self.inner.monitor.max_passes = (
             tol, (goal.monitor.max_passes - goal.monitor.passes) / share

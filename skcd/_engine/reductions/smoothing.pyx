@@ -13,6 +13,7 @@ from .. cimport costs
 from ..certificate cimport Certificate, bounded
 from ..goal cimport Goal
 from ..method cimport Method
+from ..repair cimport Aim
 from .newton cimport ProximalNewton
 
 # Smoothings, relative to the coarsest: for a warm start, after a change of strength, at least, at
@@ -26,10 +27,13 @@ cdef double TINY_GAP = 1e-8  # relative, below which a gap that stops falling is
 cdef double SLACK_SHARE = 0.003, ERROR_SHARE = 0.3  # to which an inner problem is solved
 cdef double LEAST_PATIENCE = 1e6, PATIENCE_PER_ENTRY = 10  # of a Gram matrix
 cdef double ROUNDED_SLOPE = 1e-13  # after an exact fit the slopes are below this
+cdef double BALANCE = 1e-14  # the share of their size to which slopes must sum to zero
+cdef double WHOLE = 1 - 1e-13  # a factor from here on is one but for rounding
 cdef double SPARE_ROOM = 1e-4  # of the largest, for slopes that must move although they have none
 cdef double RESMOOTHING = 0.8  # a fixed smoothing is renewed when it should be this much finer
 # Its inner estimates are rough, its passes slow.
 cdef double FIXED_ACCURACY = 0.1, FIXED_PATIENCE = 10
+cdef int MOST_SHRINKS = 100  # that count as progress, whatever the objective does
 cdef int ANCHOR_STEPS = 10, MAX_HALVINGS = 30
 
 
@@ -52,6 +56,7 @@ cdef class SmoothedProblem(Problem):
         self.work.fill(self.exact.size, 0)
         self.null_loss = self.exact.exact(self.work.data)
         self.coarsest = self.exact.first_smoothing(self.work.data, self.exact.size) or 1
+        self.first_square = self.exact.steepness() ** 2 / self.design.total_weight
         return 0
 
     cdef bint is_cheap(self) noexcept nogil:
@@ -113,10 +118,10 @@ cdef class SmoothedProblem(Problem):
         return self.null_loss + terms / sqrt(self.design.total_weight) * self.exact.steepness()
 
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:
-        cdef double objective = (
-            self.loss_of(point.predictions.data) + self.regulariser(point.coef.data)
-        )
-        out[0] = bounded(objective, _bound(self, point), tol, self.rounding_scale(point.coef.data))
+        cdef const double* coef = point.coef.data
+        cdef double objective = self.loss_of(point.predictions.data) + self.regulariser(coef)
+        cdef double bound = self.lower_bound(point, objective, tol)
+        out[0] = bounded(objective, bound, tol, self.rounding_scale(coef))
         out.is_exact_fit = peak(point.slopes.size, point.slopes.data) < ROUNDED_SLOPE
         return 0
 
@@ -130,49 +135,54 @@ cdef class SmoothedProblem(Problem):
         point.intercepts[0] += shift
         return 0
 
+    cdef bint needs_repair(self, Point* point) noexcept nogil:
+        return Problem.needs_repair(self, point) or _is_lopsided(self, point)
 
-cdef double _bound(SmoothedProblem self, Point* point) except? -1 nogil:
-    cdef Py_ssize_t i, n = self.exact.size
-    cdef Point* dual = point
-    cdef Doubles* room = &self.projection.hessian.curvature.weights
-    cdef double limit, bound, scale, near, far, spare
-    cdef Scales scales
-    self.penalty.unpenalised(&self.unpenalised)
-    if self.unpenalised.size or (
-        self.design.fit_intercept
-        and fabs(total(n, point.slopes.data)) > 1e-14 * total_size(n, point.slopes.data, NULL)
-    ):
-        # Slopes move in proportion to their room in Q, or a little regardless if they must.
+    cdef bint run_repair(self, Point* point, Aim aim) except -1 nogil:
+        """Slopes move in proportion to their room in Q, or a little regardless if they must."""
+        cdef Py_ssize_t i, n = self.exact.size
+        cdef Doubles* room = &self.repair.projection.hessian.curvature.weights
+        cdef const double* linear = self.linear.or_null()
         room.resize(n)
         self.exact.room(point.slopes.data, room.data)
-        dual = &self.dual
-        if not self.free_dual(point):
-            spare = SPARE_ROOM * (peak(n, room.data) or 1) / (
-                peak(n, self.exact.weights) if self.exact.weights else 1
-            )
-            for i in range(n):
-                room.data[i] += spare * weight_of(self.exact, i)
-            dual = &self.dual if self.free_dual(point) else NULL
-    limit = self.exact.feasible(dual.slopes.data) if dual != NULL else 0
-    bound = self.best_bound(point, dual, limit)
-    if limit < 1 - 1e-13 or not _has_anchor(self):
+        if self.repair.run(point, &self.weak, linear, aim, self.is_stalled):
+            return True
+        cdef double spare = SPARE_ROOM * (peak(n, room.data) or 1)
+        spare /= peak(n, self.exact.weights) if self.exact.weights else 1
+        for i in range(n):
+            room.data[i] += spare * weight_of(self.exact, i)
+        return self.repair.run(point, &self.weak, linear, aim, self.is_stalled)
+
+    cdef bint is_in_domain(self, const double* slopes) noexcept nogil:
+        return self.exact.feasible(slopes) >= WHOLE
+
+    cdef double dual_value(self, Point* dual) except? -1 nogil:
+        cdef double limit = 0 if _is_lopsided(self, dual) else self.exact.feasible(dual.slopes.data)
+        cdef double bound = self.best_multiple(dual, limit), near, far, scale
+        cdef int k
+        if limit < WHOLE or self.escapes(dual.gradient.data) or not _has_anchor(self):
+            return bound
+        # The anchor's gradient is zero, so moving towards it scales the whole gradient down.
+        near, far = self.conjugate(dual.slopes.data, 1), self.conjugate(self.anchor.data, 1)
+        cdef Scales scales = self.penalty.dual_scales(dual.gradient.data)
+        for k in range(2):
+            scale = scales.cautious if k else scales.needed
+            limit = self.penalty.conjugate(dual.gradient.data, scale)
+            bound = max(bound, -scale * near - (1 - scale) * far - limit)
         return bound
-    # The anchor's gradient is zero, so moving towards it scales the whole gradient down.
-    near, far = self.conjugate(dual.slopes.data, 1), self.conjugate(self.anchor.data, 1)
-    scales = self.penalty.dual_scales(dual.gradient.data)
-    for i in range(2):
-        scale = scales.cautious if i else scales.needed
-        bound = max(
-            bound,
-            -scale * near - (1 - scale) * far - self.penalty.conjugate(dual.gradient.data, scale)
-        )
-    return bound
+
+
+cdef bint _is_lopsided(SmoothedProblem self, Point* dual) noexcept nogil:
+    cdef Py_ssize_t n = self.exact.size
+    return self.design.fit_intercept and not (
+        fabs(total(n, dual.slopes.data)) <= BALANCE * total_size(n, dual.slopes.data, NULL)
+    )
 
 
 cdef bint _has_anchor(SmoothedProblem self) except -1 nogil:
     """Seek slopes in Q that cancel a linear term, if it outweighs the penalty."""
     cdef Py_ssize_t i, n = self.exact.size
-    cdef Doubles* room = &self.projection.hessian.curvature.weights
+    cdef Doubles* room = &self.repair.projection.hessian.curvature.weights
     cdef Doubles inside, trial
     cdef Integers every
     cdef int _step, _halving
@@ -187,12 +197,13 @@ cdef bint _has_anchor(SmoothedProblem self) except -1 nogil:
     trial.resize(n)
     room.resize(n)
     self.exact.middle(inside.data)
+    self.repair.projection.ridges.fill(every.size, 0)
     for _step in range(ANCHOR_STEPS):  # damped steps from the middle of Q
         self.exact.room(inside.data, room.data)
         for i in range(n):
             room.data[i] *= room.data[i]
         self.anchor.copy(inside)
-        if not self.projection.orthogonalise(&every, self.linear.data, self.anchor.data):
+        if not self.repair.projection.orthogonalise(&every, self.linear.data, self.anchor.data):
             break
         if self.exact.feasible(self.anchor.data) == 1:
             return True
@@ -228,13 +239,14 @@ cdef class Reduction(Method):
 cdef class Multipliers(Reduction):
     """The method of multipliers: solve a smoothed problem, centre on its slopes, repeat."""
 
-    cdef int n_steps, n_rounds
+    cdef int n_steps, n_rounds, n_shrinks
+    cdef bint is_spent
     cdef double strength
     cdef double[3] gaps
     cdef Doubles expected
 
     cdef void forget(self) noexcept nogil:
-        self.n_steps = self.n_rounds = 0
+        self.n_steps = self.n_rounds = self.n_shrinks = 0
         self.inner.forget()
 
     cdef int improve(self, Goal goal) except -1 nogil:
@@ -242,8 +254,10 @@ cdef class Multipliers(Reduction):
         cdef const double* slopes = point.slopes.data
         cdef Py_ssize_t n = point.slopes.size
         cdef double smoothing = self.smoothed.smoothing, coarsest = self.smoothed.coarsest
+        cdef bint is_spent = self.is_spent
         cdef bint is_new = self.n_rounds and self.strength != self.problem.strength, leaps = False
         self.expected.resize(n)
+        self.is_under_way = False
         set_sum(n, point.predictions.data, -1, self.smoothed.exact.targets, self.expected.data)
         # The gap is the smoothed problem's own, plus this slack that only a new centre removes.
         cdef double slack = self.smoothed.loss_of(point.predictions.data) - dot(
@@ -262,7 +276,7 @@ cdef class Multipliers(Reduction):
             self._recentre(max(smoothing, ALONG_PATH * coarsest), slopes)
         elif self.n_rounds > 2 and self.gaps[0] / 2 < gap < TINY_GAP * goal.loss:
             self._recentre(min(WIDENING * smoothing, WIDEST * coarsest), slopes)
-        elif (error <= slack or goal.certificate.is_exact_fit) and self.n_steps:
+        elif (error <= slack or goal.certificate.is_exact_fit or is_spent) and self.n_steps:
             leaps = self._shrink(point)
         goal.final = max(ERROR_SHARE * goal.final, SLACK_SHARE * slack)
         goal.interim = (
@@ -273,6 +287,7 @@ cdef class Multipliers(Reduction):
         if leaps:
             (<ProximalNewton>self.inner).leap(self.expected.data, goal)
         (<ProximalNewton>self.inner).descend(goal, leaps)
+        self.is_spent = (<ProximalNewton>self.inner).is_at_rounding_level
         self.n_steps += max(1, (<ProximalNewton>self.inner).n_steps)
         return 0
 
@@ -294,7 +309,8 @@ cdef class Multipliers(Reduction):
         rescale(self.expected.size, before / self.smoothed.smoothing, curvature.weights.data)
         for i in range(self.expected.size):
             self.expected[i] = point.slopes[i] + curvature.weights[i] * self.expected[i]
-        self.n_steps = 0
+        self.n_steps, self.n_shrinks = 0, self.n_shrinks + 1
+        self.is_under_way = self.smoothed.smoothing < before and self.n_shrinks < MOST_SHRINKS
         return True
 
 

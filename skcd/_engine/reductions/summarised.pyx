@@ -40,6 +40,7 @@ cdef class SummarisedProblem(Problem):
         self.null_loss = 0
         for k in range(self.first_row, self.first_row + self.design.n_outputs):
             self.null_loss += max(summary.gram[k * (summary.stride + 1)], 0.0) / 2
+        self.first_square = 2 * self.null_loss
 
     cdef double check_cost(self) noexcept nogil:
         if not self.is_trusted:
@@ -103,8 +104,8 @@ cdef class SummarisedProblem(Problem):
                 terms += self.summary.magnitudes[self.first_row + j]
             for j in range(self.design.size):
                 terms += fabs(point.coef[j]) * self.summary.magnitudes[column_of(self.design, j)]
-            self.penalty.unpenalised(&self.unpenalised)
-            self.is_trusted = self.unpenalised.size == 0 or self.penalty.is_zero()
+            self.list_weak(self.penalty, self.design.squares.data, &self.weak)
+            self.is_trusted = not (self.weak.size or self.is_stalled) or self.penalty.is_zero()
         if self.is_trusted:
             Problem.certify(self, point, tol, out)
             out.doubt = DOUBT * terms * terms + 1e-300

@@ -153,7 +153,7 @@ class LinearEstimator(CallbackSupportMixin, Stored):
         settings = self._settings()
         data = self._prepare(check_data(self, X, y, sample_weight, settings.n_threads))
         callbacks = Callbacks(self, X, y, sample_weight)
-        with np.errstate(all="ignore"), progress_bar(self.verbose, type(self).__name__) as progress:
+        with progress_bar(self.verbose, type(self).__name__) as progress:
             solutions = self._fit_data(data, settings, Run(settings, clock, progress), callbacks)
         callbacks.finish()
         warn_if_unconverged(type(self).__name__, solutions, settings)

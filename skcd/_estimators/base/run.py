@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-import numpy as np
 from sklearn import config_context, get_config
 
 from ..._engine.monitor import Clock, Monitor
@@ -47,7 +46,7 @@ class Run:
 
         def work() -> None:
             try:
-                with np.errstate(all="ignore"), config_context(**config):
+                with config_context(**config):
                     for place, job in queue:
                         results[place] = None if errors else job()
             except BaseException as error:

@@ -34,6 +34,8 @@ class Data:
     #: In a search, a ``SharedGram``; and for a fold, its number.
     shared: Any = None
     fold: int | None = None
+    #: Whether X stands for one of single precision, which the coefficients will have.
+    was_single: bool = False
 
     def matrix(self, n_threads: int) -> Matrix:
         return (RemoteMatrix if self.is_distributed else LocalMatrix)(self.X, n_threads)
@@ -45,7 +47,7 @@ class Data:
 
     @property
     def is_single(self) -> bool:
-        return self.X.dtype.itemsize == 4
+        return self.was_single or self.X.dtype.itemsize == 4
 
 
 def _is_plain(array: Any, ndim: int) -> bool:

@@ -151,7 +151,7 @@ def trace(
         if np.shape(first_coef) != shape or not np.isfinite(first_coef).all():
             raise ValueError(f"coef_init must be a finite array of shape {shape}.")
         start = Start(np.asarray(first_coef, dtype=np.float64))
-    with np.errstate(all="ignore"), progress_bar(estimator.verbose, "path", length) as progress:
+    with progress_bar(estimator.verbose, "path", length) as progress:
         path = Path(estimator, data, settings, Run(settings, clock, progress), length)
         grid = path.grid(values, eps)
         paths = path.solve(grid, start)

@@ -197,7 +197,6 @@ class PathSearch(CallbackSupportMixin, Stored):
         n_solves = length * len(folds) * len(variants) + 1
         callbacks = Callbacks(self, X, y, sample_weight)
         with (
-            np.errstate(all="ignore"),
             serial_blas() if raw.X.size > _SERIAL_SIZE else nullcontext(),
             progress_bar(template.verbose, type(self).__name__, n_solves) as progress,
         ):

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ..._matrix.design import Design
 from ..._matrix.storage import canonical
-from ..._typing import Indices
+from ..._typing import Floats, Indices
 from ..base.grouping import Grouping, read_groups
 from ..base.validation import Data
 from .building import coefficient_limits, column_spreads
@@ -17,8 +17,10 @@ from .layout import Layout
 from .regularisers import PenaltyFactory, group_penalty
 from .solutions import Solution
 
-#: A direction with less than this share of a group's top variance is rounding.
-_RANK_TOLERANCE = 1e-13
+#: A Gram matrix shows the variance of a direction to a few digits down to this share of the top.
+_RESOLVED = 1e-11
+#: After a second look at the data, a direction with less than this share is rounding.
+_RANK_TOLERANCE = 1e-24
 
 
 class GroupPenaltyMixin:
@@ -58,7 +60,9 @@ class GroupPenaltyMixin:
             layout = Layout(
                 None, n_outputs, (permutation @ basis).tocsc(), (inverse @ permutation.T).tocsc()
             )
-            data = replace(data, X=canonical(data.X @ layout.basis, n_threads))
+            data = replace(
+                data, X=canonical(data.X @ layout.basis, n_threads), was_single=data.is_single
+            )
         if self.bounds is not None:
             lower, upper = (np.repeat((limit * spreads)[order], n_outputs) for limit in limits)
             limits = lower, upper
@@ -89,13 +93,25 @@ class GroupPenaltyMixin:
 
 def _roots(design: Design, groups: list[Indices]) -> tuple[Any, Any]:
     """Return block-diagonal R and its pseudo-inverse, where R' R is each group's covariance."""
-    means, is_used, roots, inverses = design.column_means(), design.column_squares() > 0, [], []
-    for ids in groups:
-        moments = design.matrix.gram_matrix(ids, design.sample_weights) / design.total_weight
-        covariance = (moments - np.outer(means[ids], means[ids])) * np.outer(*[is_used[ids]] * 2)
-        values, vectors = np.linalg.eigh(covariance)
-        lengths = np.sqrt(np.where(values > _RANK_TOLERANCE * values[-1], values, 0))
-        vectors *= is_used[ids, None]
-        roots.append(lengths[:, None] * vectors.T)
-        inverses.append(vectors / np.where(lengths > 0, lengths, np.inf))
+    means, spreads = design.column_means(), np.sqrt(design.column_squares() / design.total_weight)
+    pairs = (_whiten(design, ids, means[ids], spreads[ids]) for ids in groups)
+    roots, inverses = zip(*pairs, strict=True)
     return sp.csr_array(sp.block_diag(roots)), sp.csr_array(sp.block_diag(inverses))
+
+
+def _whiten(design: Design, ids: Indices, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+    """Ranks are judged on columns of unit variance, so that no column's units matter."""
+    weights = design.sample_weights
+    scales = np.divide(1, spreads, out=np.zeros_like(spreads), where=spreads > 0)
+    moments = design.matrix.gram_matrix(ids, weights) / design.total_weight
+    values, vectors = np.linalg.eigh((moments - np.outer(means, means)) * np.outer(scales, scales))
+    lengths = np.sqrt(np.maximum(values, _RESOLVED))
+    root, inverse = lengths[:, None] * vectors.T * spreads, scales[:, None] * vectors / lengths
+    if values[0] > np.sqrt(_RESOLVED):
+        return root, inverse
+    images = design.matrix.array[:, ids] @ inverse - means @ inverse
+    images *= np.sqrt((1.0 if weights is None else weights[:, None]) / design.total_weight)
+    values, vectors = np.linalg.eigh(images.T @ images)
+    lengths = np.sqrt(np.where(values > _RANK_TOLERANCE / _RESOLVED, values, 0))
+    inverse = inverse @ vectors / np.where(lengths > 0, lengths, np.inf)
+    return lengths[:, None] * vectors.T @ root, inverse

@@ -12,7 +12,11 @@ from ..._matrix.design import Design
 from ..._penalties.regulariser import Regulariser
 from ..._typing import Floats, Indices
 from .layout import Layout
+from .rounding import round_jointly, single
 from .solutions import OBJECTIVE, PASSES, Models, Solutions, Start
+
+#: The most entries in the columns of a model that is rounded as a whole.
+_JOINTLY_ROUNDED = 1e7
 
 #: Is shown the model at each check, and returns whether to stop.
 Observer = Callable[[Models], bool]
@@ -71,9 +75,9 @@ class PenalisedTask:
             self._to_user(support, values, intercepts), outcomes, self.solver.history(),
             self.solver.account(), self.solver.slopes() if self.keeps_slopes else None,
         )  # fmt: skip
-        if self.single_precision:
-            rounded = self._rounded(solutions.models)
-            solutions.restate(rounded, self.solver.objectives(strengths, *self._to_solver(rounded)))
+        # The model is judged as it is stored. An intercept that undoes a shift has few digits left.
+        if self.single_precision or self.design.shifts is not None:
+            self._restate(solutions, strengths)
         return solutions
 
     def critical_strength(self) -> float:
@@ -100,7 +104,7 @@ class PenalisedTask:
         columns, values = self.layout.by_column(support, values)
         intercepts = intercepts + self.offsets
         if self.design.shifts is not None:
-            intercepts -= values @ self.design.shifts[columns]
+            intercepts = _plus_product(intercepts, -values, self.design.shifts[columns])
         size = self.design.size // self.design.n_outputs
         return self.layout.in_features(Models(size, columns, values, intercepts))
 
@@ -108,23 +112,65 @@ class PenalisedTask:
         models = self.layout.in_columns(models)
         intercepts = models.intercepts - self.offsets
         if self.design.fit_intercept and self.design.surveyed().shifts is not None:
-            intercepts += models.values @ self.design.shifts[models.support]  # type: ignore[index]
+            shifts = self.design.shifts[models.support]  # type: ignore[index]
+            intercepts = _plus_product(models.intercepts, models.values, shifts) - self.offsets
         return self.layout.coordinates(models), intercepts
+
+    def _objectives(self, strengths: Floats, models: Models) -> Floats:
+        return self.solver.objectives(strengths, *self._to_solver(models))
+
+    def _restate(self, solutions: Solutions, strengths: Floats) -> None:
+        exact = solutions.models
+        if not self.single_precision:
+            return solutions.restate(exact, self._objectives(strengths, exact), np.inf)
+        stored, room = self._rounded(exact), solutions.room(self.solver.tol)
+        objectives = self._objectives(strengths, stored)
+        for step in np.flatnonzero(objectives - solutions.outcomes[:, OBJECTIVE] > room).tolist():
+            if (other := self._rounded_jointly(exact.only(step))) is not None:
+                (objective,) = self._objectives(strengths[step : step + 1], other)
+                if objective < objectives[step]:
+                    stored.values[step], stored.intercepts[step] = other[2:]
+                    objectives[step] = objective
+        return solutions.restate(stored, objectives, room)
+
+    def _rounded_jointly(self, model: Models) -> Models | None:
+        """Return None if that would take too long, or cross a bound."""
+        entries = np.append(model.values, model.intercepts)
+        used, matrix = np.flatnonzero(entries), self.design.matrix
+        size = len(used) * (len(used) + sum(matrix.shape))
+        if self.layout.n_outputs > 1 or not matrix.is_local or not 0 < size < _JOINTLY_ROUNDED:
+            return None
+
+        def holding(rows: Floats) -> Models:
+            return model._replace(values=rows[:, None, :-1], intercepts=rows[:, -1:])
+
+        units = np.zeros((len(used), len(entries)))
+        units[np.arange(len(used)), used] = 1
+        moves, shifts = self._to_solver(holding(units))
+        effects = matrix.matvec(moves.T) + (shifts + self.offsets).T
+        if (weights := self.design.sample_weights) is not None:
+            effects *= np.sqrt(weights)[:, None]
+        entries[used] = round_jointly(entries[used], effects)
+        rounded = holding(entries[None])
+        return rounded if self.penalty.allows(self._to_solver(rounded)[0][0]) else None
 
     def _rounded(self, models: Models) -> Models:
         """Return models that float32 can hold, with intercepts that make up for the rounding."""
-        values, intercepts = _single(models.values), models.intercepts
+        values, intercepts = single(models.values), models.intercepts
         if self.design.fit_intercept:
             change = Models(*models[:2], values - models.values, intercepts * 0 + self.offsets)
             moves, shifted = self._to_solver(change)
             moves *= self.design.column_means()
             means = moves.reshape(len(moves), -1, self.layout.n_outputs).sum(axis=1)
             intercepts = intercepts - shifted - means
-        return models._replace(values=values, intercepts=_single(intercepts))
+        return models._replace(values=values, intercepts=single(intercepts))
 
 
-def _single(values: Floats) -> Floats:
-    return values.astype(np.float32).astype(np.float64)
+def _plus_product(intercepts: Floats, values: Floats, shifts: Floats) -> Floats:
+    """In extended precision, where the platform has it, as the terms cancel."""
+    moved = shifts.nonzero()[0]
+    product = values[..., moved].astype(np.longdouble) @ shifts[moved]
+    return (intercepts + product).astype(np.float64)
 
 
 @dataclass

@@ -38,6 +38,9 @@ class Models(NamedTuple):
         size = values.shape[2]
         return cls(size, np.arange(size), values, np.zeros(values.shape[:2]) + intercept)
 
+    def only(self, step: int) -> "Models":
+        return self._replace(values=self.values[[step]], intercepts=self.intercepts[[step]])
+
     def dense(self, step: int) -> Floats:
         """Return one model's coefficients, with a row for each output."""
         coef = np.zeros((self.values.shape[1], self.n_features))
@@ -96,12 +99,18 @@ class Solutions:
         self.outcomes[:, :STOP] *= factors[:, None]
         self.history[2:4] *= factors[-1]
 
-    def restate(self, rounded: Models, objectives: Floats) -> None:
-        """Move to models of single precision, and restate the objectives and the gaps for them."""
+    def room(self, tol: float) -> Floats:
+        """Return how far each objective may rise and still meet ``tol``."""
+        _, gaps, errors, tolerated, stops, _ = self.outcomes.T
+        # Without a gap, what is tolerated is the square of tol.
+        room = np.where(np.isnan(gaps), tolerated / (tol or 1), tolerated - errors)
+        return np.where(stops > 0, np.inf, np.maximum(room, 0))
+
+    def restate(self, rounded: Models, objectives: Floats, room: Any) -> None:
+        """Move to rounded models, and restate the objectives and the gaps for them."""
         outcomes = self.outcomes
-        rises = np.maximum(objectives - outcomes[:, OBJECTIVE], 0) * ~np.isnan(outcomes[:, GAP])
-        slack = outcomes[:, TOLERATED] - outcomes[:, ERROR]
-        outcomes[(slack >= 0) & (slack < rises), STOP] = _STOPS.index("float32")
+        rises = np.maximum(objectives - outcomes[:, OBJECTIVE], 0)
+        outcomes[rises > room, STOP] = _STOPS.index("float32")
         outcomes[:, OBJECTIVE] = objectives
         outcomes[:, GAP:TOLERATED] += rises[:, None]
         self.models, self.history[2:4, -1] = rounded, outcomes[-1, :ERROR]

@@ -1,0 +1,170 @@
+"""Evaluate a case's objective in extended precision, and minimise it with CVXPY."""
+
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+WIDE = np.longdouble
+
+
+def _signs(case):
+    return (2.0 * case.y - 1)[:, None]
+
+
+def _targets(case):
+    return case.y.reshape(len(case.y), -1)
+
+
+def _poisson(case, f):
+    y = _targets(case).astype(WIDE)
+    excess = f - np.log(np.where(y > 0, y, 1))
+    return np.where(y > 0, y * (np.expm1(excess) - excess), np.exp(f))
+
+
+def _huber(case, f):
+    size = np.abs(f - _targets(case))
+    return np.where(size < case.shape, size**2 / 2, case.shape * (size - case.shape / 2))
+
+
+def _multinomial(case, f):
+    own = f[np.arange(len(f)), case.y, None]
+    return np.logaddexp.reduce(f - own, axis=1, keepdims=True)
+
+
+def _pinball(case, f, maximum=np.maximum):
+    return maximum(case.shape * (_targets(case) - f), (case.shape - 1) * (_targets(case) - f))
+
+
+def _cvxpy_poisson(case, f):
+    y = _targets(case)
+    excess = f - np.log(np.where(y > 0, y, 1))
+    return cp.multiply(np.where(y > 0, y, 1), cp.exp(excess)) - cp.multiply(y, excess + 1)
+
+
+def _cvxpy_multinomial(case, f):
+    own = cp.sum(cp.multiply(np.eye(case.n_outputs)[case.y], f), axis=1, keepdims=True)
+    return cp.log_sum_exp(f, axis=1, keepdims=True) - own
+
+
+def _shortfall(case, f):
+    return cp.pos(1 - cp.multiply(_signs(case), f))
+
+
+#: Each sample's loss, for NumPy and for CVXPY.
+LOSSES = {
+    "squared": (
+        lambda case, f: (f - _targets(case)) ** 2 / 2,
+        lambda case, f: cp.square(f - _targets(case)) / 2,
+    ),
+    "huber": (_huber, lambda case, f: cp.huber(f - _targets(case), case.shape) / 2),
+    "logistic": (
+        lambda case, f: np.logaddexp(0, -_signs(case) * f),
+        lambda case, f: cp.logistic(cp.multiply(-_signs(case), f)),
+    ),
+    "exponential": (
+        lambda case, f: np.exp(-_signs(case) * f),
+        lambda case, f: cp.exp(cp.multiply(-_signs(case), f)),
+    ),
+    "hinge": (lambda case, f: np.maximum(1 - _signs(case) * f, 0), _shortfall),
+    "squared_hinge": (
+        lambda case, f: np.maximum(1 - _signs(case) * f, 0) ** 2,
+        lambda case, f: cp.square(_shortfall(case, f)),
+    ),
+    "multinomial": (_multinomial, _cvxpy_multinomial),
+    "poisson": (_poisson, _cvxpy_poisson),
+    "pinball": (_pinball, lambda case, f: _pinball(case, f, cp.maximum)),
+    "maximum": (
+        lambda case, f: np.abs(f - _targets(case)),
+        lambda case, f: cp.abs(f - _targets(case)),
+    ),
+}
+
+
+def _per_column(case, value):
+    return np.broadcast_to(value, case.X.shape[1])
+
+
+def objective(case, coef, intercept):
+    """``coef`` has a row for each output."""
+    w, b = np.atleast_2d(coef).T.astype(WIDE), np.ravel(intercept).astype(WIDE)
+    if (w < case.lower).any() or (w > case.upper).any() or (b.any() and not case.fit_intercept):
+        return np.inf
+    counted = case.counts > 0
+    with np.errstate(over="ignore", invalid="ignore"):
+        losses = LOSSES[case.loss][0](case, case.X.astype(WIDE) @ w + b)[counted]
+    value = losses.max() if case.loss == "maximum" else case.weights[counted] @ losses.sum(axis=1)
+    value += _per_column(case, case.l1) @ np.abs(w).sum(axis=1)
+    value += _per_column(case, case.l2) @ (w**2).sum(axis=1) / 2 + case.ridge * b @ b / 2
+    return float(value + sum(np.sqrt(((matrix @ w) ** 2).sum()) for matrix in case.norms))
+
+
+def minimise(case, unit):
+    """Return CVXPY's model, if it finds one. It gets scaled columns and an objective near one."""
+    X = case.centred()
+    sizes = np.abs(X).max(axis=0)
+    sizes = np.where(sizes > 0, sizes, 1)
+    means = (case.X - X).mean(axis=0)
+    is_real = case.loss in ("squared", "huber", "pinball", "maximum")
+    reach = (np.abs(case.y).max() or 1.0) if is_real else 1.0
+    v, c = cp.Variable((X.shape[1], case.n_outputs)), cp.Variable((1, case.n_outputs))
+    w = cp.multiply(reach / sizes[:, None], v)
+    level = reach * c * float(case.fit_intercept)
+    counted = np.flatnonzero(case.counts > 0)
+    losses = LOSSES[case.loss][1](case, X @ w + np.ones((len(X), 1)) @ level)[counted]
+    value = cp.max(losses) if case.loss == "maximum" else cp.sum(case.weights[counted] @ losses)
+    value += cp.sum(cp.abs(cp.multiply(_per_column(case, case.l1)[:, None], w)))
+    value += cp.sum_squares(cp.multiply(np.sqrt(_per_column(case, case.l2))[:, None], w)) / 2
+    value += case.ridge * cp.sum_squares(level - means[None] @ w) / 2
+    value += sum(cp.norm(matrix @ w, "fro") for matrix in case.norms if len(matrix))
+    problem = cp.Problem(cp.Minimize(value / unit), [v >= 0] if case.lower == 0 else [])
+    with warnings.catch_warnings(), suppress(cp.SolverError):
+        warnings.simplefilter("ignore")
+        problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+    if v.value is None:
+        return None
+    coef = np.clip(w.value, case.lower, case.upper)
+    return coef.T, (level.value[0] - means @ coef if case.fit_intercept else 0.0)
+
+
+@dataclass
+class Verdict:
+    #: What is untrue in the fit's report, or "".
+    fault: str
+    #: The text of its warning, or "".
+    warning: str
+    n_iter: int
+    has_reference: bool
+
+
+def judge(case, asks_cvxpy=True, **params):
+    """Fit a case, and hold its report against every better point that can be found."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model = case.fit(**params)
+        warning = " ".join(str(w.message) for w in caught if w.category is ConvergenceWarning)
+        others = [str(w.message) for w in caught if w.category is not ConvergenceWarning]
+        reported, gap, tol = model.objective_, model.dual_gap_, model.tol
+        value, n_iter = objective(case, model.coef_, model.intercept_), model.n_iter_
+        is_converged, null = model.converged_, objective(case, 0 * model.coef_, 0.0)
+        closer = case.fit(tol=1e-13, max_iter=2 * n_iter + 500)
+    rivals = [(closer.coef_, closer.intercept_)]
+    reference = minimise(case, value + 1e-9 * null) if asks_cvxpy else None
+    rivals += [reference] if reference else []
+    excess = value - min(objective(case, *rival) for rival in rivals)
+    noise = 1e-11 * null
+    faults = {
+        f"other warnings: {others}": others,
+        "converged_ contradicts the warning": is_converged == bool(warning),
+        f"objective_ is {reported}, not {value}": not abs(reported - value) <= 1e-5 * value + noise,
+        f"the gap {gap:.2e} is below the excess {excess:.2e}": excess > gap + 1e-15 * value,
+        f"converged with an excess of {excess:.2e} in {value:.2e}": is_converged
+        and excess > 1.001 * tol * value + noise,
+        f"converged with a gap of {gap:.2e} in {value:.2e}": is_converged
+        and gap > 1.01 * tol * value + 100 * noise,
+    }
+    fault = "; ".join(text for text, holds in faults.items() if holds)
+    return Verdict(fault, warning, n_iter, reference is not None)
