@@ -161,7 +161,7 @@ class Entry:
 
     def reachable(self, tol, solver):
         """Return ``tol``, or a looser one that this solver can reach."""
-        return max(tol, 0.3) if self.has("smoothed") and solver != "auto" else tol
+        return max(tol, 1e-2) if self.has("smoothed") and solver != "auto" else tol
 
     def strength(self, factor):
         """Return the parameter that makes the penalty ``factor`` times as strong."""
