@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 COMPILED := $(shell find skcd -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test lint doc test-checked clean
+.PHONY: demo test test-long lint doc test-checked clean
 
 demo: $(VENV)/built
 	$(BIN)/python examples/quick_start.py
 
 test: lint
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+
+# Thousands of seeded unscaled fits, judged against CVXPY. LONG_ARGS=--help lists the options.
+test-long: $(VENV)/built $(VENV)/extra-test
+	PYTHONPATH=tests $(BIN)/python -m unscaled $(LONG_ARGS)
 
 lint: $(VENV)/built $(VENV)/extra-test
 	$(BIN)/ruff check .

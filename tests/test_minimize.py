@@ -34,6 +34,11 @@ MARGIN_LOSSES = {
     losses.LogExponential(): lambda m: cp.log_sum_exp(-m) - np.log(40),
 }
 
+COUNTS = np.floor(np.abs(TARGETS))
+LOGS = np.log(np.maximum(COUNTS, 1))
+COUNT_LOSSES = {losses.Poisson(): lambda f: cp.sum(cp.exp(f) - COUNTS) + COUNTS @ (LOGS - f)}
+CONVEX_LOSSES = [*LOSSES, *MARGIN_LOSSES, *COUNT_LOSSES]
+
 
 def group_norms(x):
     return sum(np.sqrt(len(group)) * cp.norm(x[group]) for group in GROUPS)
@@ -72,6 +77,8 @@ def reference(loss, name, with_linear):
     linear = strength * LINEAR if with_linear else None
     if loss in LOSSES:
         b, total = TARGETS, LOSSES[loss](TARGETS - A @ x)
+    elif loss in COUNT_LOSSES:
+        b, total = COUNTS, COUNT_LOSSES[loss](A @ x)
     else:
         b, total = LABELS, MARGIN_LOSSES[loss](cp.multiply(LABELS, A @ x))
     total += strength * PENALTIES[name][1](x) + (linear @ x if with_linear else 0)
@@ -88,7 +95,7 @@ def reference(loss, name, with_linear):
 
 @pytest.mark.parametrize("with_linear", [False, True])
 @pytest.mark.parametrize("name", PENALTIES)
-@pytest.mark.parametrize("loss", [*LOSSES, *MARGIN_LOSSES], ids=lambda loss: type(loss).__name__)
+@pytest.mark.parametrize("loss", CONVEX_LOSSES, ids=lambda loss: type(loss).__name__)
 def test_every_loss_with_every_penalty(loss, name, with_linear):
     problem, strength, optimum, objective = reference(loss, name, with_linear)
     result = skcd.minimize(**problem, penalty=PENALTIES[name][0](strength), tol=1e-6, max_time=5)
@@ -96,6 +103,26 @@ def test_every_loss_with_every_penalty(loss, name, with_linear):
     assert result.fun == pytest.approx(objective(result.x), rel=1e-9)
     assert result.fun == pytest.approx(optimum, rel=1e-5)
     assert not result.fun - result.dual_gap > optimum + 1e-6
+
+
+def test_no_loss_or_penalty_is_left_out():
+    tested = [*CONVEX_LOSSES, losses.Biweight(2.0), *(make(1.0) for make, _ in PENALTIES.values())]
+    public = {*losses.__all__, *penalties.__all__} - {"Loss", "Penalty", "BlockPenalty"}
+    assert {type(each).__name__ for each in tested} == public
+
+
+@pytest.mark.parametrize("loss", CONVEX_LOSSES, ids=lambda loss: type(loss).__name__)
+def test_every_loss_with_a_penalty_written_in_python(loss):
+    problem, strength, optimum, objective = reference(loss, "group", False)
+    solve = partial(skcd.minimize, **problem, penalty=GroupNorm(strength), tol=1e-6)
+    if isinstance(loss, losses.Absolute | losses.Pinball | losses.Maximum | losses.Hinge):
+        with pytest.raises(ValueError, match="Pass smoothing"):
+            solve(callback=lambda state: pytest.fail("The refusal must come before any work."))
+        return
+    result = solve()
+    assert result.success
+    assert result.fun == pytest.approx(objective(result.x), rel=1e-9)
+    assert result.fun == pytest.approx(optimum, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", PENALTIES)

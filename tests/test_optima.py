@@ -59,7 +59,8 @@ def test_optimum_and_gap(entry, route, features):
         or entry.has("quadratic")
         or (route == "working_set" and entry.has("not smoothed"))
     ):
-        runs.append(("pcdm", entry.reachable(1e-1, "pcdm")))
+        runs.append(("pcdm", 1e-2 if entry.has("smoothed") else 1e-1))
+        params["max_iter"] = 10**6  # pcdm takes short steps on a smoothed maximum
     for layout in LAYOUTS if entry.has("thorough") else ["C", "csc"] if features else ["F", "csr"]:
         given = LAYOUTS[layout](X)
         for solver, tol in runs:
@@ -87,6 +88,18 @@ def test_every_method_with_parallel_updates(entry, solver, sampling, eso):
         asked = {"solver": solver, "sampling": sampling, "eso": eso, "tau": 4}
         assert all(value in ("auto", model.plan_[name]) for name, value in asked.items())
         assert model.plan_.beta >= 1
+
+
+@each("smoothed")
+@pytest.mark.parametrize("tau", [1, 3])
+@pytest.mark.parametrize("solver", ["pcdm", "approx"])
+def test_explicit_solvers_on_smoothed_losses(entry, solver, tau):
+    """The passes grow with 1 / tol or faster, so the problem is small."""
+    X, y = data_for(entry, 24, 5)
+    for layout, weights, tol in [("F", None, 1e-3), ("csr", integer_weights(24), 1e-2)]:
+        model = entry.make(solver=solver, tau=tau, tol=tol, max_iter=10**6)
+        assert_optimal(entry, model.fit(LAYOUTS[layout](X), y, weights), X, y, weights)
+        assert model.plan_.solver == solver
 
 
 @each("not smoothed")

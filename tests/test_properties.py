@@ -13,7 +13,7 @@ from problems import data_for
 from reference import assert_true_gap, objective, solution
 from sklearn.exceptions import ConvergenceWarning
 
-quick = settings(max_examples=5, derandomize=True, database=None, deadline=None)
+quick = settings(max_examples=50, derandomize=True, database=None, deadline=None)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,86 @@
+"""A slice of the seeded unscaled problems, and proof that their judge can fail."""
+
+import warnings
+
+import pytest
+from problems import regression
+from sklearn.exceptions import ConvergenceWarning
+from unscaled import __main__ as long_run
+from unscaled import cases, judge
+
+import skcd
+
+
+@pytest.mark.parametrize("family", cases.FAMILIES)
+def test_reports_are_true_and_only_float32_warns(family):
+    outcomes = {seed: long_run.examine(family, seed) for seed in range(12)}
+    assert {seed: fault for seed, (fault, _, _) in outcomes.items() if fault} == {}
+    assert {seed: c for seed, (_, c, _) in outcomes.items() if c not in ("", "float32")} == {}
+    # Without CVXPY, skcd would be held only against itself.
+    assert sum(is_solved for _, _, is_solved in outcomes.values()) >= 6
+
+
+def tampered(tamper):
+    """Return a case in which ``tamper(case, model)`` follows every fit, the judge's own too."""
+
+    class Tampered(cases.Case):
+        def fit(self, **params):
+            model = super().fit(**params)
+            tamper(self, model)
+            return model
+
+    X, y = regression()
+    case = Tampered(X, y, None, "C", True, skcd.ParallelLasso(0.05), "squared", l1=0.05)
+    case.weights = case.counts / len(y)
+    return case
+
+
+def stop_short(case, model):
+    model.coef_ = 0.9 * model.coef_
+    model.objective_ = judge.objective(case, model.coef_, model.intercept_)
+
+
+LIES = {
+    "objective_ is": lambda case, model: setattr(model, "objective_", 0.999 * model.objective_),
+    "is below the excess": stop_short,
+    "converged with an excess": stop_short,
+    "converged with a gap": lambda case, model: setattr(model, "dual_gap_", model.objective_),
+    "contradicts the warning": lambda case, model: setattr(model, "converged_", False),
+    "other warnings": lambda case, model: warnings.warn("overflow", RuntimeWarning, stacklevel=1),
+}
+
+
+def test_the_judge_passes_a_true_report():
+    verdict = judge.judge(tampered(lambda case, model: None))
+    assert (verdict.fault, verdict.warning, verdict.has_reference) == ("", "", True)
+
+
+@pytest.mark.parametrize("fault", LIES)
+def test_the_judge_flags_a_false_report(fault):
+    assert fault in judge.judge(tampered(LIES[fault])).fault
+
+
+def give_up(cause):
+    def tamper(case, model):
+        model.converged_ = False
+        warnings.warn(long_run.CAUSES[cause], ConvergenceWarning, stacklevel=1)
+
+    return tamper
+
+
+@pytest.mark.parametrize(
+    ("tamper", "status", "text"),
+    [
+        (lambda case, model: None, 0, "1 fits, 0 faults, 1 solved by CVXPY"),
+        (stop_short, 1, "fault at seed 7"),
+        (lambda case, model: 1 / 0, 1, "ZeroDivisionError"),
+        (give_up("stalled"), 1, "1 warned (stalled)"),
+        (give_up("float32"), 1, "blames float32 on float64 data"),
+    ],
+    ids=["true", "fault", "crash", "warning", "false_warning"],
+)
+def test_the_status_of_the_long_run(tamper, status, text, monkeypatch, capsys):
+    monkeypatch.setattr(cases, "FAMILIES", ["lasso"])
+    monkeypatch.setattr(cases, "draw", lambda family, seed: tampered(tamper))
+    assert long_run.main(["--count=1", "--first-seed=7", "--jobs=1"]) == status
+    assert text in capsys.readouterr().out
