@@ -273,3 +273,26 @@ def test_minimize_with_a_constraint_in_python_and_inexact_steps():
     assert result.success
     assert np.linalg.norm(result.x.reshape(3, 4), axis=1).max() <= 0.5 + 1e-12
     assert np.sum(((A + 2) @ result.x - b) ** 2) / 2 == pytest.approx(best, rel=1e-5)
+
+
+def test_a_free_column_that_splits_off_one_class_of_three():
+    X, y = classes(3, 75, 4, 1.0)
+    X[:, 2] -= 12 * (y == 0)
+    free = np.array([1.0, 1, 0, 1])
+    model = skcd.SparseLogisticRegression(1.0, l1_ratio=1.0, penalty_weights=free)
+    case = case_of(model, "multinomial", X, y, l1=free / 75, n_outputs=3)
+    verdict = judge.judge(case, max_iter=500)
+    assert (verdict.fault, verdict.has_reference) == ("", True)
+    assert verdict.n_iter < 500
+    assert not verdict.warning
+
+
+@pytest.mark.parametrize("factory", [skcd.GroupLassoBCD, skcd.GroupLassoClassifier])
+def test_a_working_set_that_holds_only_groups_of_one(factory):
+    """The wide groups are so heavily penalised that none is ever chosen."""
+    X, y = regression(90, 150, 1.0)
+    groups = np.r_[np.arange(140), np.full(10, 140)]
+    y = y if factory is skcd.GroupLassoBCD else y > np.median(y)
+    model = factory(0.05, groups=groups, group_weights=np.r_[np.ones(140), 1e6], tol=1e-10)
+    expected = factory(0.05, tol=1e-10).fit(X[:, :140], y)
+    assert model.fit(X, y).objective_ == pytest.approx(expected.objective_, rel=1e-9)

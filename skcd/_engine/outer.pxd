@@ -12,7 +12,7 @@ from .working_set cimport WorkingSet
 
 cdef class OuterLoop:
     cdef Problem problem
-    cdef Method method
+    cdef Method method, usual_method
     # Makes the method to turn to if this one crawls.
     cdef public object careful_method
     cdef bint is_careful

@@ -73,9 +73,9 @@ cdef class OuterLoop:
             if not isfinite(latest.objective):
                 swap[Point](self.point, self.best)
                 latest, record.has_improved = record.best, True
-            if not self.is_careful and _crawls(self, &record, size):
+            if self.careful_method is not None and _should_switch(self, &record, size):
                 with gil:
-                    _take_care(self)
+                    _switch(self)
                 record.idle_rounds = 0
             self.monitor.passes += size > 0
             self.goal.gap = record.best.error
@@ -113,20 +113,26 @@ cdef double _next_lead(OuterLoop self, double lead, int n_checks) noexcept nogil
     return 0
 
 
-cdef bint _crawls(OuterLoop self, Record* record, Py_ssize_t n_blocks) noexcept nogil:
-    """Whether the method is getting nowhere, on a problem that is small enough for another."""
-    cdef double size = self.problem.design.size
-    size = min(size, ROOM_TO_GROW * n_blocks * size / self.problem.penalty.n_blocks)
+cdef bint _should_switch(OuterLoop self, Record* record, Py_ssize_t n_blocks) noexcept nogil:
+    """To the careful method if the usual one crawls, and back if the working set outgrows it."""
+    cdef double whole = self.problem.design.size, n_rows = self.problem.design.n_rows
+    cdef double size = n_blocks * whole / self.problem.penalty.n_blocks
+    if self.is_careful:
+        return not can_hold_root(n_rows, size)
     return record.best.error > record.best.tolerated and (
         max(record.slow_rounds, record.idle_rounds) >= CRAWLING_ROUNDS
         or self.monitor.passes > record.halved_at + CRAWLING_PASSES
-    ) and can_hold_root(self.problem.design.n_rows, size)
+    ) and can_hold_root(n_rows, min(whole, ROOM_TO_GROW * size))
 
 
-cdef int _take_care(OuterLoop self) except -1:
-    self.is_careful = self.problem.is_stalled = True
-    if self.careful_method is not None:
-        self.method = self.careful_method(self.working_set)
+cdef int _switch(OuterLoop self) except -1:
+    """Each way at most once."""
+    self.is_careful = self.problem.is_stalled = not self.is_careful
+    if self.is_careful:
+        self.usual_method, self.method = self.method, self.careful_method(self.working_set)
+    else:
+        self.method, self.careful_method = self.usual_method, None
+        self.method.forget()
     return 0
 
 

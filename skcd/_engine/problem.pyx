@@ -11,7 +11,7 @@ until the penalty's conjugate is finite, after a repair on the columns whose pen
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
 from .._kernels.array cimport read_doubles
-from .._kernels.vectors cimport axpy, dot, peak, pick
+from .._kernels.vectors cimport axpy, clip, dot, peak, pick
 from .._losses.data_fit cimport Curvature
 from .._penalties.regulariser cimport Scales
 from . cimport costs
@@ -24,6 +24,8 @@ cdef double ONE = 1 - 1e-13  # a scale from here on is one but for rounding
 # A penalty is weak if it resists less than this share of the most that its column could pull. The
 # gradient would else need as many digits more than `tol` asks for.
 cdef double WEAK = 1e-6
+# A sample's loss has faded at this share of its part of the tolerance, within these limits.
+cdef double FADED = 0.1, LEAST_FADED = 1e-11, MOST_FADED = 1e-4
 cdef double NEGLIGIBLE = 0.1  # of the tolerance, a penalty that a dual point may ignore
 
 
@@ -184,6 +186,8 @@ cdef class Problem:
             has_worked = _try(self, point, CLEAR_WEAK if is_negligible else BALANCE_WEAK, &best)
             if best.value < enough and not (is_negligible or has_worked):
                 _try(self, point, CLEAR_WEAK, &best)
+        if best.value < enough and self.unpenalised.size:
+            _try_saturated(self, point, FADED * tolerated / self.design.total_weight, &best)
         if best.value < enough and self.is_stalled:
             _try(self, point, BALANCE_FREE, &best)
         if best.value < enough and self.is_stalled and self.linear.size == 0:
@@ -287,6 +291,19 @@ cdef bint _try(Problem self, Point* point, Aim aim, Bound* best) except -1 nogil
     cdef bint has_worked = self.run_repair(point, aim)
     _consider(self, &self.repair.dual, self.repair.cost, best)
     return has_worked
+
+
+cdef int _try_saturated(Problem self, Point* point, double level, Bound* best) except -1 nogil:
+    """If an unpenalised column splits some samples off, their slopes must be exactly zero."""
+    cdef Point limit
+    limit.predictions.copy(point.predictions)
+    if not self.fit.saturate(limit.predictions.data, clip(level, LEAST_FADED, MOST_FADED)):
+        return 0
+    limit.coef.copy(point.coef)
+    limit.gradient.copy(point.gradient)
+    limit.slopes.resize(self.design.n_rows)
+    self.fit.evaluate(limit.predictions.data, limit.slopes.data, NULL)
+    return _try(self, &limit, CLEAR_WEAK, best)
 
 
 cdef int _mix_with_unpenalised(Problem self, Point* point, Bound* best) except -1 nogil:

@@ -19,6 +19,7 @@ cdef class Projection(LinearSystem):
     # The norm of the slopes, and whether they sum to zero, as they were left.
     cdef double length
     cdef bint is_centred
+    cdef double leeway
 
     cdef double noise(self, Py_ssize_t j) noexcept nogil
     cdef bint orthogonalise(self, Integers* ids, double* offsets, double* slopes) except -1 nogil

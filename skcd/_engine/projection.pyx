@@ -5,7 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
-from .._kernels.vectors cimport axpy, total
+from .._kernels.vectors cimport axpy, put, total
 from .._matrix.matrix cimport ids_of
 from .._matrix.submatrix cimport Submatrix
 from .._models.root_hessian cimport can_hold_root
@@ -16,6 +16,8 @@ cdef enum:
     MAX_REPEATS = 12  # each removes most of the last one's error
 
 cdef double ORTHOGONAL = 2e-15  # a cosine that rounding alone can leave in a short product
+# Columns that are dependent but for their own rounding can leave so many times more.
+cdef double MOST_LEEWAY = 100
 cdef double ACCURACY = 1e-14  # of conjugate gradients, in the square
 cdef double ROOT_RIDGE = 1e-20  # keeps dependent columns from magnifying the gradient's rounding
 
@@ -34,42 +36,40 @@ cdef class Projection(LinearSystem):
         cdef double square = weight if j < 0 else self.design.squares[j]
         square += weight * self.design.means[j] ** 2 if self.design.fit_intercept and j >= 0 else 0
         cdef double cosine = ORTHOGONAL + DBL_EPSILON * sqrt(self.design.n_rows)
-        return cosine * self.length * sqrt(square) + 1e-300
+        return self.leeway * cosine * self.length * sqrt(square) + 1e-300
 
     cdef bint orthogonalise(self, Integers* ids, double* offsets, double* slopes) except -1 nogil:
         """Make the slopes sum to zero, and their products with some columns cancel those columns'
         `offsets`, which a ridge moves along with the step. Return whether rounding level was met.
         """
-        cdef Py_ssize_t j, repeat, n = self.design.n_samples
-        cdef Doubles original, pull
+        cdef Py_ssize_t j, repeat, n = self.design.n_rows
+        cdef Doubles original, pull, last
         cdef double excess, before = INFINITY
-        self.size = ids.size
+        self.size, self.leeway = ids.size, 1
         self.hessian.submatrix.select(ids_of(ids))
         self.hessian.update(True, 0)
-        original.assign(slopes, self.design.n_rows)
+        original.assign(slopes, n)
         pull.resize(ids.size + 1)
-        for repeat in range(MAX_REPEATS + 1):
+        for repeat in range(MAX_REPEATS):
             self.hessian.centre(slopes, original.data)
-            self.length, excess = sqrt(self.design.slope_square(slopes)), 0
-            for j in range(self.hessian.n_intercepts):
-                excess += fabs(total(n, slopes + j * n)) / self.noise(-1)
-            self.is_centred = excess <= 1
-            if ids.size:
-                self.hessian.submatrix.correlate(slopes, pull.data)
-            for j in range(ids.size):
-                pull[j] += offsets[ids.data[j]]
-                excess = max(excess, fabs(pull[j]) / self.noise(ids.data[j]))
-            if excess + 0 * self.length <= 1:
+            excess = _measure(self, ids, offsets, slopes, pull.data)
+            if excess <= 1:
                 return True
-            if repeat == MAX_REPEATS or not excess * self.length < before / 2:
-                return False
-            if repeat == 0 and not _prepare(self):
-                return False
+            if not excess * self.length < before / 2 or (repeat == 0 and not _prepare(self)):
+                break
             before = excess * self.length
+            last.assign(slopes, n)
+            for j in range(ids.size):
+                last.append(offsets[ids.data[j]])
             _step(self, pull.data, slopes)
             for j in range(ids.size):
                 offsets[ids.data[j]] -= self.ridges[j] * pull[j]
-        return False
+        if last.size:  # a step that did not help has only added noise
+            memcpy(slopes, last.data, n * sizeof(double))
+            put(ids.size, last.data + n, ids.data, offsets)
+        excess = _measure(self, ids, offsets, slopes, pull.data)
+        self.leeway = excess if self.prefers_root and 1 < excess <= MOST_LEEWAY else 1
+        return excess <= self.leeway
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
         cdef Py_ssize_t j
@@ -87,6 +87,24 @@ cdef class Projection(LinearSystem):
             curvature = self.hessian.diagonal[j] + self.ridges[j]
             vector[j] = vector[j] / curvature if curvature > 0 else 0
         return 0
+
+
+cdef double _measure(
+    Projection self, Integers* ids, const double* offsets, const double* slopes, double* pull
+) except? -1 nogil:
+    """Write what is left of the gradient, and return its size in rounding errors."""
+    cdef Py_ssize_t j, n = self.design.n_samples
+    cdef double excess = 0
+    self.length = sqrt(self.design.slope_square(slopes))
+    for j in range(self.hessian.n_intercepts):
+        excess += fabs(total(n, slopes + j * n)) / self.noise(-1)
+    self.is_centred = excess <= 1
+    if ids.size:
+        self.hessian.submatrix.correlate(slopes, pull)
+    for j in range(ids.size):
+        pull[j] += offsets[ids.data[j]]
+        excess = max(excess, fabs(pull[j]) / self.noise(ids.data[j]))
+    return excess + 0 * self.length
 
 
 cdef bint _prepare(Projection self) except -1 nogil:

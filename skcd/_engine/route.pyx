@@ -252,7 +252,8 @@ cdef ProximalNewton _newton(WorkingSet working_set, settings, Monitor monitor):
         working_set, working_set.penalty.twin(), settings, None, max_passes
     )
     cdef ProximalNewton newton = ProximalNewton(working_set, subproblem, monitor, is_named)
-    newton.looks_ahead = newton.needs_lead_in = settings.automatic
+    newton.looks_ahead = settings.automatic
+    newton.needs_lead_in = settings.automatic and not is_named
     return newton
 
 

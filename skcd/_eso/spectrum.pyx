@@ -91,7 +91,7 @@ cdef int block_constants(
     cdef Random random = 0
     cdef double top
     out.resize(count)
-    if is_isotropic(hessian, blocks):
+    if is_isotropic(hessian, blocks) and not hessian.blocks.are_read:
         pick(count, hessian.diagonal.data, blocks.starts.data, out.data)
         return 0
     offsets.fill(1, 0)

@@ -14,6 +14,8 @@ cdef class BlockMatrices:
     cdef Doubles vectors, values
     # Whether they include what each coordinate's ridge has beyond that of its block.
     cdef bint hold_ridges
+    # Whether a step reads them, even where a working set happens to have only plain blocks.
+    cdef bint are_read
 
 
 cdef class BlockStep(Step):

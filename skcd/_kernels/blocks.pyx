@@ -114,6 +114,7 @@ cdef class BlockStep(Step):
         double additive=0, bint is_scaled=False,
     ):
         self.penalty, self.hessians, self.is_scaled = penalty, hessians, is_scaled
+        hessians.are_read = True
         self.limits = InnerLimits(steps, multiplicative, additive)
 
     cdef double shortening(self, Py_ssize_t block) noexcept nogil:

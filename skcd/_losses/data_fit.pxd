@@ -2,6 +2,10 @@ from .._kernels.array cimport Doubles
 from .._kernels.sample_loss cimport SampleLoss
 
 
+cdef enum:
+    VANISHED = 1000  # a move of a logarithm after which its exponential is zero
+
+
 cdef struct Curvature:
     # A Hessian with respect to the predictions: diag(weights), less what the others say if they
     # are not empty. Given softmax probabilities, subtract w p p' for each sample. Given a direction
@@ -34,6 +38,7 @@ cdef class DataFit:
     cdef double balance(
         self, double* predictions, double* intercepts, double* slopes, double accuracy
     ) except? -1 nogil
+    cdef bint saturate(self, double* predictions, double level) except -1 nogil
     cdef bint separates(self, const double* predictions) noexcept nogil
 
 

@@ -115,6 +115,13 @@ cdef class DataFit:
         """Whether a loss that never reaches zero has found a way to approach it."""
         return False
 
+    cdef bint saturate(self, double* predictions, double level) except -1 nogil:
+        """Move the predictions whose loss is fading, and below `level`, to where it has vanished.
+
+        Returns whether there were any.
+        """
+        return False
+
     def value(self, predictions):
         slopes = new_doubles(NULL, self.size)
         return self.evaluate(
@@ -247,6 +254,20 @@ cdef class SeparableFit(DataFit):
             if predictions[i] * self.targets[i] <= 0 and (not self.weights or self.weights[i] > 0):
                 return False
         return self.loss.never_vanishes
+
+    cdef bint saturate(self, double* predictions, double level) except -1 nogil:
+        cdef Py_ssize_t i, count, first = 0
+        cdef bint has_moved = False
+        cdef Terms terms
+        while first < self.size and not self.piecewise:
+            count = min(CHUNK, self.size - first)
+            self.loss.terms(count, predictions + first, self.targets + first, &terms)
+            for i in range(count):
+                if terms.slopes[i] and max(terms.values[i], fabs(terms.bends[i])) < level:
+                    predictions[first + i] -= copysign(VANISHED, terms.slopes[i])
+                    has_moved = True
+            first += count
+        return has_moved
 
 
 cdef inline void _weigh(Py_ssize_t count, const double* weights, double* terms) noexcept nogil:

@@ -1,12 +1,12 @@
 """The multinomial loss: the weighted sum of log Σ_k exp(prediction_k) - prediction_label."""
 
-from libc.math cimport INFINITY, fabs, log1p
+from libc.math cimport INFINITY, fabs, log, log1p
 
 from .._kernels.array cimport Doubles
 from .._kernels.dense cimport Factor
 from .._kernels.sample_loss cimport CHUNK
 from .._kernels.vectors cimport add_constant, dot, dot3, exp_all, log1p_all, log_all, total
-from .data_fit cimport Curvature, DataFit
+from .data_fit cimport VANISHED, Curvature, DataFit
 
 cdef enum:
     MAX_STEPS = 200  # towards the best intercepts
@@ -158,3 +158,14 @@ cdef class MultinomialFit(DataFit):
                 if k != own and predictions[k * n + i] >= predictions[own * n + i]:
                     return False
         return True
+
+    cdef bint saturate(self, double* predictions, double level) except -1 nogil:
+        cdef Py_ssize_t i, k, n = self.n_samples
+        cdef double lowest
+        cdef bint has_moved = False
+        for i in range(n):
+            lowest = predictions[<Py_ssize_t>self.targets[i] * n + i] + log(level)
+            for k in range(self.n_outputs):
+                if predictions[k * n + i] < lowest:
+                    predictions[k * n + i], has_moved = lowest - VANISHED, True
+        return has_moved

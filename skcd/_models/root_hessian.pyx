@@ -21,6 +21,8 @@ cdef double ENTRY_COST = 2
 cdef double SPANNED = 1e-10  # the share that is left of an intercept which the others span
 cdef double ROUNDING = 1e-15  # of a gradient, relative to its residual
 cdef double LEAST_RIDGE = 1e-28
+# A point's square counts up to so many times the objective's scale, or drift would feed on itself.
+cdef double LARGEST = 1e10
 
 
 @cython.final
@@ -75,13 +77,13 @@ cdef class RootHessian(GramHessian):
     ) noexcept nogil:
         fill_gram(&self.residual.columns, first, size, NULL, work, out)
 
-    cdef double least_ridge(self, const double* x, double loss) noexcept nogil:
+    cdef double least_ridge(self, const double* x, double loss, double scale) noexcept nogil:
         """The one at which the gradient's rounding would move a point by no more than its size."""
         cdef Py_ssize_t j
         cdef double square = loss + 1e-300
         for j in range(self.size):
             square += self.diagonal[j] * x[j] * x[j]
-        return max(ROUNDING * sqrt(loss / square), LEAST_RIDGE)
+        return max(ROUNDING * sqrt(loss / min(square, LARGEST * scale + 1e-300)), LEAST_RIDGE)
 
 
 cdef bint can_hold_root(double n_rows, double size) noexcept nogil:

@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
@@ -102,6 +102,14 @@ def objective(case, coef, intercept):
     return float(value + sum(np.sqrt(((matrix @ w) ** 2).sum()) for matrix in case.norms))
 
 
+def _robust_objective(case, coef, intercept):
+    """A model gets no credit for what it gains from the last bit of X, as by fitting the rounding
+    errors of shares that sum to one."""
+    signs = np.random.default_rng(0).choice([-1, 1], (4, *case.X.shape))
+    nudged = [replace(case, X=case.X * (1 + WIDE(2e-16) * sign)) for sign in (*signs, *-signs)]
+    return max(objective(each, coef, intercept) for each in (case, *nudged))
+
+
 def minimise(case, unit):
     """Return CVXPY's model, if it finds one. It gets scaled columns and an objective near one."""
     X = case.centred()
@@ -154,7 +162,7 @@ def judge(case, asks_cvxpy=True, **params):
     rivals = [(closer.coef_, closer.intercept_)]
     reference = minimise(case, value + 1e-9 * null) if asks_cvxpy else None
     rivals += [reference] if reference else []
-    excess = value - min(objective(case, *rival) for rival in rivals)
+    excess = value - min(_robust_objective(case, *rival) for rival in rivals)
     noise = 1e-11 * null
     faults = {
         f"other warnings: {others}": others,

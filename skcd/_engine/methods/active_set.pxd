@@ -26,4 +26,4 @@ cdef class ActiveSet:
     cdef Py_ssize_t n_leaving
 
     cdef double survey(self) except -1 nogil
-    cdef double step(self, double loss) except -1 nogil
+    cdef double step(self, double loss, double null_loss) except -1 nogil

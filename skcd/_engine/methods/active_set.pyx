@@ -66,12 +66,12 @@ cdef class ActiveSet:
             return INFINITY
         return costs.factor_cost(n_kept + self.entering.size, self.entering.size, self.n_leaving)
 
-    cdef double step(self, double loss) except -1 nogil:
+    cdef double step(self, double loss, double null_loss) except -1 nogil:
         """Walk on the face that `survey` found, and return the cost of its turns."""
         cdef Py_ssize_t j, n_turns
         cdef double length = 1
         if self.root is not None:
-            self.ridge = self.root.least_ridge(self.iterate.x.data, loss)
+            self.ridge = self.root.least_ridge(self.iterate.x.data, loss, null_loss)
         if not _update_factor(self) or self.factor.size == 0:
             return 0
         n_turns = _walk(self)

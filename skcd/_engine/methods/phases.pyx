@@ -164,7 +164,7 @@ cdef bint _step_exactly(Phases self, Goal goal) except -1 nogil:
     cdef double cost = self.active_set.survey(), certain = CERTAIN_PASSES * self.sweeper.pass_cost
     if self.newton_credit + certain < NEWTON_SHARE * cost:
         return False
-    cdef double turns = self.active_set.step(goal.loss)
+    cdef double turns = self.active_set.step(goal.loss, goal.working_set.problem.null_loss)
     self.newton_credit = -NEWTON_SHARE * turns
     goal.spend(
         ACTIVE_SET, cost + turns + self.sweeper.pass_cost,

@@ -349,8 +349,9 @@ cdef double _advance(ProximalNewton self) except -1 nogil:
             return 0
     self.x.swap(self.target)
     axpy(self.intercepts.size, length, self.shifts.data, self.intercepts.data)
-    if self.looks_ahead and not (self.problem.fit.piecewise or self.is_at_rounding_level):
-        _stretch(self, -WORTH_STRETCHING * promised)
+    if self.looks_ahead and self.name != VARIABLE_METRIC:
+        if not (self.problem.fit.piecewise or self.is_at_rounding_level):
+            _stretch(self, -WORTH_STRETCHING * promised)
     _accept(self)
     return length
 

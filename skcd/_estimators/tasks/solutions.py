@@ -11,6 +11,8 @@ from ..._typing import Floats, Indices
 #: The columns of a solver's outcomes.
 OBJECTIVE, GAP, ERROR, TOLERATED, STOP, PASSES = range(6)
 _STOPS = (*STOPS, "float32")
+#: A rise is a difference of objectives that may have cancelled, and is itself rounded.
+_RISE_MARGIN = 1.001
 #: What a solver accounts for when it has not run.
 _NO_WORK: tuple = ({}, None, 1, False)
 
@@ -112,7 +114,7 @@ class Solutions:
         rises = np.maximum(objectives - outcomes[:, OBJECTIVE], 0)
         outcomes[rises > room, STOP] = _STOPS.index("float32")
         outcomes[:, OBJECTIVE] = objectives
-        outcomes[:, GAP:TOLERATED] += rises[:, None]
+        outcomes[:, GAP:TOLERATED] += _RISE_MARGIN * rises[:, None]
         self.models, self.history[2:4, -1] = rounded, outcomes[-1, :ERROR]
 
 
