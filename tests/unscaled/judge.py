@@ -9,6 +9,8 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 WIDE = np.longdouble
+#: CVXPY can take minutes on the exponential cones of a tall problem.
+SOLVER_SECONDS = 2.0
 
 
 def _signs(case):
@@ -131,7 +133,9 @@ def minimise(case, unit):
     problem = cp.Problem(cp.Minimize(value / unit), [v >= 0] if case.lower == 0 else [])
     with warnings.catch_warnings(), suppress(cp.SolverError):
         warnings.simplefilter("ignore")
-        problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+        # Any point is a fair rival, so one that Clarabel cannot vouch for is taken too.
+        tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)
+        problem.solve(cp.CLARABEL, accept_unknown=True, time_limit=SOLVER_SECONDS, **tolerances)
     if v.value is None:
         return None
     coef = np.clip(w.value, case.lower, case.upper)

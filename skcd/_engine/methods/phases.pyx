@@ -142,7 +142,9 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
     cdef Py_ssize_t split = self.errors.size - SLOW_PASSES
     cdef double cost = EXTRAPOLATION_COST * (self.iterate.size + self.iterate.state.size)
     _choose_blocks(self, goal)
-    if self.tactics.may_accelerate and split > 0 and not self.is_accelerated:
+    # APPROX cannot share a column's reading among outputs, which costs more than it gains.
+    cdef bint is_shared = self.iterate.model.residual.columns.n_copies > 1
+    if self.tactics.may_accelerate and split > 0 and not (self.is_accelerated or is_shared):
         self.is_accelerated = (
             _least_error(self, split, self.errors.size)
             > _least_error(self, split - SLOW_PASSES, split) / 4
