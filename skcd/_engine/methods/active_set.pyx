@@ -16,6 +16,7 @@ from ..._models.gram_hessian cimport entry_of
 from .. cimport costs
 
 cdef double TURNS = 50, TURNS_PER_COORDINATE = 0.25  # beyond these, the face was the wrong one
+cdef double LONGEST_WALK = 1.5e8  # as a cost, since it cannot hear Ctrl-C
 cdef double SHORTER = 0.3, SHORTEST = 0.01  # lengths to try on a curved face
 cdef double FIRST_STRAIGHTNESS = 1e-3, RELIEF = 0.2
 cdef double LARGEST_RIDGE = 1e-4
@@ -192,6 +193,7 @@ cdef Py_ssize_t _walk(ActiveSet self) except -1 nogil:
     """Put the end of the walk in `trial`, and return the number of turns."""
     cdef Py_ssize_t j, k, blocker, n_turns = 0
     cdef double length, room, limit = TURNS + TURNS_PER_COORDINATE * self.factor.size
+    limit = min(limit, LONGEST_WALK / costs.factor_cost(self.factor.size, 0, 1))
     self.trial.copy(self.iterate.x)
     # R'⁻¹ times minus the gradient: rotating it with R saves one triangular solve per turn.
     self.half.resize(self.factor.size)
