@@ -1,6 +1,7 @@
 """What the design promises: Python once per fit, imports that point down, and shared work."""
 
 import gc
+import os
 import re
 import sys
 from functools import cache
@@ -259,6 +260,7 @@ def resident_bytes():
 @each()
 @cut_short
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer holds freed memory back")
 def test_repeated_fits_do_not_leak(entry):
     X, y = data_for(entry, 100, 200, 0.5)
     X = LAYOUTS["csr"](X)

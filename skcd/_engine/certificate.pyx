@@ -1,9 +1,10 @@
 """How far, at most, an objective is above the optimum, and what counts as near enough."""
 
-from libc.math cimport NAN, fabs, isnan
+from libc.math cimport NAN, fabs, isfinite, isnan
 
 # Relative to the objective's scale, a gap below this is rounding error.
 cdef double ROUNDING = 2e-14
+cdef double MARGIN = 0.125  # of that, the rounding that is added to every gap
 cdef double NOISE = 4e-15  # relative to an objective, a change that means nothing
 cdef double PROGRESS = 0.99  # the share that is left of an error, in a round that was not idle
 cdef double STILL = 1e-4  # of the error, a fall that cannot be what is keeping it up
@@ -26,8 +27,7 @@ cdef Certificate unbounded(
     cdef double largest = max(scale, fabs(objective)), floor = ROUNDING**2 * largest * size
     return Certificate(
         objective, NAN, decrease, max(tol * tol * max(fabs(objective), tol * largest), floor),
-        floor,
-        0, objective - least <= ROUNDING * scale,
+        floor, 0, objective - least <= ROUNDING * scale,
     )
 
 
@@ -35,14 +35,15 @@ cdef double gap_of(Certificate certificate) noexcept nogil:
     # The objective and the bound are both rounded, so a little is added to stay a bound.
     if isnan(certificate.bound):
         return NAN
-    return certificate.error + certificate.floor / 8 + certificate.doubt
+    return certificate.error + MARGIN * certificate.floor + certificate.doubt
 
 
 cdef void update(Record* record, Certificate latest, double passes) noexcept nogil:
     cdef Certificate before = record.best, best = record.best
     cdef double noise = NOISE * fabs(before.objective)
     # Checks with different doubts were not made on the same data, and cannot be compared.
-    cdef bint is_first = record.n_checks == 0 or (before.doubt > 0) != (latest.doubt > 0)
+    cdef bint is_first = (before.doubt > 0) != (latest.doubt > 0) and isfinite(latest.objective)
+    is_first |= record.n_checks == 0
     cdef int n_idle = record.idle_rounds
     record.n_checks += 1
     record.has_improved = (

@@ -12,7 +12,7 @@ cdef struct Team:
 
 cdef double pass_overhead(Py_ssize_t size) noexcept nogil
 cdef double check_cost(Matrix matrix, Py_ssize_t n_outputs) noexcept nogil
-cdef double loss_cost(Py_ssize_t n_rows) noexcept nogil
+cdef double newton_step_cost(double pass_cost, Py_ssize_t n_rows, Py_ssize_t size) noexcept nogil
 cdef double factor_cost(double size, double n_added, double n_removed) noexcept nogil
 cdef bint is_cheap(Matrix matrix) noexcept nogil
 cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil
@@ -24,7 +24,8 @@ cdef Py_ssize_t n_joining(
 ) noexcept nogil
 cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil
 cdef double column_budget(
-    double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse
+    double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse, double spent,
+    double left,
 ) noexcept nogil
 cdef bint needs_growth(double work, Py_ssize_t n_blocks, int n_threads) noexcept nogil
 cdef Team choose_team(

@@ -4,7 +4,7 @@ A cost is in units of the time to read one sparse entry, about a nanosecond. A m
 costs of its own products.
 """
 
-from libc.math cimport log
+from libc.math cimport fabs, log
 
 cdef double STEP_COST = 25  # of a block's step, which every thread pays in full
 cdef double MEETING_COST = 600  # of one meeting of the threads, with the exchange of their shares
@@ -17,11 +17,17 @@ cdef double SOLVE_COST = 0.3  # for each entry of a factor, when it is read or r
 cdef double GRAM_VISIT = 0.1  # for each entry of a Gram matrix in a pass, where many blocks rest
 cdef double SHARED_GRAM_VISIT = 0.3  # the same for several outputs, whose states crowd the cache
 cdef double TYPICAL_PASSES = 8  # a subproblem rarely takes fewer
+cdef double LONG_WAY = 5  # the logarithm of a fall in the error that takes that many, or more
 cdef double LOG_ACCURACY = 10  # by which the error of a linear system has to fall
 cdef double LARGEST_TAU = 256  # beyond it, meetings cost nothing worth saving
+cdef double LONG_VISIT = 10  # meetings' worth for each thread, from which a τ of one is enough
+cdef double RANKING = 4  # times the bookkeeping of a pass, for bounding every column's gradient
+cdef double LEAST_ASPECT = 0.1  # its logarithm, as square matrices are rarely as bad as random ones
+cdef int OUTPUTS_PER_PASS = 4  # whose arithmetic takes as long as reading the matrix
 
 # Below these, solving to rounding level takes hardly longer than solving at all.
 cdef double CHEAP_DENSE_PASS = 1700, CHEAP_SPARSE_PASS = 4000, CHEAP_VERTEX = 2e5
+cdef double PIVOTING_COST = 0.1  # for the cube of the size of a vertex
 
 cdef double FEW_COORDINATES = 40  # choosing among so few costs more than it saves
 cdef double FEW_IF_CHEAP = 400  # there a choice saves little, and rounding would settle its ties
@@ -35,6 +41,7 @@ cdef double PER_VIOLATOR = 1.3, PER_FREE_BLOCK = 0.1, EXTRA_BLOCKS = 6
 cdef double PASSES_PER_FIT = 2, FIRST_PASSES = 3  # of a path and its start, gathering included
 cdef double DENSE_FIT_PASSES = 8  # more, if no working set can help
 cdef double TALL = 2  # rows for each column, from which a Gram matrix is the smaller
+cdef int ROWS_PER_UNKNOWN = 10, SPARE_ROWS = 200  # in a batch, which should hold those on a kink
 
 
 cdef double pass_overhead(Py_ssize_t size) noexcept nogil:
@@ -42,13 +49,14 @@ cdef double pass_overhead(Py_ssize_t size) noexcept nogil:
 
 
 cdef double check_cost(Matrix matrix, Py_ssize_t n_outputs) noexcept nogil:
-    return matrix.pass_cost * (1 + n_outputs // 4) + pass_overhead(matrix.n_columns * n_outputs) + (
-        loss_cost(matrix.n_rows * n_outputs)
-    )
+    cdef double products = matrix.pass_cost * (1 + n_outputs // OUTPUTS_PER_PASS)
+    cdef double loss = CALL_COST + TERM_COST * matrix.n_rows * n_outputs
+    return products + pass_overhead(matrix.n_columns * n_outputs) + loss
 
 
-cdef double loss_cost(Py_ssize_t n_rows) noexcept nogil:
-    return CALL_COST + TERM_COST * n_rows
+cdef double newton_step_cost(double pass_cost, Py_ssize_t n_rows, Py_ssize_t size) noexcept nogil:
+    """Beside its model: two products, two evaluations of the loss, and four short loops."""
+    return 2 * pass_cost + 2 * (CALL_COST + TERM_COST * n_rows) + 4 * pass_overhead(size)
 
 
 cdef double factor_cost(double size, double n_added, double n_removed) noexcept nogil:
@@ -65,15 +73,13 @@ cdef bint is_cheap(Matrix matrix) noexcept nogil:
 
 
 cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil:
-    return (
-        matrix.pass_cost + (<double>min(matrix.n_rows, matrix.n_columns)) ** 3 / 10 <= CHEAP_VERTEX
-    )
+    cdef double size = min(matrix.n_rows, matrix.n_columns)
+    return matrix.pass_cost + PIVOTING_COST * size**3 <= CHEAP_VERTEX
 
 
 cdef bint screening_pays(Matrix matrix) noexcept nogil:
-    return (
-        matrix.is_local and matrix.pass_cost > 4 * pass_overhead(matrix.n_columns) + THREADED_PASS
-    )
+    cdef double least = RANKING * pass_overhead(matrix.n_columns) + THREADED_PASS
+    return matrix.is_local and matrix.pass_cost > least
 
 
 cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil:
@@ -97,22 +103,27 @@ cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil:
 
 
 cdef double column_budget(
-    double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse
+    double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse, double spent,
+    double left,
 ) noexcept nogil:
-    """The work on columns that should come before a Gram matrix, which serves `reuse` solves."""
+    """The work on columns that should come before a Gram matrix, which serves `reuse` solves.
+
+    What was `spent` on columns lately foretells what is to come, unless the factor that is `left`
+    for the error to fall is small.
+    """
     cdef double visit = GRAM_VISIT if size == n_keys else SHARED_GRAM_VISIT
     cdef double whole_pass = column_pass + pass_overhead(size)
     # It pays by the share of each pass that it saves or, at worst, by its Newton steps.
     cdef double saving = max(column_pass - visit * size * n_keys, 0.0) / whole_pass
     cdef double price = min(gram / (saving + 1e-300), gram + 2 * factor_cost(size, size, 0))
-    return price / reuse - TYPICAL_PASSES * whole_pass
+    cdef double share = min(1.0, reuse * log(max(left, 1.0)) / LONG_WAY)
+    return price / reuse - share * (TYPICAL_PASSES * whole_pass + spent)
 
 
 cdef bint needs_growth(double work, Py_ssize_t n_blocks, int n_threads) noexcept nogil:
     """Whether `choose_team` depends on how β grows with τ, which takes work to find out."""
-    return (
-        n_threads > 1 and work * n_blocks > THREADED_PASS and work / n_threads < 10 * MEETING_COST
-    )
+    cdef bint is_shared = n_threads > 1 and work * n_blocks > THREADED_PASS
+    return is_shared and work / n_threads < LONG_VISIT * MEETING_COST
 
 
 cdef Team choose_team(
@@ -140,14 +151,14 @@ cdef bint has_short_columns(double work) noexcept nogil:
 
 cdef double expected_iterations(double n_rows, double n_columns) noexcept nogil:
     """Of conjugate gradients on a random matrix of this shape, by Marchenko and Pastur's law."""
-    return 2 * LOG_ACCURACY / max(log(max(n_rows, n_columns) / min(n_rows, n_columns)), 0.1)
+    return 2 * LOG_ACCURACY / max(fabs(log(n_rows / n_columns)), LEAST_ASPECT)
 
 
 cdef Py_ssize_t row_batch(Py_ssize_t n_rows, Py_ssize_t size, bint is_sum) noexcept nogil:
     """How many rows of a non-smooth loss to take at a time: several for each unknown, and for a
     sum the m that balances a sample of m rows against the n √(p / m) that it leaves in doubt."""
-    return 10 * size + (
-        <Py_ssize_t>(n_rows ** (2.0 / 3) * (size + 1) ** (1.0 / 3)) if is_sum else 200
+    return ROWS_PER_UNKNOWN * size + (
+        <Py_ssize_t>(n_rows ** (2.0 / 3) * (size + 1) ** (1.0 / 3)) if is_sum else SPARE_ROWS
     )
 
 

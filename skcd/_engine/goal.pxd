@@ -13,16 +13,14 @@ cdef class Goal:
     cdef Point* point
     cdef Certificate certificate
     cdef double final, interim, patience, spent, loss
-    # The error of the best point so far.
-    cdef double gap
-    # How many solves may use what this one builds.
-    cdef double reuse
+    # The error of the best point so far, and how many solves may use what this one builds.
+    cdef double gap, reuse
     # For a non-smooth loss, the norm of the slopes; for a smoothed one, a factor on its curvature.
     cdef double slope_norm, stiffness
     # Whether another model follows on the same working set, which will catch what this misses.
     cdef bint is_step, is_reached
-    # A direction that is worth trying first.
-    cdef Doubles ridges, damped, hint, work, rest, scores
+    # A direction that is worth trying first, and a step's damping.
+    cdef Doubles hint, ridges, damped, work, rest, scores
     cdef Face face
 
     cdef void open(
@@ -35,7 +33,3 @@ cdef class Goal:
     ) except? -1 nogil
     cdef bint is_met(self, double error) except -1 nogil
     cdef int show(self, const double* x) except -1 nogil
-    cdef double _gap(
-        self, Regulariser penalty, const double* x, const double* gradient
-    ) except? -1 nogil
-    cdef void _wait_if_cheap(self) noexcept nogil

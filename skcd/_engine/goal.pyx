@@ -40,7 +40,7 @@ cdef class Goal:
         self.patience = (check_cost + LEAST_PATIENCE) * (
             COMPLETE_PATIENCE if is_complete else PARTIAL_PATIENCE
         )
-        self._wait_if_cheap()
+        _wait_if_cheap(self)
         self.spent, self.slope_norm, self.stiffness, self.is_reached = 0, 0, 1, False
 
     cdef int open_step(self, Goal outer, double error, double setup_cost) except -1 nogil:
@@ -48,16 +48,10 @@ cdef class Goal:
         self.slope_norm, self.stiffness = outer.slope_norm, outer.stiffness
         self.final, self.interim = min(outer.final, STEP_FINAL * error), STEP_SHARE * error
         self.patience = STEP_PATIENCE * (setup_cost + LEAST_PATIENCE)
-        self._wait_if_cheap()
+        _wait_if_cheap(self)
         self.spent, self.is_step, self.reuse = 0, True, 1
         self.hint.swap(outer.hint)
         return outer.hint.resize(0)
-
-    cdef void _wait_if_cheap(self) noexcept nogil:
-        """Then errors alone steer a small fit, which so ends on the same one of several optima
-        whether its samples are weighted or repeated."""
-        if costs.is_cheap(self.working_set.problem.design.matrix):
-            self.patience = CHEAP_PATIENCE
 
     cdef void spend(self, Work method, double cost, double passes) noexcept nogil:
         self.spent += cost
@@ -78,37 +72,8 @@ cdef class Goal:
             self.damped.assign(gradient, penalty.size)
             for j in range(penalty.size):
                 self.damped.data[j] += self.ridges.data[j] * x[j]
-            return self._gap(self.working_set.penalty, x, self.damped.data)
-        return self._gap(penalty, x, gradient)
-
-    cdef double _gap(
-        self, Regulariser penalty, const double* x, const double* gradient
-    ) except? -1 nogil:
-        cdef const double* squares = self.working_set.squares.data
-        cdef Py_ssize_t k, j
-        cdef double extra = 0, scale, value, slope, least = 1e300
-        if isnan(self.certificate.bound):
-            return penalty.decrease(x, gradient, squares, &self.work) / self.stiffness
-        if self.working_set.weak.size:
-            penalty.face(x, &self.face)
-            self.rest.assign(gradient, penalty.size)
-            mark_pulled(penalty, x, gradient, &self.face, &self.scores)
-            for k in range(self.working_set.weak.size):
-                j = self.working_set.weak[k]
-                if self.scores[j]:
-                    self.rest[j] = -self.face.slope[j] * (self.face.lower[j] < self.face.upper[j])
-                    extra += (gradient[j] - self.rest[j]) ** 2 / squares[j] if squares[j] else 0
-            extra /= 2 * self.stiffness
-            extra = self.loss * sqrt(2 * extra) / self.slope_norm if self.slope_norm else extra
-            gradient = self.rest.data
-        cdef Scales scales = penalty.dual_scales(gradient)
-        value, slope = penalty.value(x), dot(penalty.size, gradient, x)
-        for k in range(1 + (scales.cautious < scales.needed)):
-            scale = scales.cautious if k else scales.needed
-            least = min(least, (1 - scale) ** 2 * self.loss + fabs(
-                value + penalty.conjugate(gradient, scale) + scale * slope
-            ))
-        return extra + least
+            return _gap(self, self.working_set.penalty, x, self.damped.data)
+        return _gap(self, penalty, x, gradient)
 
     cdef bint is_met(self, double error) except -1 nogil:
         self.is_reached = error <= self.final
@@ -123,3 +88,40 @@ cdef class Goal:
             put(self.working_set.columns.size, x, self.working_set.columns.ids.data, self.work.data)
             self.monitor.show(&self.work, &self.point.intercepts)
         return 0
+
+
+cdef void _wait_if_cheap(Goal self) noexcept nogil:
+    """Then errors alone steer a small fit, which so ends on the same one of several optima
+    whether its samples are weighted or repeated."""
+    if costs.is_cheap(self.working_set.design.matrix):
+        self.patience = CHEAP_PATIENCE
+
+
+cdef double _gap(
+    Goal self, Regulariser penalty, const double* x, const double* gradient
+) except? -1 nogil:
+    cdef const double* squares = self.working_set.squares.data
+    cdef Py_ssize_t k, j
+    cdef double extra = 0, scale, value, slope, least = 1e300
+    if isnan(self.certificate.bound):
+        return penalty.decrease(x, gradient, squares, &self.work) / self.stiffness
+    if self.working_set.weak.size:
+        penalty.face(x, &self.face)
+        self.rest.assign(gradient, penalty.size)
+        mark_pulled(penalty, x, gradient, &self.face, &self.scores)
+        for k in range(self.working_set.weak.size):
+            j = self.working_set.weak[k]
+            if self.scores[j]:
+                self.rest[j] = -self.face.slope[j] * (self.face.lower[j] < self.face.upper[j])
+                extra += (gradient[j] - self.rest[j]) ** 2 / squares[j] if squares[j] else 0
+        extra /= 2 * self.stiffness
+        extra = self.loss * sqrt(2 * extra) / self.slope_norm if self.slope_norm else extra
+        gradient = self.rest.data
+    cdef Scales scales = penalty.dual_scales(gradient)
+    value, slope = penalty.value(x), dot(penalty.size, gradient, x)
+    for k in range(1 + (scales.cautious < scales.needed)):
+        scale = scales.cautious if k else scales.needed
+        least = min(least, (1 - scale) ** 2 * self.loss + fabs(
+            value + penalty.conjugate(gradient, scale) + scale * slope
+        ))
+    return extra + least

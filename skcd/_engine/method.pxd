@@ -1,4 +1,7 @@
 from .._kernels.array cimport Doubles
+from .._losses.data_fit cimport DataFit
+from .._matrix.design cimport Design
+from .._matrix.submatrix cimport Submatrix
 from .goal cimport Goal
 from .point cimport Point
 from .problem cimport Problem
@@ -7,7 +10,10 @@ from .working_set cimport WorkingSet
 
 cdef class Method:
     cdef Problem problem
+    cdef Design design
+    cdef DataFit fit
     cdef WorkingSet working_set
+    cdef Submatrix columns
     # The point, on the working set.
     cdef Doubles x, intercepts
     # Whether `improve` can go on at the next strength, and whether it needs a working set at all.

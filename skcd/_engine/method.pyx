@@ -1,19 +1,20 @@
 """What the outer loop asks of a method."""
 
-from .._kernels.vectors cimport pick, put
+from .._kernels.vectors cimport put
 
 
 cdef class Method:
     def __init__(self, WorkingSet working_set):
         self.working_set, self.problem = working_set, working_set.problem
+        self.design, self.fit = self.problem.design, self.problem.fit
+        self.columns = working_set.columns
 
     cdef void forget(self) noexcept nogil:
         """Drop what was learnt, as the data has changed."""
 
     cdef int begin(self, Point* point) except -1 nogil:
         """Take up a point that has been evaluated, on a working set that has been chosen."""
-        self.x.resize(self.working_set.columns.size)
-        pick(self.x.size, point.coef.data, self.working_set.columns.ids.data, self.x.data)
+        self.x.pick(point.coef, self.columns.ids)
         return self.intercepts.copy(point.intercepts)
 
     cdef int follow_loss(self) except -1 nogil:
@@ -26,6 +27,6 @@ cdef class Method:
     cdef int write(self, Point* base, Point* out) except -1 nogil:
         """Write the point that was reached from `base`."""
         out.coef.copy(base.coef)
-        put(self.x.size, self.x.data, self.working_set.columns.ids.data, out.coef.data)
+        put(self.x.size, self.x.data, self.columns.ids.data, out.coef.data)
         out.has_predictions = False
         return out.intercepts.copy(self.intercepts)

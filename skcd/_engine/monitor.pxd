@@ -39,7 +39,7 @@ cdef class Monitor:
     cdef object observer, listener
     cdef bint is_observed, observes_passes, is_listened_to
 
-    cdef void restart(self, double passes) noexcept nogil
+    cdef void restart(self) noexcept nogil
     cdef int limit_reached(self) except -1 nogil
     cdef int record(self, double objective, double gap, double size, double excess) except -1 nogil
     cdef int show(self, const Doubles* coef, const Doubles* intercepts) except -1 with gil

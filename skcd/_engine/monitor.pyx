@@ -48,8 +48,8 @@ cdef class Monitor:
         """Show a function the model at each check. It returns whether to stop."""
         self.observer, self.is_observed, self.observes_passes = observer, True, every_pass
 
-    cdef void restart(self, double passes) noexcept nogil:
-        self.passes, self.aborted, self.history.size, self.first_excess = passes, RUNNING, 0, 0
+    cdef void restart(self) noexcept nogil:
+        self.passes, self.aborted, self.history.size, self.first_excess = 0, RUNNING, 0, 0
 
     cdef int limit_reached(self) except -1 nogil:
         cdef double time = now()
@@ -65,11 +65,8 @@ cdef class Monitor:
     cdef int record(self, double objective, double gap, double size, double excess) except -1 nogil:
         """Note a check. `excess` is the error as a multiple of what would be accepted."""
         cdef double distance
-        self.history.append(self.passes)
-        self.history.append(now() - self.clock.started)
-        self.history.append(objective)
-        self.history.append(gap)
-        self.history.append(size)
+        cdef double[5] check = [self.passes, now() - self.clock.started, objective, gap, size]
+        self.history.extend(check, 5)
         if objective < self.give_up_below:
             self.aborted = UNBOUNDED
         if self.is_listened_to:

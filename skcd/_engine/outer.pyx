@@ -4,9 +4,8 @@ Along a path it goes on to the next strengths on the same working set, and one p
 Each solve then begins with its own point, and takes a round only if that fails.
 """
 
-from libc.math cimport INFINITY, isfinite, isnan
+from libc.math cimport INFINITY, fabs, isfinite, isnan
 
-from .._kernels.vectors cimport pick, set_sum
 from .._models.root_hessian cimport can_hold_root
 from . cimport costs
 from .certificate cimport Record, gap_of, update
@@ -15,7 +14,9 @@ from .point cimport swap
 
 cdef int PATIENCE = 6  # rounds in a row without progress, after which nothing more is expected
 cdef int SLOW_ROUNDS = 2  # after which the dual point is taken to be at fault
-cdef double CRAWLING_ROUNDS = 4, CRAWLING_PASSES = 300  # that do not halve the error
+cdef int CRAWLING_ROUNDS = 4, CRAWLING_PASSES = 300  # that do not halve the error
+cdef Py_ssize_t LEAST_DEPTH = 2  # strengths to check at once, and the growth after a success
+cdef double RUN_OFF = 100  # times the worst that a descent should see
 cdef double ROOM_TO_GROW = 2  # for a working set
 # A start that suits a penalty this much stronger is led in by such steps, each solved so roughly.
 cdef double FAR_WEAKER = 1e-5, LEAD_RATIO = 0.1, LEAD_ACCURACY = 1e-3
@@ -28,11 +29,9 @@ cdef class OuterLoop:
     def __init__(self, Method method, Monitor monitor, double tol, bint polishes, bint restarts):
         self.method, self.monitor, self.tol = method, monitor, tol
         self.problem, self.working_set = method.problem, method.working_set
-        self.goal, self.polishes, self.restarts = (
-            Goal(self.working_set, monitor), polishes, restarts
-        )
+        self.polishes, self.restarts, self.depth = polishes, restarts, LEAST_DEPTH
+        self.goal = Goal(self.working_set, monitor)
         self.queue.resize(costs.MAX_DEPTH)
-        self.depth = 2
 
     cdef int solve(self, const double* strengths, Py_ssize_t n_strengths) except -1 nogil:
         """Improve `point` until it meets `tol` at the problem's strength, the first of these."""
@@ -40,16 +39,18 @@ cdef class OuterLoop:
         cdef Certificate latest
         cdef Py_ssize_t size = 0
         cdef bint is_fine, is_polished = self.polishes and self.problem.is_cheap()
-        cdef double wanted, excess, lead = 0
+        cdef double wanted, excess, slack, lead = 0
         record.n_checks, self.problem.is_stalled = 0, self.is_careful
-        self.monitor.restart(0)
+        self.monitor.restart()
         if self.next < self.n_queued:
             _advance(self)
             self.monitor.passes, size = self.point.passes, self.queued_size
         while True:
             self.problem.certify(&self.point, self.tol, &latest)
             if record.n_checks == 0 and not isfinite(latest.objective):
-                _refuse_overflow()
+                raise ValueError("The objective overflows at the starting point. Rescale the data.")
+            if record.n_checks and _has_run_off(self, latest.objective, record.best.objective):
+                latest.objective = INFINITY
             self.problem.is_carried = False
             update(&record, latest, self.monitor.passes)
             if self.method.is_under_way and record.best.error > record.best.tolerated:
@@ -68,11 +69,13 @@ cdef class OuterLoop:
                 self.stopped_by = STALLED
             if self.stopped_by or (excess <= 1 and record.has_levelled_off):
                 break
-            if excess <= 1 and record.best.error <= wanted * (1 if size else STORED_SLACK):
+            slack = self.problem.polished if size else STORED_SLACK
+            if excess <= 1 and record.best.error <= slack * wanted:
                 break
             if not isfinite(latest.objective):
                 swap[Point](self.point, self.best)
                 latest, record.has_improved = record.best, True
+                record.slow_rounds = CRAWLING_ROUNDS
             if self.careful_method is not None and _should_switch(self, &record, size):
                 with gil:
                     _switch(self)
@@ -98,6 +101,11 @@ cdef class OuterLoop:
         ):
             self.stopped_by = RUNNING
         return 0
+
+
+cdef bint _has_run_off(OuterLoop self, double objective, double best) noexcept nogil:
+    """Rounding can give a Gram matrix of dependent columns a direction of endless descent."""
+    return self.problem.descends and objective > RUN_OFF * (self.problem.null_loss + fabs(best))
 
 
 cdef double _next_lead(OuterLoop self, double lead, int n_checks) noexcept nogil:
@@ -136,10 +144,6 @@ cdef int _switch(OuterLoop self) except -1:
     return 0
 
 
-cdef int _refuse_overflow() except -1 with gil:
-    raise ValueError("The objective overflows at the starting point. Rescale the data.")
-
-
 cdef int _report(OuterLoop self, Certificate best, Py_ssize_t size, double excess) except -1 nogil:
     cdef double unit = self.problem.unit
     self.monitor.record(unit * best.objective, unit * gap_of(best), size, excess)
@@ -168,12 +172,8 @@ cdef Py_ssize_t _improve(
             self.problem.set_strength(strengths[0])
         self.working_set.follow_strength()
         size = self.working_set.blocks.size
-        if self.trend.size and self.monitor.history.size <= 5 and self.monitor.passes == 0:
-            self.goal.hint.resize(self.working_set.columns.size)
-            pick(
-                self.goal.hint.size, self.trend.data, self.working_set.columns.ids.data,
-                self.goal.hint.data
-            )
+        if self.trend.size and self.monitor.passes == 0:
+            self.goal.hint.pick(self.trend, self.working_set.columns.ids)
     self.goal.open(&self.point, latest, wanted * TIGHTENING**idle_rounds, self.problem.check_cost())
     self.goal.interim *= TIGHTENING**idle_rounds
     self.goal.reuse = min(n_strengths, costs.MAX_DEPTH)
@@ -195,9 +195,11 @@ cdef Py_ssize_t _improve(
 
 cdef Py_ssize_t _choose_depth(OuterLoop self, Py_ssize_t n_strengths) noexcept nogil:
     """Go further after a batch that held to its end, and less far after one that failed."""
+    cdef bint has_held
     if self.n_queued > 1:
-        self.depth = self.depth + 2 if self.next == self.n_queued else (self.depth + self.next) // 2
-    self.depth = min(max(self.depth, 2), costs.MAX_DEPTH)
+        has_held = self.next == self.n_queued
+        self.depth = self.depth + LEAST_DEPTH if has_held else (self.depth + self.next) // 2
+    self.depth = min(max(self.depth, LEAST_DEPTH), costs.MAX_DEPTH)
     if not self.method.looks_ahead:
         return 1
     return min(n_strengths, self.depth, costs.depth_for(self.problem.check_cost(), self.goal.spent))
@@ -207,7 +209,6 @@ cdef int _solve_ahead(
     OuterLoop self, const double* strengths, Py_ssize_t depth, double wanted
 ) except -1 nogil:
     cdef double passes = self.monitor.passes, share
-    cdef Doubles* x = &self.method.x
     while self.n_queued < depth and self.goal.is_reached and not self.monitor.limit_reached():
         self.problem.set_strength(strengths[self.n_queued])
         self.working_set.follow_strength()
@@ -217,9 +218,8 @@ cdef int _solve_ahead(
             &self.point, self.goal.certificate, share * wanted, self.problem.check_cost()
         )
         self.goal.interim, self.monitor.passes = self.goal.final, 0
-        self.goal.hint.resize(x.size)
-        set_sum(x.size, x.data, -1, self.trend.data, self.goal.hint.data)
-        self.trend.copy(x[0])
+        self.goal.hint.set_sum(self.method.x, -1, self.trend)
+        self.trend.copy(self.method.x)
         self.method.improve(self.goal)
         self.method.write(&self.point, &self.queue[self.n_queued])
         self.queue[self.n_queued].passes = self.monitor.passes

@@ -11,7 +11,7 @@ from .._kernels.array cimport (
 )
 from .._kernels.team cimport take_widest_team
 from .._kernels.vectors cimport set_sum
-from .certificate cimport gap_of
+from .certificate cimport Certificate, gap_of
 from .method cimport Method
 from .monitor cimport SEPARABLE, Monitor, Schedule
 from .outer cimport OuterLoop
@@ -78,20 +78,17 @@ cdef class Solver(OuterLoop):
     cdef int _keep(self, bint has_next) except -1 nogil:
         cdef Py_ssize_t j
         cdef double unit = self.problem.unit
-        if (
-            isnan(self.certificate.bound)
-            and self.problem.fit.separates(self.point.predictions.data)
-        ):
+        cdef const double* predictions = self.point.predictions.data
+        if isnan(self.certificate.bound) and self.problem.fit.separates(predictions):
             self.stopped_by = SEPARABLE
         self.problem.finish(&self.point, &self.certificate)
-        self.outcomes.append(unit * self.certificate.objective)
-        self.outcomes.append(unit * gap_of(self.certificate))
-        self.outcomes.append(unit * self.certificate.error)
-        self.outcomes.append(unit * self.certificate.tolerated)
-        self.outcomes.append(self.stopped_by)
-        self.outcomes.append(self.monitor.passes)
-        for j in range(self.point.intercepts.size):
-            self.intercepts.append(self.point.intercepts[j])
+        cdef Certificate best = self.certificate
+        cdef double[6] outcome = [
+            unit * best.objective, unit * gap_of(best), unit * best.error, unit * best.tolerated,
+            self.stopped_by, self.monitor.passes,
+        ]
+        self.outcomes.extend(outcome, 6)
+        self.intercepts.extend(self.point.intercepts.data, self.point.intercepts.size)
         cdef Doubles* model = self.problem.model_of(&self.point)
         cdef const double* coef = model.data
         for j in range(model.size):
@@ -107,9 +104,9 @@ cdef class Solver(OuterLoop):
         return 0
 
     cdef tuple _results(self, Py_ssize_t count):
-        cdef Py_ssize_t j, k, width
+        cdef Py_ssize_t j, k
         cdef Integers slots, support
-        for k in range(self.places.size if count > 1 else 0):
+        for k in range(self.places.size):
             while slots.size <= self.places[k]:
                 slots.append(0)
             slots[self.places[k]] = 1
@@ -117,15 +114,14 @@ cdef class Solver(OuterLoop):
             if slots[j]:
                 slots[j] = support.size
                 support.append(j)
-        width = support.size if count > 1 else self.places.size
-        values = new_doubles(<double*>NULL if count > 1 else self.values.data, count * width)
+        values = new_doubles(NULL, count * support.size)
         cdef double* table = <double*>address_of(values)
-        for k in range(count if count > 1 else 0):
+        for k in range(count):
             for j in range(self.ends[k - 1] if k else 0, self.ends[k]):
-                table[k * width + slots[self.places[j]]] = self.values[j]
+                table[k * support.size + slots[self.places[j]]] = self.values[j]
         return (
-            new_integers(support.data if count > 1 else self.places.data, width),
-            values.reshape(count, width),
+            new_integers(support.data, support.size),
+            values.reshape(count, support.size),
             new_doubles(self.intercepts.data, self.intercepts.size).reshape(count, -1),
             new_doubles(self.outcomes.data, self.outcomes.size).reshape(count, -1),
         )
@@ -160,7 +156,8 @@ cdef class Solver(OuterLoop):
 
     def slopes(self):
         """Return the loss's derivatives at the last solution, from which a dual one follows."""
-        return new_doubles(self.point.slopes.data, self.point.slopes.size)
+        cdef Doubles* slopes = self.problem.slopes_of(&self.point)
+        return new_doubles(slopes.data, slopes.size)
 
     def history(self):
         """Return the checks of the last solve, with a row for each of `HISTORY_KEYS`."""

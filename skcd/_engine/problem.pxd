@@ -8,6 +8,8 @@ from .point cimport Point
 from .repair cimport Aim, Repair
 from .screen cimport Screen
 
+cdef double BALANCE, ONE
+
 
 cdef class Problem:
     cdef Design design
@@ -19,8 +21,10 @@ cdef class Problem:
     # Losses are summed here, and `unit` turns objectives into what the user sees. `null_loss`, the
     # loss without features, sets the scale of rounding errors. `constant` is a further row.
     cdef double unit, strength, null_loss, constant
-    # Whether working sets are sets of columns, and then should take every block that would move.
-    cdef bint chooses_columns, takes_all_violators, may_screen
+    # The multiple of the gap's floor from which a point has all the digits that polishing seeks.
+    cdef double polished
+    # Whether its methods lower the objective itself, and not a smoothed or a dual one.
+    cdef bint descends, takes_all_violators, may_screen
     # The coordinates on which a dual point is repaired: those whose penalty is slight beside their
     # column, or all that are free once the solve `is_stalled`.
     cdef Integers weak, unpenalised
@@ -39,6 +43,7 @@ cdef class Problem:
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil
     cdef int finish(self, Point* point, Certificate* certificate) except -1 nogil
     cdef Doubles* model_of(self, Point* point) except NULL nogil
+    cdef Doubles* slopes_of(self, Point* point) noexcept nogil
     cdef double objective(self, Point* point) except? -1 nogil
     cdef double loss_of(self, const double* predictions) except? -1 nogil
     cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil
@@ -55,4 +60,3 @@ cdef class Problem:
     cdef double dual_value(self, Point* dual) except? -1 nogil
     cdef double best_multiple(self, Point* dual, double limit) except? -1 nogil
     cdef bint escapes(self, const double* gradient) noexcept nogil
-    cdef bint is_in_domain(self, const double* slopes) noexcept nogil

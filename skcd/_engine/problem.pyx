@@ -11,37 +11,30 @@ until the penalty's conjugate is finite, after a repair on the columns whose pen
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
 from .._kernels.array cimport read_doubles
-from .._kernels.vectors cimport axpy, clip, dot, peak, pick
+from .._kernels.vectors cimport axpy, clip, dot, peak
 from .._losses.data_fit cimport Curvature
 from .._penalties.regulariser cimport Scales
 from . cimport costs
 from .certificate cimport bounded, unbounded
 from .costs cimport MAX_DEPTH
-from .repair cimport BALANCE_FREE, BALANCE_WEAK, CLEAR_ALL, CLEAR_WEAK
+from .repair cimport BALANCE_FREE, BALANCE_WEAK, CLEAR_WEAK
 
-cdef double BALANCE = 1e-14  # the share of their size to which slopes sum to zero
-cdef double ONE = 1 - 1e-13  # a scale from here on is one but for rounding
+BALANCE = 1e-14  # the share of their size to which slopes sum to zero
+ONE = 1 - 1e-13  # a scale from here on is one but for rounding
 # A penalty is weak if it resists less than this share of the most that its column could pull. The
 # gradient would else need as many digits more than `tol` asks for.
 cdef double WEAK = 1e-6
 # A sample's loss has faded at this share of its part of the tolerance, within these limits.
 cdef double FADED = 0.1, LEAST_FADED = 1e-11, MOST_FADED = 1e-4
 cdef double NEGLIGIBLE = 0.1  # of the tolerance, a penalty that a dual point may ignore
-
-
-cdef struct Bound:
-    # A lower bound and, if its dual point had to be scaled, by how much and its value before.
-    double value, scale, whole
+cdef double FINEST_SCALE = 1e-15  # to which a bisection goes
 
 
 cdef class Problem:
-    def __init__(
-        self, Design design, DataFit fit, Regulariser penalty, double unit, linear=None,
-        bint is_softmax=False,
-    ):
+    def __init__(self, Design design, DataFit fit, Regulariser penalty, double unit, linear=None):
         self.design, self.fit, self.penalty, self.unit = design, fit, penalty, unit
-        self.repair, self.screen = Repair(design, penalty, is_softmax), Screen(design)
-        self.null_loss, self.chooses_columns = NAN, True
+        self.repair, self.screen = Repair(design, penalty, fit.is_softmax), Screen(design)
+        self.null_loss, self.descends, self.polished = NAN, True, 1
         self.may_screen = design.n_outputs == 1 and linear is None
         read_doubles(&self.linear, linear)
 
@@ -58,6 +51,7 @@ cdef class Problem:
     cdef int start(self, Point* point, bint is_warm) except -1 nogil:
         """Evaluate a first point: the model that it holds if `is_warm`, or else zero."""
         cdef Py_ssize_t j
+        cdef Point empty
         if not is_warm:
             point.coef.fill(self.design.size, 0)
         if not (is_warm and self.design.fit_intercept):
@@ -75,11 +69,13 @@ cdef class Problem:
             self.design.add_intercepts(point.intercepts.data, point.predictions.data)
         self.evaluate(point, 1)
         if isnan(self.null_loss):
-            self.null_loss = fabs(point.loss if is_zero else _null_loss(self))
-            self.null_loss += self.fit.least < 0
-            self.first_square = self.design.slope_square(
-                point.slopes.data if is_zero else self.work.data
-            )
+            if not is_zero:
+                empty.predictions.fill(self.design.n_rows, 0)
+                empty.intercepts.fill(self.design.n_outputs, 0)
+                _balance(self, &empty)
+                point = &empty
+            self.null_loss = fabs(point.loss) + (self.fit.least < 0)
+            self.first_square = self.design.slope_square(point.slopes.data)
         return self.measure_blocks()
 
     cdef int measure_blocks(self) except -1 nogil:
@@ -99,20 +95,12 @@ cdef class Problem:
 
     cdef int evaluate(self, Point* points, Py_ssize_t count) except -1 nogil:
         """Move each point to its best intercepts, and make one pass over the data for all."""
-        cdef Point* point
         cdef Py_ssize_t k
         for k in range(count):
-            point = points + k
-            _predict(self, point)
-            point.slopes.resize(self.design.n_rows)
-            if self.design.fit_intercept:
-                point.loss = self.fit.balance(
-                    point.predictions.data, point.intercepts.data, point.slopes.data, BALANCE
-                )
-            else:
-                point.loss = self.fit.evaluate(point.predictions.data, point.slopes.data, NULL)
-            point.gradient.resize(self.design.size)
-            point.is_screened = False
+            _predict(self, points + k)
+            _balance(self, points + k)
+            points[k].gradient.resize(self.design.size)
+            points[k].is_screened = False
         cdef bint screens = (
             self.may_screen and self.penalty.is_norm() and not self.penalty.is_ridge
             and costs.screening_pays(self.design.matrix)
@@ -140,12 +128,11 @@ cdef class Problem:
         return 0
 
     cdef int local_gradient(self, Point* point, Submatrix columns, Doubles* out) except -1 nogil:
+        if not point.is_screened:
+            return out.pick(point.gradient, columns.ids)
         out.resize(columns.size)
-        if point.is_screened:
-            columns.correlate(point.slopes.data, out.data)
-            columns.centre(point.slopes.data, out.data)
-        else:
-            pick(columns.size, point.gradient.data, columns.ids.data, out.data)
+        columns.correlate(point.slopes.data, out.data)
+        columns.centre(point.slopes.data, out.data)
         return 0
 
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:
@@ -172,28 +159,24 @@ cdef class Problem:
     cdef double lower_bound(self, Point* point, double objective, double tol) except? -1 nogil:
         """From the point's own slopes or, until one is enough, from ever dearer repairs of them."""
         cdef double tolerated = tol * fabs(objective), enough = objective - tolerated
-        cdef Bound best = Bound(-INFINITY, 0, 0)
         cdef bint is_negligible, has_worked
         self.list_weak(self.penalty, self.design.squares.data, &self.weak)
         self.unpenalised.resize(0)
         if self.weak.size:
             self.penalty.weakly_held(self.design.squares.data, 0, 0, 0, &self.unpenalised)
-        _consider(self, point, 0, &best)
+        cdef double best = self.dual_value(point)
         if self.is_carried and self.weak.size > self.unpenalised.size:
-            return best.value
-        if best.value < enough and self.needs_repair(point):
+            return best
+        if best < enough and self.needs_repair(point):
             is_negligible = self.repair.weak_penalty(point, &self.weak) <= NEGLIGIBLE * tolerated
             has_worked = _try(self, point, CLEAR_WEAK if is_negligible else BALANCE_WEAK, &best)
-            if best.value < enough and not (is_negligible or has_worked):
+            if best < enough and not (is_negligible or has_worked):
                 _try(self, point, CLEAR_WEAK, &best)
-        if best.value < enough and self.unpenalised.size:
+        if best < enough and self.unpenalised.size:
             _try_saturated(self, point, FADED * tolerated / self.design.total_weight, &best)
-        if best.value < enough and self.is_stalled:
+        if best < enough and self.is_stalled:
             _try(self, point, BALANCE_FREE, &best)
-        if best.value < enough and self.is_stalled and self.linear.size == 0:
-            if self.design.matrix.n_columns < 2 * self.design.n_samples:
-                _mix_with_unpenalised(self, point, &best)
-        return best.value
+        return best
 
     cdef bint needs_repair(self, Point* point) noexcept nogil:
         return self.weak.size > 0
@@ -230,16 +213,12 @@ cdef class Problem:
             low = 0
             if not _mix(self, dual, low):
                 return bound
-        while high - low > 1e-15:
+        while high - low > FINEST_SCALE:
             value = (low + high) / 2
             low, high = (value, high) if _mix(self, dual, value) else (low, value)
         _mix(self, dual, low)
         value = -self.penalty.conjugate(self.work.data, 1) - self.conjugate(dual.slopes.data, low)
         return value if value > bound else bound
-
-    cdef bint is_in_domain(self, const double* slopes) noexcept nogil:
-        """Whether `conjugate` can be trusted on them, where it does not check that itself."""
-        return True
 
     cdef bint escapes(self, const double* gradient) noexcept nogil:
         """Whether a gradient pulls on an unpenalised coordinate, which no scaling can mend."""
@@ -273,27 +252,19 @@ cdef class Problem:
         """The coefficients of the model that a point stands for."""
         return &point.coef
 
-
-cdef int _consider(Problem self, Point* dual, double cost, Bound* best) except -1 nogil:
-    cdef double value = self.dual_value(dual) - cost
-    if not value > best.value:
-        return 0
-    best[0] = Bound(value, 0, 0)
-    if self.is_stalled and value > self.fit.least:
-        best.scale = self.penalty.dual_scales(dual.gradient.data).cautious
-        best.whole = -self.conjugate(dual.slopes.data, 1) - cost
-        best.whole -= self.penalty.conjugate(dual.gradient.data, best.scale) / best.scale
-        best.scale *= self.is_in_domain(dual.slopes.data)
-    return 0
+    cdef Doubles* slopes_of(self, Point* point) noexcept nogil:
+        """The slopes that best certify a solution."""
+        return &point.slopes
 
 
-cdef bint _try(Problem self, Point* point, Aim aim, Bound* best) except -1 nogil:
+cdef bint _try(Problem self, Point* point, Aim aim, double* best) except -1 nogil:
     cdef bint has_worked = self.run_repair(point, aim)
-    _consider(self, &self.repair.dual, self.repair.cost, best)
+    cdef double value = self.dual_value(&self.repair.dual) - self.repair.cost
+    best[0] = value if value > best[0] else best[0]
     return has_worked
 
 
-cdef int _try_saturated(Problem self, Point* point, double level, Bound* best) except -1 nogil:
+cdef int _try_saturated(Problem self, Point* point, double level, double* best) except -1 nogil:
     """If an unpenalised column splits some samples off, their slopes must be exactly zero."""
     cdef Point limit
     limit.predictions.copy(point.predictions)
@@ -306,17 +277,6 @@ cdef int _try_saturated(Problem self, Point* point, double level, Bound* best) e
     return _try(self, &limit, CLEAR_WEAK, best)
 
 
-cdef int _mix_with_unpenalised(Problem self, Point* point, Bound* best) except -1 nogil:
-    """Scaling moves slopes towards zero. Those that have no gradient at all serve as well, and
-    lose only in proportion to the penalty, however large the loss is."""
-    cdef double value
-    if self.run_repair(point, CLEAR_ALL):
-        value = self.dual_value(&self.repair.dual) - self.repair.cost
-        value += best.scale * max(best.whole - value, 0.0) if best.scale > 0 else 0
-        best.value = value if value > best.value else best.value
-    return 0
-
-
 cdef int _predict(Problem self, Point* point) except -1 nogil:
     if not point.has_predictions:
         point.predictions.resize(self.design.n_rows)
@@ -326,14 +286,16 @@ cdef int _predict(Problem self, Point* point) except -1 nogil:
     return 0
 
 
-cdef double _null_loss(Problem self) except? -1 nogil:
-    cdef Doubles predictions, intercepts
-    predictions.fill(self.design.n_rows, 0)
-    intercepts.fill(self.design.n_outputs, 0)
-    self.work.resize(self.design.n_rows)
+cdef int _balance(Problem self, Point* point) except -1 nogil:
+    """Find the loss and its slopes, at the best intercepts."""
+    point.slopes.resize(self.design.n_rows)
     if self.design.fit_intercept:
-        return self.fit.balance(predictions.data, intercepts.data, self.work.data, BALANCE)
-    return self.fit.evaluate(predictions.data, self.work.data, NULL)
+        point.loss = self.fit.balance(
+            point.predictions.data, point.intercepts.data, point.slopes.data, BALANCE
+        )
+    else:
+        point.loss = self.fit.evaluate(point.predictions.data, point.slopes.data, NULL)
+    return 0
 
 
 cdef bint _mix(Problem self, Point* dual, double scale) except -1 nogil:

@@ -13,13 +13,13 @@ cdef class Projection(LinearSystem):
     cdef GramHessian gram
     cdef RootHessian root
     cdef Factor factor
-    # The caller may set a ridge for each column, and ask for the digits of the Hessian's root.
-    cdef Doubles ridges, state, stack
+    # The caller sets a penalty's `Bends` on the columns, and may ask for the digits of the root.
+    cdef Doubles ridges, radii, state
+    cdef Integers starts
     cdef bint prefers_root, is_on_root
-    # The norm of the slopes, and whether they sum to zero, as they were left.
-    cdef double length
+    # As the slopes were left: their norm, a factor on their noise, and whether they sum to zero.
+    cdef double length, leeway
     cdef bint is_centred
-    cdef double leeway
 
     cdef double noise(self, Py_ssize_t j) noexcept nogil
     cdef bint orthogonalise(self, Integers* ids, double* offsets, double* slopes) except -1 nogil

@@ -5,9 +5,11 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
-from .._kernels.vectors cimport axpy, put, total
-from .._matrix.matrix cimport ids_of
+from .._kernels.dense cimport next_ridge
+from .._kernels.vectors cimport axpy, dot, put, total
+from .._matrix.matrix cimport count_up, ids_of
 from .._matrix.submatrix cimport Submatrix
+from .._models.gram_hessian cimport Bends
 from .._models.root_hessian cimport can_hold_root
 
 cdef enum:
@@ -40,10 +42,11 @@ cdef class Projection(LinearSystem):
 
     cdef bint orthogonalise(self, Integers* ids, double* offsets, double* slopes) except -1 nogil:
         """Make the slopes sum to zero, and their products with some columns cancel those columns'
-        `offsets`, which a ridge moves along with the step. Return whether rounding level was met.
+        `offsets`, which move with the step as a penalty's gradient would. Return whether rounding
+        level was met.
         """
         cdef Py_ssize_t j, repeat, n = self.design.n_rows
-        cdef Doubles original, pull, last
+        cdef Doubles original, pull, last, change
         cdef double excess, before = INFINITY
         self.size, self.leeway = ids.size, 1
         self.hessian.submatrix.select(ids_of(ids))
@@ -62,8 +65,10 @@ cdef class Projection(LinearSystem):
             for j in range(ids.size):
                 last.append(offsets[ids.data[j]])
             _step(self, pull.data, slopes)
+            change.fill(ids.size, 0)
+            _add_bends(self, pull.data, change.data)
             for j in range(ids.size):
-                offsets[ids.data[j]] -= self.ridges[j] * pull[j]
+                offsets[ids.data[j]] -= change[j]
         if last.size:  # a step that did not help has only added noise
             memcpy(slopes, last.data, n * sizeof(double))
             put(ids.size, last.data + n, ids.data, offsets)
@@ -72,12 +77,10 @@ cdef class Projection(LinearSystem):
         return excess <= self.leeway
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
-        cdef Py_ssize_t j
         self.state.fill(self.hessian.state_size, 0)
         self.hessian.add_state(vector, self.state.data)
         self.hessian.product(self.state.data, out)
-        for j in range(self.size):
-            out[j] += self.ridges[j] * vector[j]
+        _add_bends(self, vector, out)
         return 0
 
     cdef int precondition(self, double* vector) except -1 nogil:
@@ -87,6 +90,17 @@ cdef class Projection(LinearSystem):
             curvature = self.hessian.diagonal[j] + self.ridges[j]
             vector[j] = vector[j] / curvature if curvature > 0 else 0
         return 0
+
+
+cdef void _add_bends(Projection self, const double* step, double* out) noexcept nogil:
+    cdef Py_ssize_t j, first, width
+    cdef const double* radius
+    for j in range(self.size):
+        out[j] += self.ridges[j] * step[j]
+    for j in range(self.starts.size - 1 if self.radii.size else 0):
+        first, width = self.starts[j], self.starts[j + 1] - self.starts[j]
+        radius = self.radii.data + first
+        axpy(width, -dot(width, radius, step + first), radius, out + first)
 
 
 cdef double _measure(
@@ -108,36 +122,22 @@ cdef double _measure(
 
 
 cdef bint _prepare(Projection self) except -1 nogil:
-    cdef Py_ssize_t j
+    cdef Bends bends = Bends(self.ridges.data, self.radii.or_null(), self.starts.data, 1)
+    cdef Integers every
     self.factor.size, self.is_on_root = 0, False
     if self.size == 0:
         return True
     self.hessian.follow()
+    count_up(&every, self.size)
     if self.prefers_root and can_hold_root(self.design.n_rows, self.size):
-        return _prepare_root(self)
+        with gil:
+            self.root, self.is_on_root = self.root or RootHessian(self.hessian), True
+        self.root.serve()
+        return self.root.factorise(self.factor, &every, bends, ROOT_RIDGE)
     if self.size > MAX_FACTORISED:
         return True
     self.gram.serve()
-    self.stack.assign(self.gram.entries, self.size * self.gram.stride)
-    for j in range(self.size):
-        self.stack[j * (self.gram.stride + 1)] += self.ridges[j]
-    return self.factor.set(self.stack.data, self.gram.stride, self.size)
-
-
-cdef bint _prepare_root(Projection self) except -1 nogil:
-    if self.root is None:
-        with gil:
-            self.root = RootHessian(self.hessian)
-    self.root.serve()
-    cdef Py_ssize_t j, n = self.root.state_size, height = n + self.size
-    self.stack.fill(self.size * height, 0)
-    for j in range(self.size):
-        memcpy(&self.stack[j * height], &self.root.buffer[j * n], n * sizeof(double))
-        self.stack[j * height + n + j] = (
-            sqrt(self.ridges[j] + ROOT_RIDGE * self.root.diagonal[j]) or 1
-        )
-    self.is_on_root = True
-    return self.factor.orthogonalise(self.stack.data, height, self.size)
+    return self.gram.factorise(self.factor, &every, bends, next_ridge(0))
 
 
 cdef int _step(Projection self, double* pull, double* slopes) except -1 nogil:
@@ -148,7 +148,7 @@ cdef int _step(Projection self, double* pull, double* slopes) except -1 nogil:
     if self.is_on_root:  # through the orthonormal columns, as the step itself may cancel
         self.factor.forward(pull)
         for j in range(self.size):
-            axpy(n, pull[j], &self.stack[j * (self.root.state_size + self.size)], change.data)
+            axpy(n, pull[j], &self.root.stack[j * self.root.height], change.data)
         self.hessian.apply_transposed_root(change.data)
         self.factor.backward(pull)
     else:

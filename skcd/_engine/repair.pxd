@@ -8,7 +8,7 @@ from .projection cimport Projection
 cdef enum Aim:
     # To clear a gradient is to make it zero, which is always possible. To balance it is to make it
     # cancel the penalty's, which is tighter, but which dependent columns may not allow.
-    CLEAR_WEAK, BALANCE_WEAK, BALANCE_FREE, CLEAR_ALL
+    CLEAR_WEAK, BALANCE_WEAK, BALANCE_FREE
 
 
 cdef class Repair:

@@ -44,9 +44,7 @@ cdef class Repair:
         for k in range(weak.size):
             self.kinds[weak.data[k]] = WEAK
         for j in range(size):
-            if aim == CLEAR_ALL:
-                self.kinds[j] = CHOSEN
-            elif self.face.lower[j] < self.face.upper[j] and (aim == BALANCE_FREE or self.kinds[j]):
+            if self.face.lower[j] < self.face.upper[j] and (aim == BALANCE_FREE or self.kinds[j]):
                 self.kinds[j] |= CHOSEN if aim == CLEAR_WEAK else CHOSEN | BALANCED
         self.projection.prefers_root = is_careful and self.design.matrix.is_local
         self.dual.gradient.copy(point.gradient)
@@ -64,7 +62,7 @@ cdef class Repair:
             if _round and (self.ids.size == n_chosen or not has_worked):
                 break
             self.dual.slopes.copy(point.slopes)
-            _set_targets(self, linear)
+            _set_targets(self, linear, aim == BALANCE_FREE and self.face.bend.size)
             has_worked = self.projection.orthogonalise(
                 &self.ids, self.offsets.data, self.dual.slopes.data
             )
@@ -72,15 +70,25 @@ cdef class Repair:
         return has_worked
 
 
-cdef int _set_targets(Repair self, const double* linear) except -1 nogil:
-    cdef Py_ssize_t j, k
+cdef int _set_targets(Repair self, const double* linear, bint turns_groups) except -1 nogil:
+    """A group's gradient may turn with the step, where all of its free coordinates take part."""
+    cdef Py_ssize_t j, k, block = 0
     self.offsets.fill(self.design.size, 0)
     self.projection.ridges.fill(self.ids.size, 0)
+    self.projection.radii.fill(self.ids.size * turns_groups, 0)
+    self.projection.starts.resize(0)
     for k in range(self.ids.size):
         j = self.ids[k]
+        while turns_groups and first_of(self.penalty, block) <= j:
+            self.projection.starts.append(k)
+            block += 1
         if self.kinds[j] & BALANCED:
             self.offsets[j] = self.face.slope[j]
             self.projection.ridges[k] = self.penalty.ridge_at(j)
+            if turns_groups:
+                self.projection.ridges[k] = self.face.curvature[j]
+                self.projection.radii[k] = self.face.bend[j]
+    self.projection.starts.append(self.ids.size)
     axpy(self.design.size if linear != NULL else 0, 1, linear, self.offsets.data)
     return 0
 

@@ -68,14 +68,11 @@ from .reductions.smoothing import FixedSmoothing, Multipliers
 from .reductions.summarised import SummarisedProblem
 from .reductions.svm_dual import SvmDual
 
-cdef int SPARSA_STEPS = 10, MOST_INNER_STEPS = 10_000
-cdef double INNER_TOLERANCE = 1e-2  # of a block's step when none is asked for
+cdef int SPARSA_STEPS = 10, MOST_INNER_STEPS = 10_000  # on a block: usually, and to a tolerance
 # The widest block whose Hessian a method may keep, and the most entries in all of them.
 cdef double WIDEST_KEPT = 3000, MOST_KEPT = 1e8, MOST_FACTOR_BYTES = 4e9
-# Up to which Newton steps on them beat passes over an SVM's samples.
-cdef double FEW_FEATURES = 1000
-# Of their squares in the mean row leave the dual ill-conditioned.
-cdef double PARALLEL_ROWS = 0.9999
+cdef double FEW_FEATURES = 1000  # up to which Newton steps beat passes over an SVM's samples
+cdef double PARALLEL_ROWS = 0.9999  # of their squares in the mean row: the dual is ill-conditioned
 cdef double OUTSIZED = 1e8  # a column with so many times the usual squares drowns the dual's digits
 cdef double FEWEST_ROWS = 4000, BATCHES = 8  # that make a non-smooth problem tall
 cdef double NEWTON_PASSES = 8  # the checks that the Hessian of all outputs may cost
@@ -128,23 +125,21 @@ def solver_for(
         )
         return _solver(method, monitor, settings)
     if summary is None:
-        problem = Problem(design, fit, penalty, unit, linear, _is_softmax(fit))
+        problem = Problem(design, fit, penalty, unit, linear)
     else:
         problem = SummarisedProblem(design, fit, penalty, unit, summary, first_target)
     return _solver(_for_smooth(problem, summary, settings, monitor), monitor, settings)
 
 
 cdef OuterLoop _solver(Method method, Monitor monitor, settings):
-    cdef OuterLoop solver = Solver(method, monitor, settings)
-    if not isinstance(method, RowSelection):
-        _provide_care(solver, settings)
-    return solver
+    solver = Solver(method, monitor, settings)
+    return solver if isinstance(method, RowSelection) else _with_care(solver, settings)
 
 
-cdef int _provide_care(OuterLoop loop, settings) except -1:
+cdef OuterLoop _with_care(OuterLoop loop, settings):
     if settings.automatic and _allows_gram(settings) and loop.problem.design.matrix.is_local:
         loop.careful_method = partial(_careful_method, settings, loop.monitor)
-    return 0
+    return loop
 
 
 def _careful_method(settings, Monitor monitor, WorkingSet working_set):
@@ -157,10 +152,6 @@ def _careful_method(settings, Monitor monitor, WorkingSet working_set):
         subproblem = _subproblem(working_set, working_set.penalty, settings)
         return QuadraticMethod(working_set, subproblem, False)
     return _newton(working_set, settings, monitor)
-
-
-cdef bint _is_softmax(DataFit fit):
-    return fit.n_outputs > 1 and fit.max_curvature == INFINITY
 
 
 cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
@@ -185,7 +176,7 @@ cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
             "This loss has no fixed quadratic bound, which solver='icd' and a metric other than "
             "'variable' need. Use solver='auto', 'variable_metric', 'pcdm' or 'approx'."
         )
-    has_kernel = not _is_softmax(fit) and (fit.by_sample or method != "variable_metric")
+    has_kernel = not fit.is_softmax and (fit.by_sample or method != "variable_metric")
     if settings.automatic or not has_kernel or not design.matrix.is_local:
         return _newton(working_set, settings, monitor)
     if (
@@ -236,8 +227,7 @@ cdef object _for_non_smooth(
     inner_monitor = Monitor(monitor.clock, 0)
     multipliers = Multipliers(_newton(WorkingSet(smaller, True), settings, inner_monitor))
     relaxed = RelaxedProblem(design, fit, penalty, unit, None, settings, centres_intercept)
-    inner = OuterLoop(multipliers, inner_monitor, settings.tol, False, True)
-    _provide_care(inner, settings)
+    inner = _with_care(OuterLoop(multipliers, inner_monitor, settings.tol, False, True), settings)
     return RowSelection(WorkingSet(relaxed, False), inner, settings.seed)
 
 
@@ -266,9 +256,7 @@ cdef bint _allows_gram(settings) except -1:
 cdef Subproblem _subproblem(
     WorkingSet working_set, Regulariser penalty, settings, summary=None, Py_ssize_t max_passes=0
 ):
-    cdef ColumnHessian hessian = ColumnHessian(
-        working_set.columns, _is_softmax(working_set.problem.fit)
-    )
+    hessian = ColumnHessian(working_set.columns, working_set.problem.fit.is_softmax)
     cdef Phases on_columns = _phases(hessian, hessian, working_set, penalty, settings, False)
     cdef Phases on_gram = None
     on_columns.tactics.max_passes = max_passes
@@ -330,10 +318,8 @@ cdef tuple _kernel(Model model, Model bound, Regulariser penalty, Problem proble
         return _block_solves(model, penalty, whole, settings), 0
     if model is not bound and method == "variable_metric" and metric in ("auto", "variable"):
         _check_block_sizes(whole, method)
-        return (
-            VariableMetric(model.residual, penalty, settings.inner_steps or SPARSA_STEPS),
-            WIDEST_DIAGONALISED
-        )
+        n_steps = settings.inner_steps or SPARSA_STEPS
+        return VariableMetric(model.residual, penalty, n_steps), WIDEST_DIAGONALISED
     if metric == "short":
         step = ShortStep(penalty)
     elif (
@@ -367,7 +353,7 @@ cdef Step _block_step(Model bound, Regulariser penalty, Problem problem, setting
     if problem.penalty.is_plain:
         return ExactStep(penalty, bound.blocks)
     is_scaled = problem.penalty.takes_metric
-    return BlockStep(penalty, bound.blocks, SPARSA_STEPS, INNER_TOLERANCE, 0, is_scaled)
+    return BlockStep(penalty, bound.blocks, SPARSA_STEPS, *settings.inner_tolerances, is_scaled)
 
 
 cdef object _block_solves(Model model, Regulariser penalty, Regulariser whole, settings):

@@ -13,6 +13,8 @@ COUNTING_RULES = ("max_degree", "row_degree", "row_norm")
 ESO_RULES = (*COUNTING_RULES, "spectral", "deflated", "unsafe")
 _ONE_AT_A_TIME = ("lipschitz", "serial")
 _PARTITIONED = ("nonoverlapping", "distributed")
+#: Of a block's step, relative to its gain: the other blocks will undo any finer work.
+_INNER_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True, slots=True)
@@ -162,7 +164,7 @@ class Settings:
     def inner_tolerances(self) -> tuple[float, float]:
         """The multiplicative and the additive tolerance."""
         if self.inner_tol is None:
-            return 1e-2, 0.0
+            return _INNER_TOLERANCE, 0.0
         return (self.inner_tol, 0.0) if np.ndim(self.inner_tol) == 0 else tuple(self.inner_tol)
 
     def check_size(self, n_blocks: int) -> None:

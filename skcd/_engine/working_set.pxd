@@ -1,4 +1,5 @@
 from .._kernels.array cimport Doubles, Integers
+from .._matrix.design cimport Design
 from .._matrix.submatrix cimport Submatrix
 from .._penalties.regulariser cimport Regulariser
 from .point cimport Point
@@ -7,11 +8,13 @@ from .problem cimport Problem
 
 cdef class WorkingSet:
     cdef Problem problem
+    cdef Design design
+    cdef Regulariser whole
     # Its coordinates, and the penalty on them.
     cdef Submatrix columns
     cdef Regulariser penalty
     cdef Integers blocks, free, joining
-    cdef Doubles inverse_norms, squares, scores
+    cdef Doubles inverse_norms, squares, linear, scores
     # The coordinates that `Problem.weak` would list.
     cdef Integers weak
     # Whether it is chosen at all, and whether it holds every block that would move now.

@@ -4,10 +4,9 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .._kernels.lines cimport Lines, Segments
-from .._kernels.vectors cimport highest, pick, sort_places
+from .._kernels.vectors cimport highest, sort_places
 from .._matrix.design cimport column_of
 from .._matrix.matrix cimport count_up, ids_of
-from .._penalties.regulariser cimport first_of
 from . cimport costs
 
 cdef double EMPTY = 1e100  # stands for the inverse norm of an empty block, which costs nothing
@@ -16,50 +15,43 @@ cdef double EMPTY = 1e100  # stands for the inverse norm of an empty block, whic
 @cython.final
 cdef class WorkingSet:
     def __init__(self, Problem problem, bint is_enabled):
-        self.problem, self.is_enabled = problem, is_enabled and problem.chooses_columns
+        self.problem, self.design, self.whole = problem, problem.design, problem.penalty
+        self.is_enabled = is_enabled
         self.columns, self.penalty = Submatrix(problem.design), problem.penalty.twin()
 
     cdef int choose(self, Point* point) except -1 nogil:
-        cdef Py_ssize_t k, j, n_blocks = self.problem.penalty.n_blocks
         cdef Integers ids
-        cdef bint is_choice = self.is_enabled and n_blocks > 1 and costs.choosing_pays(
-            self.problem.design.matrix, self.problem.design.size
+        cdef bint is_choice = self.is_enabled and self.whole.n_blocks > 1 and costs.choosing_pays(
+            self.design.matrix, self.design.size
         )
         if is_choice:
             _rank(self, point)
         else:
             self.is_complete = True
-            count_up(&self.blocks, n_blocks)
-        for k in range(self.blocks.size):
-            for j in range(
-                first_of(self.problem.penalty, self.blocks[k]),
-                first_of(self.problem.penalty, self.blocks[k] + 1),
-            ):
-                ids.append(j)
+            count_up(&self.blocks, self.whole.n_blocks)
+        self.whole.list_coordinates(self.blocks.data, self.blocks.size, &ids)
         self.columns.select(ids_of(&ids))
-        self.inverse_norms.resize(self.blocks.size)
-        pick(
-            self.blocks.size, self.problem.inverse_norms.data, self.blocks.data,
-            self.inverse_norms.data
-        )
-        self.squares.resize(ids.size)
-        pick(ids.size, self.problem.design.squares.data, ids.data, self.squares.data)
+        self.inverse_norms.pick(self.problem.inverse_norms, self.blocks)
+        self.squares.pick(self.design.squares, ids)
+        self.linear.fill(ids.size, 0)
+        if self.problem.linear.size:
+            self.linear.pick(self.problem.linear, ids)
         return _prefetch(self) if is_choice else 0
 
     cdef int follow_strength(self) except -1 nogil:
-        self.penalty.restrict(self.problem.penalty, self.blocks.data, self.blocks.size)
+        self.penalty.restrict(self.whole, self.blocks.data, self.blocks.size)
         if self.problem.is_stalled:  # then the estimates that trusted in a repair were too hopeful
             return self.penalty.weakly_held(self.squares.data, 0, 0, 0, &self.weak)
         return self.problem.list_weak(self.penalty, self.squares.data, &self.weak)
 
 
 cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
-    cdef Py_ssize_t k, a = 0, b = 0, n_violating = 0, n_blocks = self.problem.penalty.n_blocks
+    cdef Py_ssize_t k, a = 0, b = 0, n_violating = 0, n_blocks = self.whole.n_blocks
     self.scores.resize(n_blocks)
     cdef double* scores = self.scores.data
     cdef const double* inverse_norms = self.problem.inverse_norms.data
-    self.problem.penalty.violations(point.coef.data, point.gradient.data, scores)
-    self.problem.penalty.free_blocks(point.coef.data, &self.free)
+    self.whole.violations(point.coef.data, point.gradient.data, scores)
+    self.whole.free_blocks(point.coef.data, &self.free)
     for k in range(self.free.size):
         scores[self.free[k]] = -INFINITY
     # Divided by the norm, a violation is the root of the gain from one step on that block.
@@ -67,7 +59,7 @@ cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
         scores[k] *= inverse_norms[k] if inverse_norms[k] > 0 else EMPTY
         n_violating += scores[k] > 0
     cdef Py_ssize_t count = costs.n_joining(
-        self.free.size, n_violating, self.problem.design.n_rows, self.problem.design.size, n_blocks,
+        self.free.size, n_violating, self.design.n_rows, self.design.size, n_blocks,
         self.problem.takes_all_violators,
     )
     self.is_complete = n_violating <= count
@@ -85,31 +77,24 @@ cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
 
 cdef int _prefetch(WorkingSet self) except -1 nogil:
     """Gather likely columns too, where each gather has a cost of its own."""
-    cdef Py_ssize_t k, j, count = self.problem.design.matrix.spare_columns(
-        ids_of(&self.columns.used)
-    )
+    cdef Py_ssize_t k, count = self.design.matrix.spare_columns(ids_of(&self.columns.used))
     cdef Integers wanted
     cdef Segments table
     cdef Lines lines
     if count == 0:
         return 0
-    highest(
-        self.scores.size, self.scores.data, count * self.blocks.size // self.columns.used.size,
-        &self.joining
-    )
-    wanted.copy(self.columns.used)
-    for k in range(self.joining.size):
-        for j in range(
-            first_of(self.problem.penalty, self.joining[k]),
-            first_of(self.problem.penalty, self.joining[k] + 1),
-        ):
-            wanted.append(column_of(self.problem.design, j))
+    count = count * self.blocks.size // self.columns.used.size
+    highest(self.scores.size, self.scores.data, count, &self.joining)
+    self.whole.list_coordinates(self.joining.data, self.joining.size, &wanted)
+    for k in range(wanted.size):
+        wanted[k] = column_of(self.design, wanted[k])
+    wanted.extend(self.columns.used.data, self.columns.used.size)
     sort_places(wanted.size, wanted.data, NULL)
     count = 1
     for k in range(1, wanted.size):
         wanted[count] = wanted[k]
         count += wanted[k] != wanted[count - 1]
     wanted.resize(count)
-    if self.problem.design.matrix.can_gather(ids_of(&wanted)):
-        self.problem.design.matrix.columns(ids_of(&wanted), &table, &lines)
+    if self.design.matrix.can_gather(ids_of(&wanted)):
+        self.design.matrix.columns(ids_of(&wanted), &table, &lines)
     return 0

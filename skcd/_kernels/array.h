@@ -75,6 +75,22 @@ template <class T> class Array {
         return 0;
     }
     int copy(const Array &other) { return assign(other.data, other.size); }
+    /* values[places]. */
+    template <class Places> int pick(const Array &values, const Places &places) {
+        if (size = 0, resize(places.size)) return -1;
+        for (Py_ssize_t i = 0; i < size; i++) data[i] = values.data[places.data[i]];
+        return 0;
+    }
+    /* x + a y, for the length of x. Either may be this array. */
+    int set_sum(const Array &x, T a, const Array &y) {
+        if (resize(x.size)) return -1;
+        for (Py_ssize_t i = 0; i < size; i++) data[i] = x.data[i] + a * y.data[i];
+        return 0;
+    }
+    int extend(const T *values, Py_ssize_t count) {
+        if (resize(size + count)) return -1;
+        return std::copy(values, values + count, data + size - count), 0;
+    }
     int append(T value) {
         if (size == room && grow(2 * room + 16)) return -1;
         return data[size++] = value, 0;

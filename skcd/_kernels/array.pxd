@@ -10,6 +10,9 @@ cdef extern from "array.h" nogil:
         int fill(Py_ssize_t, T) except -1
         int assign(const T*, Py_ssize_t) except -1
         int copy(Array[T]&) except -1
+        int pick[Places](Array[T]&, Places&) except -1
+        int set_sum(Array[T]&, T, Array[T]&) except -1
+        int extend(const T*, Py_ssize_t) except -1
         int append(T) except -1
         T* or_null()
         void swap(Array[T]&)

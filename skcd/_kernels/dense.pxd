@@ -31,6 +31,8 @@ cdef class Factor:
     cdef Doubles entries, floors, column
     cdef Py_ssize_t size, stride
     cdef int n_threads
+    # The share by which the diagonal was raised, for callers that extend the factor.
+    cdef double ridge
 
     cdef int reserve(self, Py_ssize_t size) except -1 nogil
     cdef bint extend(self, Py_ssize_t size, double ridge) noexcept nogil

@@ -18,6 +18,8 @@ cdef class DataFit:
     cdef readonly bint quadratic, piecewise, convex, has_gap
     # Whether it is a sum over samples, which `on_rows` can then evaluate in parts.
     cdef readonly bint by_sample
+    # Whether its curvature comes with probabilities.
+    cdef readonly bint is_softmax
     # A value that it never goes below, and a bound on its curvature in any one prediction.
     cdef readonly double least, max_curvature
     cdef const double* targets

@@ -19,7 +19,7 @@ cdef class MultinomialFit(DataFit):
 
     def __init__(self, labels, Py_ssize_t n_classes, weights, int n_threads):
         DataFit.__init__(self, labels, weights, n_threads, n_classes)
-        self.by_sample, self.factor = True, Factor()
+        self.by_sample, self.is_softmax, self.factor = True, True, Factor()
 
     cdef double on_rows(
         self, Py_ssize_t first, Py_ssize_t last, const double* predictions, double* slopes,

@@ -1,16 +1,27 @@
 from libc.stdint cimport int32_t, int64_t
 
 from .._kernels.array cimport Array, Doubles, Integers
+from .._kernels.dense cimport Factor
 from .._kernels.lines cimport Segments
 from .._matrix.summary cimport Summary
 from .column_hessian cimport ColumnHessian
 from .model cimport Model
 
 
+cdef struct Bends:
+    # A penalty's Hessian: `curvatures` on the diagonal, one for each column of a factor, less
+    # share u u' on each block, for the pieces u of `radii` unless that is NULL. Columns are then in
+    # the order of the coordinates.
+    const double* curvatures
+    const double* radii
+    const int64_t* starts
+    double share
+
+
 cdef class GramHessian(Model):
     cdef ColumnHessian source
     cdef Summary summary
-    cdef bint is_summarised
+    cdef bint is_summarised, extends_factors
     # The matrix has a row for each of `keys`: a coordinate, or a column that outputs share.
     cdef Doubles buffer, factors, image
     cdef const double* entries
@@ -26,6 +37,10 @@ cdef class GramHessian(Model):
     cdef double cost(self) except -1 nogil
     cdef double renewal_cost(self) except -1 nogil
     cdef int serve(self) except -1 nogil
+    cdef double least_ridge(self, const double* x, double loss, double scale) noexcept nogil
+    cdef bint factorise(
+        self, Factor factor, Integers* places, Bends bends, double ridge
+    ) except -1 nogil
 
 
 cdef inline double entry_of(GramHessian gram, Py_ssize_t a, Py_ssize_t b) noexcept nogil:

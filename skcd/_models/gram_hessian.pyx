@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport intptr_t
 from libc.string cimport memcpy
 
-from .._kernels.dense cimport padded, stride_for
+from .._kernels.dense cimport next_ridge, padded, row_of, stride_for
 from .._kernels.gram cimport GramSource, GramTask, dense_gram_cost, mirror, write_gram
 from .._kernels.lines cimport Segment, combine, listed_lines
 from .._kernels.residuals cimport GramResidual, LowRank
@@ -24,6 +24,7 @@ cdef class GramHessian(Model):
     def __init__(self, ColumnHessian source, Summary summary=None):
         Model.__init__(self, source.submatrix, GramResidual())
         self.source, self.summary, self.is_summarised = source, summary, summary is not None
+        self.extends_factors = True
 
     cdef double cost(self) except -1 nogil:
         """Of `serve`."""
@@ -69,6 +70,34 @@ cdef class GramHessian(Model):
             self.residual.columns.n_copies = self.submatrix.design.n_outputs
         return 0
 
+    cdef double least_ridge(self, const double* x, double loss, double scale) noexcept nogil:
+        """The share by which to raise the diagonal, for a step from x."""
+        return next_ridge(0)
+
+    cdef bint factorise(
+        self, Factor factor, Integers* places, Bends bends, double ridge
+    ) except -1 nogil:
+        """Bring a factor of H plus the bends to these coordinates, of which it has the first.
+
+        A coordinate without curvature gets so much that a solve leaves it at zero.
+        """
+        cdef Py_ssize_t a, b, size = places.size
+        cdef const int64_t* own = places.data
+        factor.ridge = factor.ridge if factor.size else ridge
+        factor.reserve(size)
+        while factor.ridge < 1:
+            for a in range(size):
+                for b in range(max(a, factor.size), size):
+                    row_of(factor, a)[b] = entry_of(self, own[a], own[b])
+                if a >= factor.size:
+                    row_of(factor, a)[a] = self.diagonal[own[a]] + bends.curvatures[a] or 1e300
+            if bends.radii != NULL:
+                _bend_groups(factor, own, size, bends)
+            if factor.extend(size, factor.ridge):
+                return True
+            factor.ridge, factor.size = next_ridge(factor.ridge), 0
+        return False
+
     cdef int bind(self) except -1 nogil:
         return 0
 
@@ -95,6 +124,19 @@ cdef class GramHessian(Model):
         for a in range(size):
             for b in range(size):
                 out[a * size + b] = entry_of(self, first + a, first + b)
+
+
+cdef void _bend_groups(
+    Factor factor, const int64_t* places, Py_ssize_t size, Bends bends
+) noexcept nogil:
+    cdef Py_ssize_t a, b, block = 0
+    for a in range(size):
+        while bends.starts[block + 1] <= places[a]:
+            block += 1
+        for b in range(a, size):
+            if places[b] >= bends.starts[block + 1]:
+                break
+            row_of(factor, a)[b] -= bends.radii[places[a]] * bends.radii[places[b]] * bends.share
 
 
 cdef inline Py_ssize_t _key(GramHessian self, Py_ssize_t j) noexcept nogil:

@@ -21,7 +21,7 @@ cdef double DAMPING = 1e-10
 cdef double LEAST_CURVATURE = 1e-30  # per unit of weight, where the loss has none left
 cdef double MISSED_SHARE = 0.3  # of its expected curvature, below which a sample missed a column
 # Wide data leaves most directions to the ridge alone, and scaling columns would spread those out.
-# So only columns this many times the median are scaled, and only down to that.
+# So only columns this many times the median, in the ridge's units, are scaled, and down to that.
 cdef double OUTSIZED = 4
 cdef double HEAVY = 10  # times the mean, a row's weight in the normalised matrix
 cdef double OWN_SHARE = 0.01  # the least share of a diagonal entry that is left to other rows
@@ -47,21 +47,26 @@ cdef class Preconditioner:
         return 0
 
     cdef int use_diagonal(self, bint inverts_heavy_rows) except -1 nogil:
-        cdef Py_ssize_t j, size = self.design.matrix.n_columns, stride = size // MEDIAN_SAMPLE + 1
-        cdef Doubles pairs
+        cdef Py_ssize_t j, k, size = self.design.matrix.n_columns
+        cdef Py_ssize_t stride = size // MEDIAN_SAMPLE + 1
+        cdef Doubles pairs, units
         cdef double floor = 0
         self.is_factorised, self.heavy_rows.count = False, 0
         self.inverse_diagonal.resize(size)
         self.means.fill(size, 0)
         for j in range(size if self.design.fit_intercept else 0):
             self.means[j] = self.design.means[j * self.design.n_outputs]
-        for j in range(size // stride if size > self.design.n_samples else 0):
-            pairs.append(_expected(self, j * stride) + self.ridges[j * stride])
-            pairs.append(_expected(self, j * stride) > 0)
+        units.copy(self.ridges)
+        if count_nonzero(size, units.data) == 0:
+            units.fill(size, 1)
+        for k in range(size // stride if size > self.design.n_samples else 0):
+            j = k * stride
+            pairs.append((_expected(self, j) + self.ridges[j]) / (units[j] or 1))
+            pairs.append(_expected(self, j) > 0 and units[j] > 0)
         if pairs.size:
             floor = OUTSIZED * weighted_quantile(pairs.size // 2, pairs.data, size // stride / 2.0)
         for j in range(size):
-            self.inverse_diagonal[j] = max(_expected(self, j) + self.ridges[j], floor)
+            self.inverse_diagonal[j] = max(_expected(self, j) + self.ridges[j], floor * units[j])
         _invert(&self.inverse_diagonal)
         return _add_heavy_rows(self) if inverts_heavy_rows else 0
 

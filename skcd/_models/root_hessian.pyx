@@ -7,14 +7,17 @@ gives the same triangular factor with twice the digits, at several times the cos
 
 cimport cython
 from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport intptr_t
-from libc.string cimport memset
+from libc.stdint cimport int64_t, intptr_t
+from libc.string cimport memcpy, memset
 
+from .._kernels.array cimport Integers
 from .._kernels.blocks cimport fill_gram
+from .._kernels.dense cimport Factor
 from .._kernels.lines cimport Segment, dots, line_axpy, listed_lines
 from .._kernels.residuals cimport Residual
 from .._kernels.vectors cimport add_constant, axpy, dot, rescale
 from .column_hessian cimport ColumnHessian
+from .gram_hessian cimport Bends
 
 cdef double MOST_ENTRIES = 4e6, MOST_PRODUCTS = 1e9  # of the root, and of one factorisation
 cdef double ENTRY_COST = 2
@@ -31,7 +34,7 @@ cdef class RootHessian(GramHessian):
 
     def __init__(self, ColumnHessian source):
         GramHessian.__init__(self, source)
-        self.residual = Residual()
+        self.residual, self.extends_factors = Residual(), False
 
     cdef double cost(self) except -1 nogil:
         return self.renewal_cost() if self.served_edition != self.source.edition else 0
@@ -84,6 +87,42 @@ cdef class RootHessian(GramHessian):
         for j in range(self.size):
             square += self.diagonal[j] * x[j] * x[j]
         return max(ROUNDING * sqrt(loss / min(square, LARGEST * scale + 1e-300)), LEAST_RIDGE)
+
+    cdef bint factorise(
+        self, Factor factor, Integers* places, Bends bends, double ridge
+    ) except -1 nogil:
+        """Stack the root over those of the bends and of the ridge."""
+        cdef Py_ssize_t a, j, size = places.size, n = self.state_size
+        cdef double* column
+        self.height = n + 2 * size
+        self.stack.fill(size * self.height, 0)
+        for a in range(size):
+            j, column = places.data[a], self.stack.data + a * self.height
+            memcpy(column, &self.buffer[j * n], n * sizeof(double))
+            column[n + a] = sqrt(bends.curvatures[a])
+            column[n + size + a] = sqrt(ridge * self.diagonal[j]) or column[n + a] == 0
+        if bends.radii != NULL:
+            _bend_roots(self.stack.data + n, self.height, places.data, size, bends)
+        return factor.orthogonalise(self.stack.data, self.height, size)
+
+
+cdef void _bend_roots(
+    double* corner, Py_ssize_t height, const int64_t* places, Py_ssize_t size, Bends bends
+) noexcept nogil:
+    """The root of D - u u' is (I - q q' / (1 + √(1 - q' q))) √D, where √D q = u."""
+    cdef Py_ssize_t a, b, first, last = 0, block = 0
+    cdef const double* radii = bends.radii
+    cdef double square
+    while last < size:
+        first, square, block = last, 0, block + 1
+        while last < size and places[last] < bends.starts[block]:
+            square += bends.share * radii[places[last]] ** 2 / (bends.curvatures[last] + 1e-300)
+            last += 1
+        for a in range(first, last if square else first):
+            for b in range(first, last):
+                corner[a * height + b] -= bends.share * radii[places[a]] * radii[places[b]] / (
+                    sqrt(bends.curvatures[b]) * (1 + sqrt(max(1 - square, 0.0)))
+                )
 
 
 cdef bint can_hold_root(double n_rows, double size) noexcept nogil:

@@ -1,14 +1,16 @@
 """The loss and its whole gradient, in one pass where the rows can be cut into tiles."""
 
 from cython.parallel cimport prange
+from libc.math cimport fabs
 from libc.string cimport memset
 
 from .._kernels.dense cimport padded
 from .._kernels.lines cimport parts_for
 from .._kernels.team cimport cut, team_for
-from .._kernels.vectors cimport axpy, total
+from .._kernels.vectors cimport axpy, total, total_size
 
 cdef double TERM_COST = 5  # of the loss of one prediction
+cdef double NOISE = 2e-15  # in a loss, relative to its terms
 
 cdef enum:
     PADDING = 16  # doubles between the areas that different threads write
@@ -75,6 +77,11 @@ cdef double _scan_rows(
         design.matrix.correlate_rows(first, first + count, tile, width, gradient)
         first += count
     return loss
+
+
+cdef double loss_noise(Scan* at) noexcept nogil:
+    """The size of rounding errors in the loss, with those that it takes from the predictions."""
+    return NOISE * (fabs(at.loss) + total_size(at.slopes.size, at.slopes.data, at.predictions.data))
 
 
 cdef int differentiate(Design design, Scan* at) except -1 nogil:

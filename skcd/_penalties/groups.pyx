@@ -222,15 +222,13 @@ cdef class Groups(Regulariser):
     cdef int restrict(
         self, Regulariser whole, const int64_t* blocks, Py_ssize_t count
     ) except -1 nogil:
-        cdef Py_ssize_t k, j, block
+        cdef Py_ssize_t k
         cdef Integers ids
         self.cut(whole, blocks, count)
         self.norms.resize(count)
         for k in range(count):
-            block = blocks[k] if blocks != NULL else k
-            self.norms[k] = (<Groups>whole).norms[block]
-            for j in range(whole.starts[block], whole.starts[block + 1]):
-                ids.append(j)
+            self.norms[k] = (<Groups>whole).norms[blocks[k] if blocks != NULL else k]
+        whole.list_coordinates(blocks, count, &ids)
         return self.separable.restrict((<Groups>whole).separable, ids.data, ids.size)
 
     cdef int damp(self, const double* ridges) except -1 nogil:

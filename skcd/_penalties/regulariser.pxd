@@ -49,6 +49,9 @@ cdef class Regulariser(Prox):
     cdef int free_blocks(self, const double* x, Integers* out) except -1 nogil
     cdef int face(self, const double* x, Face* out) except -1 nogil
     cdef int cut(self, Regulariser whole, const int64_t* blocks, Py_ssize_t count) except -1 nogil
+    cdef int list_coordinates(
+        self, const int64_t* blocks, Py_ssize_t count, Integers* out
+    ) except -1 nogil
     cdef void block_sums(self, const double* values, double* out) noexcept nogil
 
 

@@ -113,6 +113,18 @@ cdef class Regulariser(Prox):
         self.has_conjugate, self.is_plain = whole.has_conjugate, whole.is_plain
         return 0
 
+    cdef int list_coordinates(
+        self, const int64_t* blocks, Py_ssize_t count, Integers* out
+    ) except -1 nogil:
+        """Of some blocks or, for NULL, of the first ones."""
+        cdef Py_ssize_t k, j, block
+        out.resize(0)
+        for k in range(count):
+            block = blocks[k] if blocks != NULL else k
+            for j in range(first_of(self, block), first_of(self, block + 1)):
+                out.append(j)
+        return 0
+
     cdef void block_sums(self, const double* values, double* out) noexcept nogil:
         cdef Py_ssize_t block, j
         if self.n_blocks == self.size:

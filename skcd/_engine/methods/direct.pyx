@@ -5,7 +5,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from ..._kernels.array cimport Doubles
-from ..._kernels.vectors cimport axpy, pick, set_sum
+from ..._kernels.vectors cimport axpy
 from ..._models.loss_model cimport LossModel
 from ..goal cimport Goal
 from ..method cimport Method
@@ -30,9 +30,9 @@ cdef class QuadraticMethod(Method):
     cdef int begin(self, Point* point) except -1 nogil:
         Method.begin(self, point)
         self.has_moved = False
-        self.subproblem.hessian.fix(self.problem.fit.weights, self.problem.constant)
+        self.subproblem.hessian.fix(self.fit.weights, self.problem.constant)
         self.subproblem.hessian.follow()
-        return self.problem.local_gradient(point, self.working_set.columns, &self.gradient)
+        return self.problem.local_gradient(point, self.columns, &self.gradient)
 
     cdef int improve(self, Goal goal) except -1 nogil:
         if self.has_moved:
@@ -45,23 +45,18 @@ cdef class QuadraticMethod(Method):
 cdef class DirectMethod(Method):
     cdef Phases phases
     cdef LossModel model
-    cdef Doubles linear, gradient
+    cdef Doubles gradient
 
     def __init__(self, WorkingSet working_set, Phases phases):
         Method.__init__(self, working_set)
         self.phases, self.model = phases, phases.iterate.model
 
     cdef int improve(self, Goal goal) except -1 nogil:
-        cdef Py_ssize_t size = self.x.size
         self.model.begin(goal.point.predictions.data, goal.certificate.objective)
-        self.linear.fill(size, 0)
-        self.gradient.resize(size)
-        if self.problem.linear.size:
-            pick(
-                size, self.problem.linear.data, self.working_set.columns.ids.data, self.linear.data
-            )
-        set_sum(size, self.linear.data, 1, self.model.first_gradient.data, self.gradient.data)
+        self.gradient.set_sum(self.working_set.linear, 1, self.model.first_gradient)
         self.phases.iterate.begin(self.x.data, self.gradient.data)
-        self.phases.descend(goal, INFINITY, self.linear.data, self.model.max_norm_curvature)
+        self.phases.descend(
+            goal, INFINITY, self.working_set.linear.data, self.model.max_norm_curvature
+        )
         axpy(self.intercepts.size, 1, self.model.shifts.data, self.intercepts.data)
         return self.x.copy(self.phases.iterate.x)

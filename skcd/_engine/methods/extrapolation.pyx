@@ -69,7 +69,7 @@ cdef void _add_last_move(Extrapolation self, Py_ssize_t row, bint keeps) noexcep
     if not keeps:
         memset(_move(self, row), 0, size * sizeof(double))
         memset(_state(self, row), 0, length * sizeof(double))
-    set_sum(size, self.iterate.x.data, -1, self.iterate.origin.data, self.iterate.displacement.data)
+    self.iterate.displacement.set_sum(self.iterate.x, -1, self.iterate.origin)
     set_sum(size, self.iterate.displacement.data, -1, _move(self, 0), _move(self, 0))
     set_sum(length, self.iterate.state.data, -1, _state(self, 0), _state(self, 0))
     axpy(size, 1, _move(self, 0), _move(self, row))

@@ -18,6 +18,7 @@ from cpython.object cimport PyObject
 
 from ..._eso.stepsizes cimport ROW_DEGREE
 from ..._kernels.array cimport doubles_of, new_doubles
+from ..._matrix.submatrix cimport share_of
 from ..monitor cimport APPROX, PCDM, Schedule
 
 from ..._eso.workers import Workers
@@ -28,6 +29,7 @@ cdef int MAX_ROUNDS = 25  # a model that takes more is nearly singular, and a fr
 cdef int MAX_IDLE = 10  # passes' worth of rounds without progress
 cdef int MAX_HALVINGS = 8  # of a leap, which may leave the face
 cdef double PATIENCE = 10  # as a multiple of that of a local method
+cdef double PARALLEL = 1e-10  # the singular value below which steps count as dependent
 
 
 cdef class Hydra:
@@ -80,19 +82,11 @@ cdef bint _try(Hydra self, x, state) except -1:
 
 
 cdef bint _is_met(Hydra self, gradient, bint accelerates) except -1:
-    cdef double passes = (
-        self.workers.passes * self.hessian.size / self.hessian.submatrix.design.size
-    )
-    self.goal.spend(
-        APPROX if accelerates else PCDM,
-        2 * self.workers.share * self.hessian.submatrix.pass_cost(),
-        passes,
-    )
-    return self.goal.is_met(
-        self.goal.error(
-            self.iterate.penalty, self.iterate.x.data, doubles_of(gradient, len(gradient))
-        )
-    )
+    cdef double cost = 2 * self.workers.share * self.hessian.submatrix.pass_cost()
+    cdef double passes = self.workers.passes * share_of(self.hessian.submatrix)
+    cdef const double* pull = doubles_of(gradient, len(gradient))
+    self.goal.spend(APPROX if accelerates else PCDM, cost, passes)
+    return self.goal.is_met(self.goal.error(self.iterate.penalty, self.iterate.x.data, pull))
 
 
 cdef int _descend_by_passes(Hydra self) except -1:
@@ -123,7 +117,7 @@ cdef object _extrapolate(Hydra self, rounds):
         return None
     changes = steps[-1] - steps[:-1]
     sizes = np.linalg.norm(changes, axis=1) + 1e-300
-    shares = np.linalg.lstsq(changes.T / sizes, steps[-1], rcond=1e-10)[0] / sizes
+    shares = np.linalg.lstsq(changes.T / sizes, steps[-1], rcond=PARALLEL)[0] / sizes
     # As differences, so that what sits on a bound or at zero in every round stays there.
     leap, state_leap = shares @ (points[:-1] - points[-1]), shares @ (states[:-1] - states[-1])
     best, best_state = _here(self)

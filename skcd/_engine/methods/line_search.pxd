@@ -1,6 +1,8 @@
 from ..._losses.data_fit cimport DataFit
 from ..._models.scan cimport Scan
 
+cdef double ARMIJO
+
 
 cdef struct Line:
     # The predictions move from `origin` by `change` for each unit of length, and the rest of the

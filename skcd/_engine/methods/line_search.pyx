@@ -5,6 +5,7 @@ from libc.math cimport fabs, sqrt
 from ..._kernels.vectors cimport dot, set_sum
 from ..._losses.data_fit cimport bend_along
 
+ARMIJO = 1e-4  # the share of the decrease that its slope promised, which a step must bring
 cdef double FLAT = 0.05  # the share of the first slope that counts as none
 cdef double LEAP = 4  # the factor by which a length changes while it has no bracket
 cdef int MAX_TRIALS = 60

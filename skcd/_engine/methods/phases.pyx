@@ -8,7 +8,8 @@ from ..monitor cimport ACTIVE_SET, EXTRAPOLATION
 
 cdef enum:
     FULL_PASS_PERIOD = 6  # blocks that are held with a margin are visited once in so many passes
-    SLOW_PASSES = 25  # progress is slow if the error has not fallen to a quarter in so many
+    SLOW_PASSES = 25  # progress is slow if the error has not fallen by SLOW_FALL in so many
+    SLOW_FALL = 4
     RECENT_PASSES = 7  # whose errors a pass must beat, if the objective can no longer tell
     FEWEST_TO_FOCUS = 500  # violators, among which one in LAGGING_SHARE may hold most of the error
     LAGGING_SHARE = 25
@@ -64,18 +65,13 @@ cdef class Phases:
             self.newton_credit += goal.spent - spent
             self.extrapolation_credit += goal.spent - spent
             idle_passes = idle_passes + 1 if _is_idle(self, value, goal.loss) else 0
-            if (
-                is_done or idle_passes > FULL_PASS_PERIOD
-                or self.errors.size == self.tactics.max_passes
-            ):
+            is_done |= idle_passes > FULL_PASS_PERIOD or self.errors.size == self.tactics.max_passes
+            if is_done:
                 return True
-            # A pass that was taken back leaves a move of mere rounding, which must not be
-            # magnified.
-            if (
-                self.tactics.may_extrapolate
-                and not self.iterate.value < value - self.iterate.noise()
-            ):
-                self.extrapolation.restart()
+            # A pass that was taken back leaves a move of rounding, which must not be magnified.
+            if self.tactics.may_extrapolate:
+                if not self.iterate.value < value - self.iterate.noise():
+                    self.extrapolation.restart()
             if goal.spent >= deadline:
                 return False
             is_done = _speed_up(self, goal)
@@ -102,10 +98,7 @@ cdef bint _plain_pass(Phases self, Goal goal) except -1 nogil:
     cdef Integers* visited = &self.sweeper.visited
     self.sweeper.plain_pass(goal)
     cdef bint is_done = _is_done(self, goal)
-    if (
-        is_done and visited.size < n_blocks and not goal.is_step
-        and not goal.monitor.limit_reached()
-    ):
+    if is_done and visited.size < n_blocks and not (goal.is_step or goal.monitor.limit_reached()):
         k, self.lagging.size = 0, 0
         for block in range(n_blocks):  # those that were left out have the last word
             if k < visited.size and visited.data[k] == block:
@@ -147,7 +140,7 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
     if self.tactics.may_accelerate and split > 0 and not (self.is_accelerated or is_shared):
         self.is_accelerated = (
             _least_error(self, split, self.errors.size)
-            > _least_error(self, split - SLOW_PASSES, split) / 4
+            > _least_error(self, split - SLOW_PASSES, split) / SLOW_FALL
         )
     if self.is_accelerated:
         _accelerate(self, goal)
@@ -170,7 +163,7 @@ cdef bint _step_exactly(Phases self, Goal goal) except -1 nogil:
     self.newton_credit = -NEWTON_SHARE * turns
     goal.spend(
         ACTIVE_SET, cost + turns + self.sweeper.pass_cost,
-        self.active_set.factor.size / <double>self.iterate.model.submatrix.design.size,
+        self.active_set.factor.size / <double>goal.working_set.design.size,
     )
     return True
 

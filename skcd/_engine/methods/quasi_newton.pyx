@@ -10,17 +10,17 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isnan, log
 
 from ..._kernels.array cimport Doubles, Integers
-from ..._kernels.vectors cimport axpy, count_nonzero, dot, dot3, rescale, set_sum, total_size
+from ..._kernels.vectors cimport axpy, clip, count_nonzero, dot, dot3, rescale, set_sum
 from ..._matrix.matrix cimport count_up, ids_of
 from ..._models.preconditioner cimport Preconditioner
-from ..._models.scan cimport Scan, differentiate, scan
+from ..._models.scan cimport Scan, differentiate, loss_noise, scan
 from .. cimport costs
 from ..goal cimport Goal
 from ..method cimport Method
 from ..monitor cimport CHOLESKY, CONJUGATE_GRADIENTS, LBFGS
 from ..point cimport Point, swap
 from ..working_set cimport WorkingSet
-from .line_search cimport Line, first_minimum
+from .line_search cimport ARMIJO, Line, first_minimum
 
 cdef enum:
     MOST_PAIRS = 12
@@ -30,8 +30,6 @@ cdef enum:
     RATE_SPAN = 4  # iterations over which the rate of convergence is measured
     MAX_IDLE = 8  # iterations in which neither the objective nor the error falls
 
-cdef double ARMIJO = 1e-4
-cdef double NOISE = 2e-15  # in the objective, relative to its terms
 cdef double WOLFE = 0.5  # the share of its slope that a full step may leave, or overshoot by
 cdef double LONGEST = 64  # step, as a multiple of the full one
 cdef double GREATEST_FALL = 1e-4  # of the objective in a round, beyond which a check decides
@@ -55,32 +53,30 @@ cdef class QuasiNewton(Method):
 
     def __init__(self, WorkingSet working_set, seed):
         Method.__init__(self, working_set)
-        self.preconditioner, self.is_global = Preconditioner(self.problem.design, seed), True
+        self.preconditioner, self.is_global = Preconditioner(self.design, seed), True
 
     cdef int begin(self, Point* point) except -1 nogil:
         cdef Py_ssize_t j, size = point.coef.size, n_outputs = point.intercepts.size
         self.here.point.copy(point.coef)
-        self.here.gradient.copy(point.gradient)
+        self.here.point.extend(point.intercepts.data, n_outputs)
+        self.here.gradient.fill(size + n_outputs, 0)
         self.linear.fill(size + n_outputs if self.problem.linear.size else 0, 0)
         axpy(self.problem.linear.size, 1, self.problem.linear.data, self.linear.data)
-        for j in range(n_outputs):
-            self.here.point.append(point.intercepts[j])
-            self.here.gradient.append(0)
         self.here.predictions.copy(point.predictions)
         self.here.slopes.resize(point.predictions.size)
-        self.here.loss = self.problem.fit.evaluate(
+        self.here.loss = self.fit.evaluate(
             point.predictions.data, self.here.slopes.data, &self.here.curvature
         )
         self.ridges.fill(size + n_outputs, 0)
         for j in range(size):
             self.ridges[j] = self.problem.penalty.ridge_of(j)
-            self.here.gradient[j] += self.ridges[j] * point.coef[j]
+            self.here.gradient[j] = point.gradient[j] + self.ridges[j] * point.coef[j]
         return 0
 
     cdef int improve(self, Goal goal) except -1 nogil:
         cdef double cost = 2 * self.problem.check_cost(), value = self._objective(&self.here)
         cdef double error, before = INFINITY, least = INFINITY, first_value = value, n_passes
-        cdef double fall = 1
+        cdef double last_value, fall = 1
         cdef int _iteration, n_idle = 0
         goal.patience, self.errors.size = INFINITY, 0
         self._prepare(goal, cost)
@@ -88,20 +84,15 @@ cdef class QuasiNewton(Method):
         for _iteration in range(ITERATIONS_PER_ROUND):
             if not error < FAST * before or _iteration == 0:
                 self._refresh(goal, cost, self._iterations_left(error, fall * goal.final))
-            if _iteration == 0 or not self.problem.fit.quadratic:
-                self._measure_noise()
+            if _iteration == 0 or not self.fit.quadratic:
+                self.noise = loss_noise(&self.here)
             n_passes = self._step(value)
-            goal.spend(
-                CONJUGATE_GRADIENTS if self.problem.fit.quadratic else LBFGS, cost, max(n_passes, 1)
-            )
+            goal.spend(CONJUGATE_GRADIENTS if self.fit.quadratic else LBFGS, cost, max(n_passes, 1))
             goal.monitor.iterations += 1
             self.credit += cost
             before, error, least = error, self._error(), min(least, error)
-            n_idle = (
-                0 if error < least
-                or self._objective(&self.here) < value - self.noise else n_idle + 1
-            )
-            value = self._objective(&self.here)
+            last_value, value = value, self._objective(&self.here)
+            n_idle = 0 if error < least or value < last_value - self.noise else n_idle + 1
             # The tolerance is relative to an objective that may have fallen by much.
             fall = min(1.0, max(fabs(value / first_value), GREATEST_FALL)) if first_value else 1
             if goal.is_met(error / fall):
@@ -114,7 +105,7 @@ cdef class QuasiNewton(Method):
     cdef int write(self, Point* base, Point* out) except -1 nogil:
         out.coef.assign(self.here.point.data, base.coef.size)
         out.intercepts.assign(self.here.point.data + base.coef.size, base.intercepts.size)
-        out.has_predictions = not self.problem.fit.quadratic
+        out.has_predictions = not self.fit.quadratic
         return out.predictions.copy(self.here.predictions) if out.has_predictions else 0
 
     cdef double _objective(self, Scan* at) noexcept nogil:
@@ -122,15 +113,9 @@ cdef class QuasiNewton(Method):
             at.point.size, at.point.data, at.point.data, self.ridges.data
         ) / 2
 
-    cdef void _measure_noise(self) noexcept nogil:
-        self.noise = NOISE * (fabs(self.here.loss) + total_size(
-            self.here.slopes.size, self.here.slopes.data, self.here.predictions.data
-        ))
-
     cdef int _prepare(self, Goal goal, double cost) except -1 nogil:
         """Follow the strength, and at first choose the memory."""
-        cdef Py_ssize_t j, k, size = self.problem.design.size
-        cdef Py_ssize_t n_outputs = self.problem.design.n_outputs
+        cdef Py_ssize_t j, k, size = self.design.size, n_outputs = self.design.n_outputs
         if self.is_prepared and self.strength == self.problem.strength:
             return 0
         self.strength, self.n_pairs, self.scaling = self.problem.strength, 0, 1
@@ -148,19 +133,14 @@ cdef class QuasiNewton(Method):
         if self.preconditioner.is_factorised:
             return self.preconditioner.factorise()
         if not self.is_prepared:
-            self.memory = max(
-                <Py_ssize_t>FEWEST_PAIRS,
-                min(<Py_ssize_t>MOST_PAIRS, <Py_ssize_t>(cost / (PAIR_COST * size)))
-            )
-            self.memory = 1 if self.problem.fit.quadratic else self.memory
+            self.memory = <Py_ssize_t>clip(cost / (PAIR_COST * size), FEWEST_PAIRS, MOST_PAIRS)
+            self.memory = 1 if self.fit.quadratic else self.memory
             self.credit = cost * FACTOR_SHARE * costs.expected_iterations(
-                self.problem.design.n_samples, size // n_outputs
+                self.design.n_samples, size // n_outputs
             )
         self.is_prepared = True
         self.preconditioner.weigh(self.here.curvature.weights.data)
-        return self.preconditioner.use_diagonal(
-            self.problem.fit.quadratic and self.problem.design.matrix.is_sparse
-        )
+        return self.preconditioner.use_diagonal(self.fit.quadratic and self.design.matrix.is_sparse)
 
     cdef double _iterations_left(self, double error, double wanted) except -1 nogil:
         """At the recent rate, if there is one."""
@@ -172,15 +152,15 @@ cdef class QuasiNewton(Method):
 
     cdef int _refresh(self, Goal goal, double pass_cost, double n_left) except -1 nogil:
         """Factorise a new Hessian, if it has been earned and the iterations left cost more."""
-        cdef Py_ssize_t size = self.problem.design.matrix.n_columns
-        cdef double n = self.problem.design.n_samples, cost, n_rows
+        cdef Py_ssize_t size = self.design.matrix.n_columns
+        cdef double n = self.design.n_samples, cost, n_rows
         cdef Integers every
-        if self.is_exact or size > self.problem.design.matrix.gram_capacity:
+        if self.is_exact or size > self.design.matrix.gram_capacity:
             return 0
         count_up(&every, size)
-        if self.problem.fit.piecewise:
+        if self.fit.piecewise:
             n = 1 + count_nonzero(self.here.slopes.size, self.here.curvature.weights.data)
-        cost = self.problem.design.matrix.gram_cost(ids_of(&every), n, 0)
+        cost = self.design.matrix.gram_cost(ids_of(&every), n, 0)
         n_rows = FACTOR_SHARE * n * pass_cost / (2 * cost)
         n_rows = max(n_rows, ROWS_PER_COLUMN * size, SAMPLE_GROWTH * self.n_sampled)
         n_rows = n if 2 * n_rows > n else n_rows
@@ -190,15 +170,15 @@ cdef class QuasiNewton(Method):
         self.preconditioner.weigh(self.here.curvature.weights.data)
         self.preconditioner.sample(n_rows if n_rows < n else INFINITY)
         self.preconditioner.factorise()
-        self.is_exact = self.problem.fit.quadratic and n_rows == n
+        self.is_exact = self.fit.quadratic and n_rows == n
         self.n_sampled, self.credit, self.scaling, self.errors.size = n_rows, 0, 1, 0
-        self.n_pairs *= self.problem.design.n_outputs > 1
-        goal.spend(CHOLESKY, cost, n_rows / self.problem.design.n_samples)
+        self.n_pairs *= self.design.n_outputs > 1
+        goal.spend(CHOLESKY, cost, n_rows / self.design.n_samples)
         return 0
 
     cdef double _error(self) except -1 nogil:
         """Estimate the gap, or without one the predicted decrease, at the best intercepts."""
-        cdef Py_ssize_t j, k, size = self.scales.size, n_outputs = self.problem.design.n_outputs
+        cdef Py_ssize_t j, k, size = self.scales.size, n_outputs = self.design.n_outputs
         cdef const double* sums = self.here.gradient.data + size
         cdef const double* means = self.preconditioner.means.data
         self.work.assign(self.here.gradient.data, size)
@@ -243,38 +223,34 @@ cdef class QuasiNewton(Method):
 
     cdef double _step(self, double value) except -1 nogil:
         """Move to the next point, and return the passes that took, or 0 if there is none."""
-        cdef Py_ssize_t size = self.here.point.size, n = self.here.predictions.size
+        cdef Py_ssize_t size = self.here.point.size
         cdef double slope = self._choose_direction(), length = 1, n_passes = 1, last
         cdef const double* direction = self.direction.data
         cdef Line line
         if not slope < 0:
             return 0
-        self.trial.point.resize(size)
-        set_sum(size, self.here.point.data, 1, direction, self.trial.point.data)
-        scan(self.problem.design, self.problem.fit, &self.trial)
+        self.trial.point.set_sum(self.here.point, 1, self.direction)
+        scan(self.design, self.fit, &self.trial)
         self._add_penalty(&self.trial)
         last = dot(size, direction, self.trial.gradient.data)
-        if self.problem.fit.quadratic:
+        if self.fit.quadratic:
             length = self._interpolate(value, slope, last)
         elif not (
             fabs(last) <= -WOLFE * slope
             and self._objective(&self.trial) <= value + ARMIJO * slope + self.noise
         ):
-            self.change.resize(n)
-            set_sum(
-                n, self.trial.predictions.data, -1, self.here.predictions.data, self.change.data
-            )
+            self.change.set_sum(self.trial.predictions, -1, self.here.predictions)
             line = Line(
                 self.here.predictions.data, self.change.data,
                 dot3(size, direction, self.here.point.data, self.ridges.data)
                 + dot(self.linear.size, direction, self.linear.data),
                 dot3(size, direction, direction, self.ridges.data),
             )
-            length = first_minimum(self.problem.fit, line, slope, LONGEST, &self.trial)
-            set_sum(size, self.here.point.data, length, direction, self.trial.point.data)
+            length = first_minimum(self.fit, line, slope, LONGEST, &self.trial)
+            self.trial.point.set_sum(self.here.point, length, self.direction)
             if not self._objective(&self.trial) <= value + self.noise:
                 return 0
-            differentiate(self.problem.design, &self.trial)
+            differentiate(self.design, &self.trial)
             self._add_penalty(&self.trial)
             n_passes = 2
         self._remember(length)
@@ -287,7 +263,7 @@ cdef class QuasiNewton(Method):
         cdef double length = slope / (slope - last) if last > slope else LONGEST
         rescale(size, length, self.trial.gradient.data)
         axpy(size, 1 - length, self.here.gradient.data, self.trial.gradient.data)
-        set_sum(size, self.here.point.data, length, self.direction.data, self.trial.point.data)
+        self.trial.point.set_sum(self.here.point, length, self.direction)
         self.trial.loss = 0
         value += length * (slope + length * (last - slope) / 2)
         self.trial.loss = value - self._objective(&self.trial)
@@ -295,8 +271,7 @@ cdef class QuasiNewton(Method):
 
     cdef int _remember(self, double length) except -1 nogil:
         cdef Py_ssize_t size = self.direction.size
-        self.work.resize(size)
-        set_sum(size, self.trial.gradient.data, -1, self.here.gradient.data, self.work.data)
+        self.work.set_sum(self.trial.gradient, -1, self.here.gradient)
         cdef double curvature = length * dot(size, self.direction.data, self.work.data)
         if not curvature > 0:
             return 0

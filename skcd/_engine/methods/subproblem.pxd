@@ -10,7 +10,7 @@ cdef class Subproblem:
     cdef GramHessian gram
     cdef Phases on_columns, on_gram
     cdef Hydra hydra
-    cdef bint may_use_gram, must_use_gram, ended_on_gram
+    cdef bint must_use_gram, ended_on_gram
     # Work on columns since the last Gram matrix. Once it exceeds the cost of one, build one.
     cdef double spent_on_columns
 

@@ -5,6 +5,7 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
+from ..._matrix.submatrix cimport share_of
 from .. cimport costs
 
 cdef double MEMORY = 0.7  # the share of earlier subproblems' work on columns that still counts
@@ -15,8 +16,7 @@ cdef class Subproblem:
     def __init__(self, Phases on_columns, Phases on_gram, Hydra hydra, bint must_use_gram):
         self.on_columns, self.on_gram, self.hydra = on_columns, on_gram, hydra
         self.hessian, self.must_use_gram = on_columns.iterate.model, must_use_gram
-        if on_gram is not None:
-            self.gram, self.may_use_gram = on_gram.iterate.model, True
+        self.gram = None if on_gram is None else on_gram.iterate.model
 
     cdef int minimise(self, double* x, double* gradient, Goal goal) except -1 nogil:
         """Move x, for a Hessian that has followed its columns. The gradient is used up."""
@@ -40,7 +40,7 @@ cdef class Subproblem:
         self.spent_on_columns *= MEMORY
         self.ended_on_gram, cost = True, self.gram.cost()
         self.gram.serve()
-        goal.monitor.passes += (cost > 0) * size / <double>self.hessian.submatrix.design.size
+        goal.monitor.passes += (cost > 0) * share_of(self.hessian.submatrix)
         self.on_gram.iterate.begin(x, gradient)
         self.on_gram.descend(goal, INFINITY, self.on_gram.iterate.linear.data, 0)
         memcpy(x, self.on_gram.iterate.x.data, size * sizeof(double))
@@ -56,7 +56,7 @@ cdef class Subproblem:
 cdef double _column_budget(Subproblem self, Goal goal) except? -1 nogil:
     cdef Py_ssize_t size = self.hessian.size
     cdef Py_ssize_t n_keys = self.hessian.submatrix.used.size if self.hessian.is_shared else size
-    if not self.may_use_gram or n_keys > self.hessian.submatrix.design.matrix.gram_capacity:
+    if self.gram is None or n_keys > self.hessian.submatrix.design.matrix.gram_capacity:
         return INFINITY
     cdef double cost = self.gram.cost()
     if cost == INFINITY:
@@ -68,6 +68,8 @@ cdef double _column_budget(Subproblem self, Goal goal) except? -1 nogil:
     ):
         return 0
     cdef int n_products = 4 if self.hessian.curvature.probabilities.size else 2  # in a visit
+    cdef double left = INFINITY if goal.is_step else goal.certificate.error / goal.final
     return costs.column_budget(
-        cost, n_products * self.hessian.submatrix.pass_cost(), size, n_keys, goal.reuse
-    ) - self.spent_on_columns
+        cost, n_products * self.hessian.submatrix.pass_cost(), size, n_keys, goal.reuse,
+        self.spent_on_columns, left,
+    )

@@ -5,6 +5,7 @@ from ..._kernels.descent cimport Descent
 from ..._kernels.random cimport Random
 from ..._kernels.steps cimport Kernel, Sweep
 from ..._models.iterate cimport Iterate
+from ..._models.model cimport Model
 from ..goal cimport Goal
 from ..monitor cimport Work
 
@@ -22,6 +23,7 @@ cdef struct Tactics:
 
 cdef class Sweeper:
     cdef Iterate iterate
+    cdef Model model
     cdef Stepsizes stepsizes
     cdef Sampler sampler
     cdef Kernel kernel

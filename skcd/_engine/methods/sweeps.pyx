@@ -8,13 +8,13 @@ from ..._eso.stepsizes cimport UNSAFE
 from ..._kernels.lines cimport line_size
 from ..._kernels.random cimport shuffle
 from ..._kernels.steps cimport Sets, Step
-from ..._kernels.vectors cimport set_sum, total
+from ..._kernels.vectors cimport total
 from ..._matrix.matrix cimport count_up
 from .. cimport costs
 from ..monitor cimport APPROX, DIVERGED, Schedule
 
 cdef double DIVERGENCE = 10  # times the objective, by which unchecked steps may rise and come back
-cdef Py_ssize_t MAX_FOCUS_PASSES = 30
+cdef Py_ssize_t MAX_FOCUS_PASSES = 30  # after which other blocks lag instead
 # Lagging blocks may well be each other's near copies, so only one in this many moves at once.
 cdef Py_ssize_t LAGGING_PER_SET = 40
 
@@ -23,7 +23,7 @@ cdef Py_ssize_t LAGGING_PER_SET = 40
 cdef class Sweeper:
     def __init__(self, Iterate iterate, Stepsizes stepsizes, Kernel kernel, Random seed):
         self.iterate, self.stepsizes, self.kernel, self.random = iterate, stepsizes, kernel, seed
-        self.sampler = stepsizes.sampler
+        self.model, self.sampler = iterate.model, stepsizes.sampler
         self.accelerated = Descent(iterate.model.residual, Step(iterate.penalty))
 
     cdef int plan(self, Goal goal, const double* linear, double max_norm_curvature) except -1 nogil:
@@ -32,12 +32,12 @@ cdef class Sweeper:
         cdef Py_ssize_t n_blocks = self.iterate.penalty.n_blocks, fixed = self.tactics.fixed_tau
         cdef int n_threads
         cdef double work, growth = 0
-        self.iterate.model.bind()
+        self.model.bind()
         self.stepsizes.measure(max_norm_curvature)
-        if self.sweep.edition != self.iterate.model.edition:
+        if self.sweep.edition != self.model.edition:
             _measure_blocks(self)
-        work, n_threads = total(n_blocks, self.costs.data) / n_blocks, self.iterate.model.n_threads
-        n_threads = min(n_threads, self.iterate.model.residual.columns.n_slabs)
+        work, n_threads = total(n_blocks, self.costs.data) / n_blocks, self.model.n_threads
+        n_threads = min(n_threads, self.model.residual.columns.n_slabs)
         if self.tactics.asynchronous:  # as many blocks are in flight as there are threads
             fixed = fixed or self.tactics.n_threads
         if not fixed and costs.needs_growth(work, n_blocks, n_threads):
@@ -46,25 +46,23 @@ cdef class Sweeper:
         self.sampler.tau = team.tau
         self.sampler.keeps_runs = (
             self.tactics.may_keep_runs and costs.has_short_columns(work)
-            and self.iterate.model.residual.columns.index_size
-            and self.iterate.model.submatrix.design.matrix.has_unordered_columns
+            and self.model.residual.columns.index_size
+            and self.model.submatrix.design.matrix.has_unordered_columns
         )
         self.stepsizes.set(goal.working_set.blocks.data)
         self.seen.copy(self.iterate.linear)
         self.sweep = Sweep(
             n_blocks, self.iterate.size, self.iterate.penalty.widest,
-            self.iterate.penalty.starts.data,
-            self.iterate.x.data, linear, self.iterate.state.data, self.seen.data,
-            self.stepsizes.lipschitz.data, self.stepsizes.values.data,
+            self.iterate.penalty.starts.data, self.iterate.x.data, linear, self.iterate.state.data,
+            self.seen.data, self.stepsizes.lipschitz.data, self.stepsizes.values.data,
             self.stepsizes.direction.or_null(), self.stepsizes.hessian.diagonal.data,
-            self.iterate.model.edition,
+            self.model.edition,
             self.tactics.n_threads if self.tactics.asynchronous else team.n_threads,
         )
         # A tau that was asked for stands in the report, though a late working set is smaller.
         fixed = max(min(team.tau, n_blocks), min(fixed, goal.monitor.schedule.tau))
         goal.monitor.schedule = Schedule(
-            fixed, self.stepsizes.rule, self.sweep.n_threads,
-            self.stepsizes.beta(),
+            fixed, self.stepsizes.rule, self.sweep.n_threads, self.stepsizes.beta(),
             self.tactics.is_on_gram, <PyObject*>self.sampler.name,
         )
         count_up(&self.visited, n_blocks)
@@ -89,9 +87,8 @@ cdef class Sweeper:
 
     cdef int focus(self, Goal goal, Integers* blocks, double budget) except -1 nogil:
         """Make many passes over a few blocks."""
-        cdef Py_ssize_t k, _pass, tau = max(
-            1, min(self.sampler.tau, blocks.size // LAGGING_PER_SET)
-        )
+        cdef Py_ssize_t k, _pass
+        cdef Py_ssize_t tau = max(1, min(self.sampler.tau, blocks.size // LAGGING_PER_SET))
         cdef double cost = 0
         for k in range(blocks.size):
             cost += self.costs[blocks.data[k]]
@@ -133,9 +130,8 @@ cdef class Sweeper:
         self.accelerated.run(sets)
         _spend(self, goal, APPROX, sets)
         cdef double mix = self.accelerated.mix
-        self.trial.resize(self.z.size)
         self.trial_state.resize(size)
-        set_sum(self.z.size, self.z.data, mix, self.lag.data, self.trial.data)
+        self.trial.set_sum(self.z, mix, self.lag)
         self.iterate.penalty.project(self.trial.data)
         for i in range(size):
             self.trial_state.data[i] = self.pair.data[2 * i] + mix * self.pair.data[2 * i + 1]
@@ -151,7 +147,7 @@ cdef class Sweeper:
 
     cdef int settle(self) except -1 nogil:
         """Bring the model, and what its kernels have cached, up to date with the iterate."""
-        self.iterate.model.settle(self.iterate.state.data)
+        self.model.settle(self.iterate.state.data)
         self.iterate.value = self.iterate.measure(self.iterate.x.data, self.iterate.state.data)
         return 0
 
@@ -159,33 +155,26 @@ cdef class Sweeper:
 cdef int _measure_blocks(Sweeper self) except -1 nogil:
     """Find what a visit to each block costs, and what share of a pass it is."""
     cdef Py_ssize_t block, j, n_blocks = self.iterate.penalty.n_blocks
-    cdef double whole = self.iterate.model.submatrix.design.size
+    cdef double whole = self.model.submatrix.design.size
     if not self.tactics.is_on_gram:
-        whole = (
-            self.iterate.model.submatrix.design.matrix.n_entries
-            * self.iterate.model.submatrix.design.n_outputs
-        )
-        whole = max(whole, self.iterate.model.residual.columns.n_entries, 1)
+        whole = self.model.submatrix.design.matrix.n_entries * self.model.submatrix.design.n_outputs
+        whole = max(whole, self.model.residual.columns.n_entries, 1)
     self.costs.fill(n_blocks, 0)
     self.shares.fill(n_blocks, 0)
     for block in range(n_blocks):
         for j in range(self.iterate.penalty.starts[block], self.iterate.penalty.starts[block + 1]):
-            self.costs[block] += self.iterate.model.visit_cost(j)
+            self.costs[block] += self.model.visit_cost(j)
             self.shares[block] += (
-                1 if self.tactics.is_on_gram else line_size(&self.iterate.model.residual.columns, j)
+                1 if self.tactics.is_on_gram else line_size(&self.model.residual.columns, j)
             ) / whole
     return 0
 
 
 cdef int _arrange(Sweeper self, Goal goal) except -1 nogil:
-    cdef Py_ssize_t k
     if self.is_arranged:
         return 0
-    self.order.resize(self.visited.size)
-    self.trial.resize(self.visited.size)
-    for k in range(self.visited.size):
-        self.order[k] = goal.working_set.blocks[self.visited[k]]
-        self.trial[k] = self.stepsizes.lipschitz[self.visited[k]]
+    self.order.pick(goal.working_set.blocks, self.visited)
+    self.trial.pick(self.stepsizes.lipschitz, self.visited)
     self.is_arranged = True
     return self.sampler.arrange(self.order.data, self.trial.data, self.visited.size)
 
@@ -205,9 +194,8 @@ cdef double _spend(Sweeper self, Goal goal, Work name, Sets sets) noexcept nogil
     cdef Py_ssize_t k
     cdef double cost = 0, share = 0
     for k in range(sets.starts[sets.count]):
-        cost, share = (
-            cost + self.costs.data[sets.members[k]], share + self.shares.data[sets.members[k]]
-        )
+        cost += self.costs.data[sets.members[k]]
+        share += self.shares.data[sets.members[k]]
     share *= 1 + self.kernel.extra_cost / (cost + 1)
     cost += self.kernel.extra_cost
     goal.monitor.iterations += sets.count
@@ -222,7 +210,7 @@ cdef int _run_unless_uphill(Sweeper self, Sets one) except -1 nogil:
     self.kernel.run(one)
     if not self.iterate.try_point(self.iterate.x.data, self.iterate.state.data):
         self.iterate.move_to(self.trial.data, self.trial_state.data, self.iterate.value)
-        self.iterate.model.settle(self.iterate.state.data)
+        self.model.settle(self.iterate.state.data)
     return 0
 
 
@@ -247,7 +235,7 @@ cdef int _guard(Sweeper self, Goal goal) except -1 nogil:
         goal.monitor.aborted = DIVERGED
     if is_unchecked or self.sampler.tau > 1:
         self.iterate.reset(self.before.data)
-        self.iterate.model.settle(self.iterate.state.data)
+        self.model.settle(self.iterate.state.data)
         self.iterate.gradient(self.seen.data)
         _shorten_steps(self, goal)
     return 0

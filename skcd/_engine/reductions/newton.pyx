@@ -8,33 +8,32 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp
 
-from ..._kernels.vectors cimport axpy, clip, dot, dot3, pick, rescale, set_sum, total_size
+from ..._kernels.vectors cimport axpy, clip, dot, dot3, rescale
 from ..._losses.data_fit cimport bend_along
-from ..._penalties.regulariser cimport Face
+from ..._matrix.submatrix cimport share_of
+from ..._models.scan cimport loss_noise
 from .. cimport costs
-from ..methods.line_search cimport Line, evaluate_along, first_minimum
+from ..methods.line_search cimport ARMIJO, Line, evaluate_along, first_minimum
 from ..monitor cimport PROXIMAL_NEWTON, VARIABLE_METRIC, Monitor
 from ..point cimport Point, swap
 from ..working_set cimport WorkingSet
 
 cdef int MAX_STEPS = 50  # in a round
-cdef double ARMIJO = 1e-4
 cdef double FULL_STEP = 0.2  # of the promised decrease, at which no shorter step is sought
 cdef double WORTH_STRETCHING = 0.03  # of that decrease, which a larger model must promise too
-cdef double FLAGGING = 0.1  # the share of a round's decrease below which a step adds little
-cdef double SHORTER = 0.25, SHORTEST = 1e-14
+cdef double SHORTER = 0.25, SHORTEST = 1e-14  # in backtracking
 # Caution falls fast after a full step, and otherwise rises by the share of the step that was cut.
 cdef double FIRST_CAUTION = 0.03, RELIEF = 0.2, LEAST_CAUTION = 1e-9, MOST_CAUTION = 1e4
+cdef double NEARLY_FULL = 0.7, SHORTEST_COUNTED = 0.1
 cdef double LEAST_DAMPING = 1e-8  # keeps rounding errors from drifting along dependent columns
 cdef double HELD_BACK = 0.3  # of a step's decrease, which its damping must take to be released
-cdef double RELEASE = 0.1, LEAST_RELIEF = 1e-20
+cdef double RELEASE = 0.1, LEAST_RELIEF = 1e-20  # the factor on it then, and the least in all
 cdef double STEADYING = 100, QUICK_RATE = 0.05  # more of that, while a polish converges this fast
 cdef double LEAP_SHARE = 1e-3  # of the usual damping and error, for a model that is nearly exact
-cdef double ROUGH_BALANCE = 1e-6, BALANCE = 1e-10
+cdef double ROUGH_BALANCE = 1e-6, FINE_BALANCE = 1e-10  # of the intercepts: to try, and to stay
 # An old model that costs r steps to renew is kept while a step leaves under SLOWEST ^ (1 / r) of
 # the error, and never at more than SLOWEST.
 cdef double FRESH_RATE = 1e-3, SLOWEST = 0.3
-cdef double DEAR_RENEWAL = 4  # steps, from which a model is worth making at a predicted point
 
 
 @cython.final
@@ -46,9 +45,8 @@ cdef class ProximalNewton(Method):
     ):
         Method.__init__(self, working_set)
         self.subproblem, self.hessian = subproblem, subproblem.hessian
-        self.damped, self.step_goal = (
-            subproblem.on_columns.iterate.penalty, Goal(working_set, monitor)
-        )
+        self.damped = subproblem.on_columns.iterate.penalty
+        self.step_goal = Goal(working_set, monitor)
         self.name, self.looks_ahead = VARIABLE_METRIC if is_named else PROXIMAL_NEWTON, True
         self.forget()
 
@@ -61,34 +59,22 @@ cdef class ProximalNewton(Method):
         self.here.predictions.copy(point.predictions)
         self.here.slopes.copy(point.slopes)
         self.here.loss, self.has_curvature, self.is_at_rounding_level = point.loss, False, False
-        self.linear.fill(self.x.size, 0)
-        if self.problem.linear.size:
-            pick(
-                self.x.size, self.problem.linear.data, self.working_set.columns.ids.data,
-                self.linear.data
-            )
-        return self.problem.local_gradient(point, self.working_set.columns, &self.here.gradient)
+        return self.problem.local_gradient(point, self.columns, &self.here.gradient)
 
     cdef int follow_loss(self) except -1 nogil:
         """Also move to the best intercepts."""
-        _evaluate(self, self.here.predictions.data, self.intercepts.data, BALANCE)
+        _evaluate(self, self.here.predictions.data, self.intercepts.data, FINE_BALANCE)
         self.trial.predictions.copy(self.here.predictions)
         self.has_model = False
         return _accept(self)
 
     cdef int improve(self, Goal goal) except -1 nogil:
-        if goal.hint.size and self.was_renewed and (
-            not self.subproblem.ended_on_gram or _renewal_in_steps(self) > DEAR_RENEWAL
-        ):
-            _follow_trend(self, goal)
-        self.was_renewed = False
         return self.descend(goal, False)
 
     cdef int descend(self, Goal goal, bint has_leapt) except -1 nogil:
-        cdef double error, before = INFINITY, length, gained = 0
-        cdef bint is_polished = self.looks_ahead and not self.problem.fit.piecewise and (
-            costs.is_cheap(self.problem.design.matrix)
-        )
+        cdef double error, before = INFINITY, length
+        cdef bint is_polished = self.looks_ahead and self.problem.is_cheap()
+        is_polished &= not self.fit.piecewise
         self.n_steps, self.is_at_rounding_level = 0, False
         while self.n_steps < MAX_STEPS:
             error = _error(self, goal)
@@ -96,15 +82,10 @@ cdef class ProximalNewton(Method):
                 # A gap at rounding level leaves half of the digits open, and one more step none.
                 if not (is_polished and goal.is_reached and before > goal.final):
                     break
-            # While violators wait outside, the gap asks for digits that the next round will undo.
-            if self.gain < FLAGGING * gained and not self.working_set.is_complete:
-                if self.looks_ahead and not (self.problem.fit.piecewise or is_polished):
-                    break
             # Once the objective can no longer show progress, the error has to.
             if self.is_at_rounding_level and not error < before / 2:
                 break
             if not _keeps_model(self, error / before):
-                self.was_renewed |= self.n_steps < 2
                 _renew_model(self, goal)
             if is_polished and error < before * QUICK_RATE:
                 self.damping = max(self.damping, _choose_damping(self, 0, goal) * STEADYING)
@@ -114,8 +95,7 @@ cdef class ProximalNewton(Method):
             self.hessian.adjust(self.here.slopes.data, self.pull.data)
             _minimise(self, self.damping, error, goal)
             length = _advance(self)
-            gained += self.gain
-            self.caution *= RELIEF if length == 1 else 0.7 / max(length, 0.1)
+            self.caution *= RELIEF if length == 1 else NEARLY_FULL / max(length, SHORTEST_COUNTED)
             self.caution = clip(self.caution, LEAST_CAUTION, MOST_CAUTION)
             self.has_model &= length == 1
             _adapt_relief(self, length, error > goal.certificate.tolerated)
@@ -133,43 +113,21 @@ cdef class ProximalNewton(Method):
         self.change.assign(slopes, n)
         self.hessian.centre(self.change.data, goal.point.slopes.data)
         self.pull.resize(size)
-        self.working_set.columns.correlate(self.change.data, self.pull.data)
-        axpy(size, 1, self.linear.data, self.pull.data)
+        self.columns.correlate(self.change.data, self.pull.data)
+        axpy(size, 1, self.working_set.linear.data, self.pull.data)
         cdef double error = goal.error(self.working_set.penalty, self.x.data, self.pull.data)
         _minimise(
             self, _choose_damping(self, LEAP_SHARE * self.caution, goal), LEAP_SHARE * error, goal
         )
-        return _try_target(self)
-
-
-cdef int _follow_trend(ProximalNewton self, Goal goal) except -1 nogil:
-    """Where models are soon outdated, the path's last move is as good a first step as an old model
-    would give, and the new one is then made nearer to the solution."""
-    cdef Py_ssize_t j
-    cdef Face face
-    self.working_set.penalty.face(self.x.data, &face)
-    self.target.resize(self.x.size)
-    self.move.resize(self.x.size)
-    for j in range(self.x.size):
-        self.target[j] = clip(self.x[j] + goal.hint[j], face.lower[j], face.upper[j])
-        self.move[j] = self.target[j] - self.x[j]
-    goal.hint.resize(0)
-    goal.spend(self.name, _step_cost(self), self.x.size / <double>self.problem.design.size)
-    self.has_model = False
-    return _try_target(self)
-
-
-cdef int _try_target(ProximalNewton self) except -1 nogil:
-    """Go all the way to the target, at its best intercepts, unless that is uphill."""
-    self.trial.predictions.copy(self.here.predictions)
-    self.working_set.columns.add_product(self.move.data, NULL, self.trial.predictions.data)
-    self.shifts.copy(self.intercepts)
-    _evaluate(self, self.trial.predictions.data, self.shifts.data, ROUGH_BALANCE)
-    if _rise(self, self.target.data) <= 0:
-        self.x.swap(self.target)
-        self.intercepts.swap(self.shifts)
-        _accept(self)
-    return 0
+        self.trial.predictions.copy(self.here.predictions)
+        self.columns.add_product(self.move.data, NULL, self.trial.predictions.data)
+        self.shifts.copy(self.intercepts)
+        _evaluate(self, self.trial.predictions.data, self.shifts.data, ROUGH_BALANCE)
+        if _rise(self, self.target.data) <= 0:
+            self.x.swap(self.target)
+            self.intercepts.swap(self.shifts)
+            _accept(self)
+        return 0
 
 
 cdef int _evaluate(
@@ -177,23 +135,21 @@ cdef int _evaluate(
 ) except -1 nogil:
     """Fill in the trial at some predictions, after moving them to the best intercepts."""
     self.trial.slopes.resize(self.here.slopes.size)
-    if self.problem.design.fit_intercept:
-        self.problem.fit.balance(predictions, intercepts, self.trial.slopes.data, accuracy)
-    self.trial.loss = self.problem.fit.evaluate(
-        predictions, self.trial.slopes.data, &self.trial.curvature
-    )
+    if self.design.fit_intercept:
+        self.fit.balance(predictions, intercepts, self.trial.slopes.data, accuracy)
+    self.trial.loss = self.fit.evaluate(predictions, self.trial.slopes.data, &self.trial.curvature)
     return 0
 
 
 cdef int _accept(ProximalNewton self) except -1 nogil:
     """Move to the trial. Where the loss is piecewise, few slopes change and few rows are read."""
     cdef double* slopes = self.trial.slopes.data
-    cdef double* rest = self.linear.data
-    if self.problem.fit.piecewise:
-        set_sum(self.here.slopes.size, slopes, -1, self.here.slopes.data, self.here.slopes.data)
+    cdef double* rest = self.working_set.linear.data
+    if self.fit.piecewise:
+        self.here.slopes.set_sum(self.trial.slopes, -1, self.here.slopes)
         slopes, rest = self.here.slopes.data, self.here.gradient.data
     self.trial.gradient.resize(self.x.size)
-    self.working_set.columns.correlate(slopes, self.trial.gradient.data)
+    self.columns.correlate(slopes, self.trial.gradient.data)
     axpy(self.x.size, 1, rest, self.trial.gradient.data)
     swap(self.here, self.trial)
     self.has_curvature = True
@@ -202,33 +158,27 @@ cdef int _accept(ProximalNewton self) except -1 nogil:
 
 cdef double _error(ProximalNewton self, Goal goal) except? -1 nogil:
     self.pull.copy(self.here.gradient)
-    self.working_set.columns.centre(self.here.slopes.data, self.pull.data)
+    self.columns.centre(self.here.slopes.data, self.pull.data)
     return goal.error(self.working_set.penalty, self.x.data, self.pull.data)
 
 
 cdef double _step_cost(ProximalNewton self) except -1 nogil:
-    return 2 * self.working_set.columns.pass_cost() + 2 * costs.loss_cost(self.here.slopes.size) + (
-        4 * costs.pass_overhead(self.x.size)
-    )
+    return costs.newton_step_cost(self.columns.pass_cost(), self.here.slopes.size, self.x.size)
 
 
 cdef bint _keeps_model(ProximalNewton self, double rate) except -1 nogil:
-    if not (self.has_model and self.subproblem.ended_on_gram) or self.problem.fit.piecewise:
+    if not (self.has_model and self.subproblem.ended_on_gram) or self.fit.piecewise:
         return False
     if self.problem.is_cheap():  # only fresh models reach the last digits
         return False
-    return self.problem.fit.convex and rate < min(
-        SLOWEST, FRESH_RATE ** (1 / (1 + _renewal_in_steps(self)))
-    )
-
-
-cdef double _renewal_in_steps(ProximalNewton self) except -1 nogil:
-    cdef double cost = self.subproblem.gram.renewal_cost() + self.working_set.columns.pass_cost()
+    cdef double cost = self.subproblem.gram.renewal_cost() + self.columns.pass_cost()
     cdef Py_ssize_t size
     if self.subproblem.on_gram.tactics.may_solve_exactly:
         size = self.subproblem.on_gram.active_set.factor.size
         cost += costs.factor_cost(size, size, 0)
-    return cost / _step_cost(self)
+    return self.fit.convex and rate < min(
+        SLOWEST, FRESH_RATE ** (1 / (1 + cost / _step_cost(self)))
+    )
 
 
 cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
@@ -236,7 +186,7 @@ cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
     for attempt in range(2):
         if not self.has_curvature:
             self.trial.slopes.resize(self.here.slopes.size)
-            self.problem.fit.evaluate(
+            self.fit.evaluate(
                 self.here.predictions.data, self.trial.slopes.data, &self.here.curvature
             )
         swap(self.hessian.curvature, self.here.curvature)
@@ -246,23 +196,20 @@ cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
             break
         self.follow_loss()
     self.has_model, self.damping = True, _choose_damping(self, self.caution, goal)
-    goal.spend(
-        self.name, self.working_set.columns.pass_cost(),
-        self.x.size / <double>self.problem.design.size
-    )
+    goal.spend(self.name, self.columns.pass_cost(), share_of(self.columns))
     return 0
 
 
 cdef double _choose_damping(ProximalNewton self, double caution, Goal goal) except? -1 nogil:
     """A curvature in proportion to the gradient, for where the loss's own vanishes."""
-    cdef double square = self.problem.design.slope_square(self.here.slopes.data)
+    cdef double square = self.design.slope_square(self.here.slopes.data)
     if not square > 0:  # nothing but the penalty pulls
         return 0
     cdef double decrease = self.working_set.penalty.decrease(
         self.x.data, self.here.gradient.data, self.working_set.squares.data, &self.work
     )
     cdef double typical = square / (
-        2 * max(fabs(self.here.loss), 1.0 if self.problem.fit.least < 0 else 1e-300)
+        2 * max(fabs(self.here.loss), 1.0 if self.fit.least < 0 else 1e-300)
     )
     caution *= min(1.0, sqrt(2 * decrease / square))
     return self.relief * typical * max(caution, LEAST_DAMPING)
@@ -297,20 +244,17 @@ cdef int _minimise(ProximalNewton self, double damping, double error, Goal goal)
     )
     self.subproblem.minimise(self.target.data, self.pull.data, self.step_goal)
     goal.spent += self.step_goal.spent
-    goal.spend(self.name, cost, size / <double>self.problem.design.size)
-    self.move.resize(size)
-    set_sum(size, self.target.data, -1, self.x.data, self.move.data)
-    return 0
+    goal.spend(self.name, cost, share_of(self.columns))
+    return self.move.set_sum(self.target, -1, self.x)
 
 
 cdef double _rise(ProximalNewton self, const double* x) except? -1 nogil:
     """Of the objective, from here to the trial with these coefficients."""
     cdef Py_ssize_t j
-    cdef double rise = self.trial.loss - self.here.loss + self.working_set.penalty.change(
-        self.x.data, x
-    )
+    cdef double rise = self.trial.loss - self.here.loss
+    rise += self.working_set.penalty.change(self.x.data, x)
     for j in range(self.x.size if self.problem.linear.size else 0):
-        rise += self.linear[j] * (x[j] - self.x[j])
+        rise += self.working_set.linear[j] * (x[j] - self.x[j])
     return rise
 
 
@@ -320,37 +264,33 @@ cdef double _advance(ProximalNewton self) except -1 nogil:
     cdef double length = 1
     self.change.fill(n, 0)
     self.shifts.fill(self.intercepts.size, 0)
-    self.working_set.columns.add_product(self.move.data, NULL, self.change.data)
+    self.columns.add_product(self.move.data, NULL, self.change.data)
     self.hessian.intercept_step(self.move.data, self.here.slopes.data, self.shifts.data)
-    self.problem.design.add_intercepts(self.shifts.data, self.change.data)
+    self.design.add_intercepts(self.shifts.data, self.change.data)
     # The penalty is convex, so its chord serves for its slope.
     cdef double tilt = self.working_set.penalty.change(self.x.data, self.target.data)
-    tilt += dot(size, self.linear.data, self.move.data)
+    tilt += dot(size, self.working_set.linear.data, self.move.data)
     cdef Line line = Line(self.here.predictions.data, self.change.data, tilt, 0)
     cdef double promised = dot(n, self.here.slopes.data, self.change.data) + tilt
-    cdef double noise = 2e-15 * (
-        fabs(self.here.loss) + total_size(n, self.here.slopes.data, line.origin)
-    )
+    cdef double noise = loss_noise(&self.here)
     self.gain, self.is_at_rounding_level = -promised, not -promised > noise
-    evaluate_along(self.problem.fit, line, 1, &self.trial)
+    evaluate_along(self.fit, line, 1, &self.trial)
     if not _rise(self, self.target.data) <= FULL_STEP * promised + noise:
-        length = (
-            first_minimum(self.problem.fit, line, promised, 1, &self.trial) if promised < 0 else 0
-        )
+        length = first_minimum(self.fit, line, promised, 1, &self.trial) if promised < 0 else 0
         while length > SHORTEST:
             if length < 1:
-                set_sum(size, self.x.data, length, self.move.data, self.target.data)
+                self.target.set_sum(self.x, length, self.move)
                 self.working_set.penalty.project(self.target.data)
             if _rise(self, self.target.data) <= ARMIJO * length * promised + noise:
                 break
             length *= SHORTER
-            evaluate_along(self.problem.fit, line, length, &self.trial)
+            evaluate_along(self.fit, line, length, &self.trial)
         else:
             return 0
     self.x.swap(self.target)
     axpy(self.intercepts.size, length, self.shifts.data, self.intercepts.data)
     if self.looks_ahead and self.name != VARIABLE_METRIC:
-        if not (self.problem.fit.piecewise or self.is_at_rounding_level):
+        if not (self.fit.piecewise or self.is_at_rounding_level):
             _stretch(self, -WORTH_STRETCHING * promised)
     _accept(self)
     return length
@@ -363,15 +303,15 @@ cdef int _stretch(ProximalNewton self, double least_gain) except -1 nogil:
     """
     cdef Py_ssize_t size = self.x.size, n = self.trial.slopes.size
     cdef const double* scores = self.trial.predictions.data
-    set_sum(size, self.x.data, 1, self.x.data, self.target.data)
+    self.target.set_sum(self.x, 1, self.x)
     self.move.copy(self.target)
     self.working_set.penalty.project(self.move.data)
     # Along this ray a norm with a ridge is quadratic.
     cdef double value = self.working_set.penalty.value(self.x.data)
     cdef double bend = max(self.working_set.penalty.value(self.target.data) - 2 * value, 0.0)
-    cdef double tilt = value + bend / 2 + dot(size, self.linear.data, self.x.data)
+    cdef double tilt = value + bend / 2 + dot(size, self.working_set.linear.data, self.x.data)
     cdef double slope = dot(n, self.trial.slopes.data, scores) + tilt
-    cdef double whole_bend = bend_along(&self.trial.curvature, scores, self.problem.fit.n_samples)
+    cdef double whole_bend = bend_along(&self.trial.curvature, scores, self.fit.n_samples)
     cdef double length = min(-slope / (whole_bend + bend), 1.0)
     if not (length > 0 and -slope * length > least_gain) or memcmp(
         self.move.data, self.target.data, size * sizeof(double)
@@ -380,8 +320,8 @@ cdef int _stretch(ProximalNewton self, double least_gain) except -1 nogil:
     self.change.assign(scores, n)
     rescale(n, length, self.change.data)
     cdef Line line = Line(scores, self.change.data, length * tilt, length * length * bend)
-    evaluate_along(self.problem.fit, line, 1, &self.here)
-    length *= first_minimum(self.problem.fit, line, length * slope, 1 / length, &self.here)
+    evaluate_along(self.fit, line, 1, &self.here)
+    length *= first_minimum(self.fit, line, length * slope, 1 / length, &self.here)
     if self.here.loss + length * (tilt + length * bend / 2) < self.trial.loss:
         swap(self.here, self.trial)
         rescale(size, 1 + length, self.x.data)

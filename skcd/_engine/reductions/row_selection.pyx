@@ -16,7 +16,7 @@ from ..._kernels.vectors cimport axpy, dot, dot3, highest, rescale, total
 from ..._losses.non_smooth cimport NonSmoothFit, weight_of
 from ..._matrix.row_subset cimport RowSubset, root_leverages
 from .. cimport costs
-from ..certificate cimport Certificate, bounded
+from ..certificate cimport Certificate
 from ..goal cimport Goal
 from ..method cimport Method
 from ..monitor cimport N_METHODS
@@ -55,7 +55,7 @@ cdef class RelaxedProblem(SmoothedProblem):
         self.slopes.assign(point.slopes.data, self.exact.size if has_slopes else 0)
         self.is_whole = True
         SmoothedProblem.start(self, point, is_warm)
-        if has_slopes or not self.would_move(point.coef.data, point.gradient.data):
+        if has_slopes or not self.would_move(point.coef, point.gradient):
             SmoothedProblem.certify(self, point, 0, &whole)
             self.solved_at, self.bound = self.strength, whole.bound
             if not has_slopes:
@@ -73,7 +73,7 @@ cdef class RelaxedProblem(SmoothedProblem):
             pulls.append(
                 sqrt(self.design.squares[j] / (1 if self.exact.is_sum else self.exact.size))
             )
-        return not self.would_move(zeros.data, pulls.data)
+        return not self.would_move(zeros, pulls)
 
     cdef int evaluate(self, Point* point, Py_ssize_t count) except -1 nogil:
         if self.is_whole:
@@ -86,12 +86,8 @@ cdef class RelaxedProblem(SmoothedProblem):
         return point.slopes.fill(self.exact.size, 0)
 
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:
-        out[0] = bounded(
-            point.loss + self.penalty.value(point.coef.data),
-            self.bound if self.solved_at == self.strength else 0, tol,
-            self.rounding_scale(point.coef.data),
-        )
-        return 0
+        cdef double bound = self.bound if self.solved_at == self.strength else 0
+        return self.state(point, point.loss + self.penalty.value(point.coef.data), bound, tol, out)
 
 
 @cython.final
@@ -117,12 +113,12 @@ cdef class RowSelection(Method):
         self.relaxed, self.inner, self.smaller = self.problem, inner, inner.problem
         self.exact, self.subset = self.relaxed.exact, inner.problem.design.matrix
         self.factor, self.random, self.strength, self.is_global = Factor(), seed, NAN, True
-        self.batch = costs.row_batch(self.exact.size, self.problem.design.size, self.exact.is_sum)
+        self.batch = costs.row_batch(self.exact.size, self.design.size, self.exact.is_sum)
 
     cdef int begin(self, Point* point) except -1 nogil:
         if self.reach.size == 0:
             root_leverages(
-                self.problem.design, max(self.batch, LEVERAGE_SAMPLE), &self.random, self.factor,
+                self.design, max(self.batch, LEVERAGE_SAMPLE), &self.random, self.factor,
                 &self.reach,
             )
         return 0
@@ -158,8 +154,8 @@ cdef class RowSelection(Method):
         self._solve_merged(goal)
         cdef Point* reached = &self.inner.point
         self.predictions.resize(n)
-        self.problem.design.multiply(reached.coef.data, self.predictions.data)
-        self.problem.design.add_intercepts(reached.intercepts.data, self.predictions.data)
+        self.design.multiply(reached.coef.data, self.predictions.data)
+        self.design.add_intercepts(reached.intercepts.data, self.predictions.data)
         self.later_pieces.resize(n)
         self.beyond.resize(n)
         self.exact.sides(
@@ -252,7 +248,7 @@ cdef class RowSelection(Method):
                 self.work[i] = (self.pieces[i] == k) * (1 - self.kept[i]) * weight_of(self.exact, i)
             weight = total(n, self.work.data)
             if weight > 0:
-                self.problem.design.matrix.correlate(self.work.data, 1, mean.data)
+                self.design.matrix.correlate(self.work.data, 1, mean.data)
                 rescale(mean.size, 1 / weight, mean.data)
                 self.subset.append(mean.data)
                 self.targets.append(dot(n, self.work.data, self.exact.targets) / weight)
@@ -289,7 +285,7 @@ cdef class RowSelection(Method):
         self.smaller.measure_loss()
         self.smaller.null_loss = self.relaxed.null_loss
         self.smaller.coarsest = coarsest or self.smaller.coarsest
-        cdef double share = min(1.0, self.subset.n_entries / self.problem.design.matrix.n_entries)
+        cdef double share = min(1.0, self.subset.n_entries / self.design.matrix.n_entries)
         self.inner.tol, self.inner.monitor.max_passes = (
             tol, (goal.monitor.max_passes - goal.monitor.passes) / share
         )
@@ -304,7 +300,9 @@ cdef class RowSelection(Method):
             coarsest > 0
             or dot(goal.point.coef.size, goal.point.coef.data, goal.point.coef.data) > 0
         )
+        self.smaller.best_bound = -INFINITY
         self.inner.solve(&self.strength, 1)
+        self.inner.point.slopes.copy(self.smaller.best_slopes)
         goal.monitor.passes += share * self.inner.monitor.passes
         goal.monitor.schedule = self.inner.monitor.schedule
         for k in range(N_METHODS):

@@ -1,7 +1,7 @@
 """Non-smooth losses, solved through smoothed ones and certified without the smoothing."""
 
 cimport cython
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from ..._kernels.array cimport Integers
 from ..._kernels.vectors cimport add_constant, dot, peak, rescale, set_sum, total, total_size
@@ -13,28 +13,26 @@ from .. cimport costs
 from ..certificate cimport Certificate, bounded
 from ..goal cimport Goal
 from ..method cimport Method
+from ..problem cimport BALANCE, ONE
 from ..repair cimport Aim
 from .newton cimport ProximalNewton
 
-# Smoothings, relative to the coarsest: for a warm start, after a change of strength, at least, at
-# most, and to see the slopes of the loss itself.
-cdef double WARM = 0.1, ALONG_PATH = 0.01, FINEST = 1e-7, WIDEST = 10, SHARP = 1e-12
+# Smoothings, relative to the coarsest: for a warm start, after a change of strength, at least, and
+# to see the slopes of the loss itself.
+cdef double WARM = 0.1, ALONG_PATH = 0.01, FINEST = 1e-7, SHARP = 1e-12
 # The smoothing shrinks by much only after an inner problem that took few steps.
 cdef double EASY_STEPS = 5, EASY_SHRINK = 0.2, FAIR_STEPS = 10, FAIR_SHRINK = 0.5, HARD_SHRINK = 0.9
-# When the slopes' rounding errors, which grow as it shrinks, are in the way.
-cdef double WIDENING = 100
-cdef double TINY_GAP = 1e-8  # relative, below which a gap that stops falling is put down to those
 cdef double SLACK_SHARE = 0.003, ERROR_SHARE = 0.3  # to which an inner problem is solved
 cdef double LEAST_PATIENCE = 1e6, PATIENCE_PER_ENTRY = 10  # of a Gram matrix
 cdef double ROUNDED_SLOPE = 1e-13  # after an exact fit the slopes are below this
-cdef double BALANCE = 1e-14  # the share of their size to which slopes must sum to zero
-cdef double WHOLE = 1 - 1e-13  # a factor from here on is one but for rounding
+cdef double VERTEX = 1e3  # floors; there a gap is in proportion to the error, and not to its square
 cdef double SPARE_ROOM = 1e-4  # of the largest, for slopes that must move although they have none
 cdef double RESMOOTHING = 0.8  # a fixed smoothing is renewed when it should be this much finer
 # Its inner estimates are rough, its passes slow.
 cdef double FIXED_ACCURACY = 0.1, FIXED_PATIENCE = 10
 cdef int MOST_SHRINKS = 100  # that count as progress, whatever the objective does
-cdef int ANCHOR_STEPS = 10, MAX_HALVINGS = 30
+cdef int ANCHOR_STEPS = 10, MAX_HALVINGS = 30  # towards an anchor, which is near if it exists
+cdef double INSIDE = 0.9  # of a step that stays in Q, to keep off its boundary
 
 
 cdef class SmoothedProblem(Problem):
@@ -48,7 +46,8 @@ cdef class SmoothedProblem(Problem):
     ):
         Problem.__init__(self, design, exact.smoothed, penalty, unit, linear)
         self.exact, self.chosen, self.tol = exact, settings.smoothing or 0, settings.tol
-        self.centres_intercept, self.may_screen = centres_intercept, False
+        self.centres_intercept, self.may_screen, self.descends = centres_intercept, False, False
+        self.polished = 1 if self.penalty.is_ridge and not self.penalty.is_zero() else VERTEX
         if exact.size:
             self.measure_loss()
 
@@ -58,6 +57,10 @@ cdef class SmoothedProblem(Problem):
         self.coarsest = self.exact.first_smoothing(self.work.data, self.exact.size) or 1
         self.first_square = self.exact.steepness() ** 2 / self.design.total_weight
         return 0
+
+    cdef int set_strength(self, double strength) except -1 nogil:
+        self.best_bound = -INFINITY
+        return Problem.set_strength(self, strength)
 
     cdef bint is_cheap(self) noexcept nogil:
         """The method of multipliers ends on a vertex after finitely many rounds."""
@@ -81,23 +84,20 @@ cdef class SmoothedProblem(Problem):
                 point.slopes.data if is_warm and point.slopes.size == self.exact.size else NULL,
             )
         Problem.start(self, point, is_warm)
-        if (
-            is_warm or self.exact.is_published
-            or self.would_move(point.coef.data, point.gradient.data)
-        ):
+        if is_warm or self.exact.is_published or self.would_move(point.coef, point.gradient):
             return 0
         # Zero may be optimal, which only the slopes of the loss itself can show.
         self.smooth(SHARP * self.coarsest, NULL)
         Problem.evaluate(self, point, 1)
-        if not self.would_move(point.coef.data, point.gradient.data):
+        if not self.would_move(point.coef, point.gradient):
             return self.smooth(self.coarsest, point.slopes.data)
         self.smooth(self.coarsest, NULL)
         return Problem.evaluate(self, point, 1)
 
-    cdef bint would_move(self, const double* coef, const double* gradient) except -1 nogil:
+    cdef bint would_move(self, Doubles& coef, Doubles& gradient) except -1 nogil:
         cdef Py_ssize_t block
         self.work.resize(self.penalty.n_blocks)
-        self.penalty.violations(coef, gradient, self.work.data)
+        self.penalty.violations(coef.data, gradient.data, self.work.data)
         for block in range(self.work.size):
             if self.work[block] > 0:
                 return True
@@ -109,19 +109,29 @@ cdef class SmoothedProblem(Problem):
     cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
         return scale * dot(self.exact.size, slopes, self.exact.targets)
 
-    cdef double rounding_scale(self, const double* coef) noexcept nogil:
+    cdef int state(
+        self, Point* point, double objective, double bound, double tol, Certificate* out
+    ) except -1 nogil:
         """The loss grows in proportion to errors in the predictions, whose terms may cancel."""
         cdef Py_ssize_t j
         cdef double terms = 0
         for j in range(self.design.size):
-            terms += fabs(coef[j]) * sqrt(self.design.squares[j]) if coef[j] else 0
-        return self.null_loss + terms / sqrt(self.design.total_weight) * self.exact.steepness()
+            terms += fabs(point.coef[j]) * sqrt(self.design.squares[j]) if point.coef[j] else 0
+        terms *= self.exact.steepness() / sqrt(self.design.total_weight)
+        out[0] = bounded(objective, bound, tol, self.null_loss + terms)
+        if not bound < self.best_bound:
+            self.best_bound = bound
+            self.best_slopes.copy(point.slopes)
+        return 0
+
+    cdef Doubles* slopes_of(self, Point* point) noexcept nogil:
+        """Under a fine smoothing, those of the best point may be mostly rounding errors."""
+        return &self.best_slopes
 
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:
-        cdef const double* coef = point.coef.data
-        cdef double objective = self.loss_of(point.predictions.data) + self.regulariser(coef)
-        cdef double bound = self.lower_bound(point, objective, tol)
-        out[0] = bounded(objective, bound, tol, self.rounding_scale(coef))
+        cdef double objective = self.loss_of(point.predictions.data)
+        objective += self.regulariser(point.coef.data)
+        self.state(point, objective, self.lower_bound(point, objective, tol), tol, out)
         out.is_exact_fit = peak(point.slopes.size, point.slopes.data) < ROUNDED_SLOPE
         return 0
 
@@ -153,14 +163,11 @@ cdef class SmoothedProblem(Problem):
             room.data[i] += spare * weight_of(self.exact, i)
         return self.repair.run(point, &self.weak, linear, aim, self.is_stalled)
 
-    cdef bint is_in_domain(self, const double* slopes) noexcept nogil:
-        return self.exact.feasible(slopes) >= WHOLE
-
     cdef double dual_value(self, Point* dual) except? -1 nogil:
         cdef double limit = 0 if _is_lopsided(self, dual) else self.exact.feasible(dual.slopes.data)
         cdef double bound = self.best_multiple(dual, limit), near, far, scale
         cdef int k
-        if limit < WHOLE or self.escapes(dual.gradient.data) or not _has_anchor(self):
+        if limit < ONE or self.escapes(dual.gradient.data) or not _has_anchor(self):
             return bound
         # The anchor's gradient is zero, so moving towards it scales the whole gradient down.
         near, far = self.conjugate(dual.slopes.data, 1), self.conjugate(self.anchor.data, 1)
@@ -198,6 +205,7 @@ cdef bint _has_anchor(SmoothedProblem self) except -1 nogil:
     room.resize(n)
     self.exact.middle(inside.data)
     self.repair.projection.ridges.fill(every.size, 0)
+    self.repair.projection.radii.resize(0)
     for _step in range(ANCHOR_STEPS):  # damped steps from the middle of Q
         self.exact.room(inside.data, room.data)
         for i in range(n):
@@ -212,7 +220,7 @@ cdef bint _has_anchor(SmoothedProblem self) except -1 nogil:
             rescale(n, 0.5, self.anchor.data)
             set_sum(n, inside.data, 1, self.anchor.data, trial.data)
             if self.exact.feasible(trial.data) == 1:
-                set_sum(n, inside.data, 0.9, self.anchor.data, inside.data)
+                set_sum(n, inside.data, INSIDE, self.anchor.data, inside.data)
                 break
     self.anchor.resize(0)
     return False
@@ -239,45 +247,42 @@ cdef class Reduction(Method):
 cdef class Multipliers(Reduction):
     """The method of multipliers: solve a smoothed problem, centre on its slopes, repeat."""
 
-    cdef int n_steps, n_rounds, n_shrinks
-    cdef bint is_spent
+    cdef ProximalNewton newton
+    cdef int n_steps, n_shrinks
+    cdef bint is_spent, has_begun
     cdef double strength
-    cdef double[3] gaps
     cdef Doubles expected
 
+    def __init__(self, ProximalNewton newton):
+        Reduction.__init__(self, newton)
+        self.newton = newton
+
     cdef void forget(self) noexcept nogil:
-        self.n_steps = self.n_rounds = self.n_shrinks = 0
+        self.n_steps, self.n_shrinks, self.has_begun = 0, 0, False
         self.inner.forget()
 
     cdef int improve(self, Goal goal) except -1 nogil:
         cdef Point* point = goal.point
         cdef const double* slopes = point.slopes.data
         cdef Py_ssize_t n = point.slopes.size
-        cdef double smoothing = self.smoothed.smoothing, coarsest = self.smoothed.coarsest
-        cdef bint is_spent = self.is_spent
-        cdef bint is_new = self.n_rounds and self.strength != self.problem.strength, leaps = False
+        cdef double coarsest = self.smoothed.coarsest
+        cdef bint leaps = False
         self.expected.resize(n)
         self.is_under_way = False
         set_sum(n, point.predictions.data, -1, self.smoothed.exact.targets, self.expected.data)
         # The gap is the smoothed problem's own, plus this slack that only a new centre removes.
-        cdef double slack = self.smoothed.loss_of(point.predictions.data) - dot(
-            n, slopes, self.expected.data
-        )
-        goal.slope_norm = sqrt(self.problem.design.slope_square(slopes))
+        cdef double slack = self.smoothed.loss_of(point.predictions.data)
+        slack -= dot(n, slopes, self.expected.data)
+        goal.slope_norm = sqrt(self.design.slope_square(slopes))
         goal.loss = fabs(goal.certificate.objective)
         cdef double error = goal.error(
-            self.working_set.penalty, self.inner.x.data,
-            (<ProximalNewton>self.inner).here.gradient.data
+            self.working_set.penalty, self.inner.x.data, self.newton.here.gradient.data
         )
-        cdef double gap = goal.gap if isfinite(goal.gap) else error + fabs(slack)
-        self.gaps[0], self.gaps[1], self.gaps[2] = self.gaps[1], self.gaps[2], gap
-        self.n_rounds, self.strength = 1 if is_new else self.n_rounds + 1, self.problem.strength
-        if is_new:
-            self._recentre(max(smoothing, ALONG_PATH * coarsest), slopes)
-        elif self.n_rounds > 2 and self.gaps[0] / 2 < gap < TINY_GAP * goal.loss:
-            self._recentre(min(WIDENING * smoothing, WIDEST * coarsest), slopes)
-        elif (error <= slack or goal.certificate.is_exact_fit or is_spent) and self.n_steps:
+        if self.has_begun and self.strength != self.problem.strength:
+            self._recentre(max(self.smoothed.smoothing, ALONG_PATH * coarsest), slopes)
+        elif (error <= slack or goal.certificate.is_exact_fit or self.is_spent) and self.n_steps:
             leaps = self._shrink(point)
+        self.has_begun, self.strength = True, self.problem.strength
         goal.final = max(ERROR_SHARE * goal.final, SLACK_SHARE * slack)
         goal.interim = (
             goal.final if self.working_set.is_complete else max(goal.final, ERROR_SHARE * error)
@@ -285,10 +290,10 @@ cdef class Multipliers(Reduction):
         goal.patience += PATIENCE_PER_ENTRY * (<double>self.inner.x.size) ** 2 + LEAST_PATIENCE
         goal.hint.resize(0)
         if leaps:
-            (<ProximalNewton>self.inner).leap(self.expected.data, goal)
-        (<ProximalNewton>self.inner).descend(goal, leaps)
-        self.is_spent = (<ProximalNewton>self.inner).is_at_rounding_level
-        self.n_steps += max(1, (<ProximalNewton>self.inner).n_steps)
+            self.newton.leap(self.expected.data, goal)
+        self.newton.descend(goal, leaps)
+        self.is_spent = self.newton.is_at_rounding_level
+        self.n_steps += max(1, self.newton.n_steps)
         return 0
 
     cdef int _recentre(self, double smoothing, const double* slopes) except -1 nogil:
@@ -298,13 +303,13 @@ cdef class Multipliers(Reduction):
     cdef bint _shrink(self, Point* point) except -1 nogil:
         """Supposing that the same rows stay on their kinks leads straight to the vertex, so leave
         that model's curvature with the Hessian, and its slopes in `expected`."""
-        cdef Curvature* curvature = &(<ProximalNewton>self.inner).hessian.curvature
+        cdef Curvature* curvature = &self.newton.hessian.curvature
         cdef double before = self.smoothed.smoothing, shrink = HARD_SHRINK
         cdef Py_ssize_t i
         if self.n_steps <= FAIR_STEPS:
             shrink = EASY_SHRINK if self.n_steps <= EASY_STEPS else FAIR_SHRINK
         self.problem.work.resize(self.expected.size)
-        self.problem.fit.evaluate(point.predictions.data, self.problem.work.data, curvature)
+        self.fit.evaluate(point.predictions.data, self.problem.work.data, curvature)
         self._recentre(max(shrink * before, FINEST * self.smoothed.coarsest), point.slopes.data)
         rescale(self.expected.size, before / self.smoothed.smoothing, curvature.weights.data)
         for i in range(self.expected.size):

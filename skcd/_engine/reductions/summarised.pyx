@@ -20,6 +20,7 @@ from ..problem cimport Problem
 
 cdef double DOUBT = 16 * DBL_EPSILON  # times the squared size of the terms of a prediction's error
 cdef double MOST_DOUBT = 0.2  # of the tolerance
+cdef int COLUMNS_PER_LOOP = 100  # whose products cost as much as the bookkeeping of a check
 
 
 @cython.final
@@ -34,10 +35,8 @@ cdef class SummarisedProblem(Problem):
     def __init__(self, design, fit, penalty, unit, Summary summary, Py_ssize_t first_target):
         cdef Py_ssize_t k
         Problem.__init__(self, design, fit, penalty, unit)
-        self.summary, self.first_row, self.is_trusted = (
-            summary, summary.n_columns + first_target, True
-        )
-        self.null_loss = 0
+        self.summary, self.first_row = summary, summary.n_columns + first_target
+        self.is_trusted, self.null_loss = True, 0
         for k in range(self.first_row, self.first_row + self.design.n_outputs):
             self.null_loss += max(summary.gram[k * (summary.stride + 1)], 0.0) / 2
         self.first_square = 2 * self.null_loss
@@ -45,7 +44,8 @@ cdef class SummarisedProblem(Problem):
     cdef double check_cost(self) noexcept nogil:
         if not self.is_trusted:
             return Problem.check_cost(self)
-        return costs.pass_overhead(self.design.size * (1 + self.summary.n_columns // 100))
+        cdef Py_ssize_t n_loops = 1 + self.summary.n_columns // COLUMNS_PER_LOOP
+        return costs.pass_overhead(n_loops * self.design.size)
 
     cdef int evaluate(self, Point* points, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t k
@@ -59,31 +59,25 @@ cdef class SummarisedProblem(Problem):
 
     cdef int _evaluate(self, Point* point) except -1 nogil:
         """Leave each output's mean prediction in `work`."""
-        cdef Py_ssize_t j, k, size = self.summary.n_columns, stride = self.summary.stride
+        cdef Py_ssize_t j, k, column, size = self.summary.n_columns
+        cdef Py_ssize_t stride = self.summary.stride
         cdef const double* gram = self.summary.gram.data
-        cdef double fitted = 0, explained = 0
+        cdef double value, fitted = 0, explained = 0
         self.products.fill(size * self.design.n_outputs, 0)
         self.work.fill(self.design.n_outputs, 0)
         for k in range(self.design.n_outputs):
             axpy(size, -1, gram + (self.first_row + k) * stride, self.products.data + k * size)
         for j in range(self.design.size):
-            if point.coef[j] != 0:
-                k = output_of(self.design, j)
-                axpy(
-                    size, point.coef[j], gram + column_of(self.design, j) * stride,
-                    &self.products[k * size]
-                )
-                explained += (
-                    point.coef[j] * gram[(self.first_row + k) * stride + column_of(self.design, j)]
-                )
-                self.work[k] += (
-                    point.coef[j] * self.design.means[j] if self.design.fit_intercept else 0
-                )
+            value = point.coef[j]
+            if value != 0:
+                k, column = output_of(self.design, j), column_of(self.design, j)
+                axpy(size, value, gram + column * stride, &self.products[k * size])
+                explained += value * gram[(self.first_row + k) * stride + column]
+                self.work[k] += value * self.design.means[j] if self.design.fit_intercept else 0
         point.gradient.resize(self.design.size)
         for j in range(self.design.size):
-            point.gradient[j] = (
-                self.products[output_of(self.design, j) * size + column_of(self.design, j)]
-            )
+            k, column = output_of(self.design, j), column_of(self.design, j)
+            point.gradient[j] = self.products[k * size + column]
             fitted += point.coef[j] * point.gradient[j]
         point.loss = max(self.null_loss + (fitted - explained) / 2, 0.0)
         point.slopes.resize(2)

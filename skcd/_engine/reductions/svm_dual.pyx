@@ -24,7 +24,7 @@ from ..._matrix.matrix cimport Matrix
 from ..._penalties.separable cimport Separable, Term
 from ..certificate cimport Certificate, bounded
 from ..point cimport Point
-from ..problem cimport Problem
+from ..problem cimport BALANCE, Problem
 
 # Over the summed costs: lets an imbalance move the intercept at a tiny C.
 cdef double LEAST_PULL = 100
@@ -54,7 +54,7 @@ cdef class SvmDual(Problem):
         cdef DataFit fit = DataFit(None, None, 1)
         Problem.__init__(self, Design(matrix, None, False), fit, Separable(rows.n_rows), 1)
         self.rows, self.is_free, self.is_packed = rows, scaling is None, shared is not None
-        self.stiffness, self.takes_all_violators = (scaling or 0) ** 2, True
+        self.stiffness, self.takes_all_violators, self.descends = (scaling or 0) ** 2, True, False
         self.is_hinge = isinstance(loss, NonSmoothFit)
         if self.is_hinge:
             self.hinge = loss
@@ -159,7 +159,7 @@ cdef class SvmDual(Problem):
             add_constant(self.scores.size, shift, self.scores.data)
             intercept[0] += shift
         else:
-            self.squared_hinge.balance(self.scores.data, intercept, self.work.data, 1e-14)
+            self.squared_hinge.balance(self.scores.data, intercept, self.work.data, BALANCE)
         return 0
 
     cdef double loss_of(self, const double* scores) except? -1 nogil:
