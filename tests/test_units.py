@@ -233,6 +233,26 @@ def test_units_do_not_change_a_search(model, power, layout):
     assert scaled.n_iter_ <= 2 * plain.n_iter_
 
 
+@layouts
+@pytest.mark.parametrize(("l1_ratio", "power"), [(1.0, 1), (0.0, 2)])
+def test_units_do_not_change_a_logistic_search(l1_ratio, power, layout):
+    model = skcd.SparseLogisticRegressionCV(Cs=[0.01, 0.1, 1.0], l1_ratios=[l1_ratio], cv=3)
+    plain, scaled, units = in_two_units(model, power, *classes(2, 90, 9), layout, 0)
+    assert scaled.C_ == plain.C_
+    assert_allclose(scaled.coef_ * units, plain.coef_, atol=1e-3)
+    assert np.all(scaled.n_iter_ <= 2 * plain.n_iter_)
+
+
+def test_the_gap_covers_the_rounding_of_a_large_intercept():
+    X, y = regression()
+    y = 1e9 + 1e-4 * y
+    for model, loss in [(skcd.ParallelLasso(1e-6), "squared"), (skcd.L1Regressor(1e-2), "pinball")]:
+        case = case_of(model, loss, X, y, l1=model.alpha, shape=0.5)
+        stored = judge.objective(case, case.fit().coef_, model.intercept_)
+        gap, case.y = model.dual_gap_, y - 1e9
+        assert 0 < stored - judge.objective(case, case.fit().coef_, model.intercept_) <= gap
+
+
 def test_minimize_with_scattered_groups_on_tall_data():
     """The rows repeat, so that CVXPY needs only one copy."""
     A, b = regression(200, 4, 1.0)

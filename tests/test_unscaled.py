@@ -20,6 +20,21 @@ def test_reports_are_true_and_only_float32_warns(family):
     assert sum(is_solved for _, _, is_solved in outcomes.values()) >= 6
 
 
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        pytest.param("ridge", 906, id="gram_matrix_with_endless_descent"),
+        pytest.param("group_lasso", 168, id="more_free_coordinates_than_rows"),
+        pytest.param("group_lasso", 407, id="groups_that_must_turn"),
+        pytest.param("quantile", 458, id="rounded_intercept"),
+        pytest.param("ridge", 323, id="float32_with_a_huge_intercept"),
+        pytest.param("svm", 72, id="float32_with_hard_margins"),
+    ],
+)
+def test_hard_cases_converge_with_a_true_gap(family, seed):
+    assert long_run.examine(family, seed)[:2] == ("", "")
+
+
 def tampered(tamper):
     """Return a case in which ``tamper(case, model)`` follows every fit, the judge's own too."""
 

@@ -27,7 +27,7 @@ from .base.validation import Data
 from .tasks.building import design_for, penalised_task
 from .tasks.group_penalty import GroupPenaltyMixin
 from .tasks.least_squares import LeastSquares
-from .tasks.penalised import GuidedTask, PenalisedTask, Task, TaskFactory
+from .tasks.penalised import GuidedTask, Offsets, PenalisedTask, Task, TaskFactory
 
 
 @public
@@ -137,14 +137,21 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
             return [partial(shared.task, penalty, 1 / len(data.y), 0)]
 
         design = design_for(data, self.fit_intercept, settings, layout)
-        targets, offsets = np.ascontiguousarray(outputs), np.zeros(len(outputs))
+        targets, means = np.ascontiguousarray(outputs), np.zeros(len(outputs))
         if self.fit_intercept:
-            targets, offsets = centre_targets(outputs, data.weights)
+            targets, means = centre_targets(outputs, data.weights)
 
         def state(loss: SampleLoss, own: Design, monitor: Monitor) -> PenalisedTask:
             fit = SeparableFit(loss, targets, data.weights, settings.n_threads)
             return penalised_task(
-                data, own, fit, penalty, settings, monitor, layout=layout, offsets=offsets
+                data,
+                own,
+                fit,
+                penalty,
+                settings,
+                monitor,
+                layout=layout,
+                offsets=Offsets(means, 0.5),
             )
 
         def biweight(monitor: Monitor) -> Task:

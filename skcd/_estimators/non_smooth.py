@@ -21,7 +21,7 @@ from .base.run import count_workers
 from .base.stored import public
 from .base.validation import Data
 from .tasks.building import design_for, elastic_net, penalised_task
-from .tasks.penalised import Observer, Task, TaskFactory
+from .tasks.penalised import Observer, Offsets, Task, TaskFactory
 from .tasks.solutions import Solution, Solutions, Start
 
 #: The share by which a grid starts above the critical strength.
@@ -39,9 +39,10 @@ class _NonSmoothRegressor(LinearRegressor):
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         design, targets = design_for(data, self.fit_intercept, settings), data.y
-        offsets = np.zeros(1)
+        offsets = Offsets()
         if self.fit_intercept:
-            (targets,), offsets = centre_targets(data.y[None], data.weights)
+            (targets,), means = centre_targets(data.y[None], data.weights)
+            offsets = Offsets(means, cost=1.0, power=1)
         fits, count = self._fits(targets, data, settings.n_threads)
         penalty = elastic_net(self, design.surveyed() if len(fits) > 1 else design, count)
 

@@ -18,8 +18,9 @@ CAUSES = {
     "separable": "classes are separable",
     "diverged": "iterates diverged",
 }
-#: A run fails if this share of its fits warns, for causes other than float32 coefficients.
-WARNING_LIMIT = 0.002
+#: A run fails if these shares of its fits warn: for any other cause, and of float32 coefficients,
+#: which cannot hold a fit that all but interpolates.
+WARNING_LIMIT, FLOAT32_LIMIT = 0.002, 0.005
 
 
 def cause_of(warning):
@@ -74,11 +75,11 @@ def main(arguments=None):
     with Parallel(options.jobs) as parallel:
         for family in cases.FAMILIES:
             total += report(family, seeds, parallel(delayed(examine)(family, s) for s in seeds))
-    share = total["warnings"] / total["fits"]
+    share, single = total["warnings"] / total["fits"], total["float32"] / total["fits"]
     print(f"\n{total['fits']} fits, {total['faults']} faults, {total['solved']} solved by CVXPY")
-    print(f"Limited by float32 coefficients: {total['float32'] / total['fits']:.2%}")
+    print(f"Limited by float32 coefficients: {single:.2%}, which must be below {FLOAT32_LIMIT:.1%}")
     print(f"Warned for other causes: {share:.2%}, which must be below {WARNING_LIMIT:.1%}")
-    return int(total["faults"] > 0 or share >= WARNING_LIMIT)
+    return int(total["faults"] > 0 or share >= WARNING_LIMIT or single >= FLOAT32_LIMIT)
 
 
 if __name__ == "__main__":

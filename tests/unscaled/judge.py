@@ -162,7 +162,7 @@ def judge(case, asks_cvxpy=True, **params):
         reported, gap, tol = model.objective_, model.dual_gap_, model.tol
         value, n_iter = objective(case, model.coef_, model.intercept_), model.n_iter_
         is_converged, null = model.converged_, objective(case, 0 * model.coef_, 0.0)
-        closer = case.fit(tol=1e-13, max_iter=2 * n_iter + 500)
+        closer = case.fit(tol=1e-13, max_iter=2 * n_iter + 500, max_time=SOLVER_SECONDS)
     rivals = [(closer.coef_, closer.intercept_)]
     reference = minimise(case, value + 1e-9 * null) if asks_cvxpy else None
     rivals += [reference] if reference else []

@@ -17,7 +17,7 @@ from ..._matrix.summary import Summary
 from ..._typing import Floats, Indices
 from ..base.validation import Data
 from .layout import Layout
-from .penalised import PenalisedTask
+from .penalised import Offsets, PenalisedTask
 from .regularisers import PenaltyFactory
 
 _LOSS = SquaredLoss()
@@ -128,7 +128,7 @@ class LeastSquares:
         solver = solver_for(
             design, fit, penalty, unit, settings, monitor, None, self._summary, first
         )
+        offsets = Offsets(self._offsets[outputs], unit * design.n_samples / 2)
         return PenalisedTask(
-            solver, monitor, design, penalty, self._data.is_single, self._layout,
-            self._offsets[outputs],
-        )  # fmt: skip
+            solver, monitor, design, penalty, self._data.is_single, self._layout, offsets
+        )

@@ -1,8 +1,8 @@
 """A task is one optimisation problem of a fit, at any strengths of its penalty."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from ..._matrix.design import Design
 from ..._penalties.regulariser import Regulariser
 from ..._typing import Floats, Indices
 from .layout import Layout
-from .rounding import round_jointly, single
-from .solutions import OBJECTIVE, PASSES, Models, Solutions, Start
+from .rounding import joint_roundings, single
+from .solutions import GAP, OBJECTIVE, PASSES, Models, Solutions, Start
 
-#: The most entries in the columns of a model that is rounded as a whole.
-_JOINTLY_ROUNDED = 1e7
+#: The most entries in the columns of a model that is rounded as a whole, and in the model itself.
+_JOINTLY_ROUNDED, _LONGEST_ROUNDED = 1e7, 1000
 
 #: Is shown the model at each check, and returns whether to stop.
 Observer = Callable[[Models], bool]
@@ -36,6 +36,19 @@ class Task(Protocol):
 TaskFactory = Callable[[Monitor], Task]
 
 
+class Offsets(NamedTuple):
+    """What was taken off each output's targets. Adding it to an intercept rounds that by some e,
+    which raises the objective by at most ``cost * |e| ** power``."""
+
+    values: Any = 0.0
+    cost: float = 0.0
+    power: int = 2
+
+    def rounding(self, intercepts: Floats) -> Floats:
+        errors = intercepts + self.values - self.values - intercepts
+        return self.cost * np.add.reduce(np.abs(errors) ** self.power, 1)
+
+
 @dataclass
 class PenalisedTask:
     """Translates for a solver, whose intercepts lack ``offsets`` and the design's shifts."""
@@ -46,7 +59,7 @@ class PenalisedTask:
     penalty: Regulariser
     single_precision: bool
     layout: Layout = Layout()  # noqa: RUF009 - a tuple
-    offsets: Any = 0.0
+    offsets: Offsets = Offsets()  # noqa: RUF009 - a tuple
     keeps_slopes: bool = False
     #: A piecewise linear loss ties zero with other points at the critical strength itself, so it
     #: needs a grid that starts this share above it.
@@ -78,6 +91,9 @@ class PenalisedTask:
         # The model is judged as it is stored. An intercept that undoes a shift has few digits left.
         if self.single_precision or self.design.shifts is not None:
             self._restate(solutions, strengths)
+        elif self.offsets.cost:
+            outcomes[:, GAP] += self.offsets.rounding(intercepts)
+            solutions.history[3, -1] = outcomes[-1, GAP]
         return solutions
 
     def critical_strength(self) -> float:
@@ -102,7 +118,7 @@ class PenalisedTask:
 
     def _to_user(self, support: Indices, values: Floats, intercepts: Floats) -> Models:
         columns, values = self.layout.by_column(support, values)
-        intercepts = intercepts + self.offsets
+        intercepts = intercepts + self.offsets.values
         if self.design.shifts is not None:
             intercepts = _plus_product(intercepts, -values, self.design.shifts[columns])
         size = self.design.size // self.design.n_outputs
@@ -110,10 +126,12 @@ class PenalisedTask:
 
     def _to_solver(self, models: Models) -> tuple[Floats, Floats]:
         models = self.layout.in_columns(models)
-        intercepts = models.intercepts - self.offsets
+        intercepts = models.intercepts - self.offsets.values
         if self.design.fit_intercept and self.design.surveyed().shifts is not None:
             shifts = self.design.shifts[models.support]  # type: ignore[index]
-            intercepts = _plus_product(models.intercepts, models.values, shifts) - self.offsets
+            intercepts = (
+                _plus_product(models.intercepts, models.values, shifts) - self.offsets.values
+            )
         return self.layout.coordinates(models), intercepts
 
     def _objectives(self, strengths: Floats, models: Models) -> Floats:
@@ -125,21 +143,25 @@ class PenalisedTask:
             return solutions.restate(exact, self._objectives(strengths, exact), np.inf)
         stored, room = self._rounded(exact), solutions.room(self.solver.tol)
         objectives = self._objectives(strengths, stored)
-        for step in np.flatnonzero(objectives - solutions.outcomes[:, OBJECTIVE] > room).tolist():
-            if (other := self._rounded_jointly(exact.only(step))) is not None:
+        limits = solutions.outcomes[:, OBJECTIVE] + room
+        for step in np.flatnonzero(objectives > limits).tolist():
+            for other in self._joint_roundings(exact.only(step)):
                 (objective,) = self._objectives(strengths[step : step + 1], other)
                 if objective < objectives[step]:
                     stored.values[step], stored.intercepts[step] = other[2:]
                     objectives[step] = objective
+                if objective <= limits[step]:
+                    break
         return solutions.restate(stored, objectives, room)
 
-    def _rounded_jointly(self, model: Models) -> Models | None:
-        """Return None if that would take too long, or cross a bound."""
+    def _joint_roundings(self, model: Models) -> Iterator[Models]:
+        """Yield none if that would take too long, and none that crosses a bound."""
         entries = np.append(model.values, model.intercepts)
         used, matrix = np.flatnonzero(entries), self.design.matrix
         size = len(used) * (len(used) + sum(matrix.shape))
-        if self.layout.n_outputs > 1 or not matrix.is_local or not 0 < size < _JOINTLY_ROUNDED:
-            return None
+        is_small = 0 < len(used) <= _LONGEST_ROUNDED and size < _JOINTLY_ROUNDED
+        if self.layout.n_outputs > 1 or not (matrix.is_local and is_small):
+            return
 
         def holding(rows: Floats) -> Models:
             return model._replace(values=rows[:, None, :-1], intercepts=rows[:, -1:])
@@ -147,18 +169,22 @@ class PenalisedTask:
         units = np.zeros((len(used), len(entries)))
         units[np.arange(len(used)), used] = 1
         moves, shifts = self._to_solver(holding(units))
-        effects = matrix.matvec(moves.T) + (shifts + self.offsets).T
+        effects = matrix.matvec(moves.T) + (shifts + self.offsets.values).T
         if (weights := self.design.sample_weights) is not None:
             effects *= np.sqrt(weights)[:, None]
-        entries[used] = round_jointly(entries[used], effects)
-        rounded = holding(entries[None])
-        return rounded if self.penalty.allows(self._to_solver(rounded)[0][0]) else None
+        for candidate in joint_roundings(entries[used], effects):
+            entries[used] = candidate
+            rounded = holding(entries[None])
+            if self.penalty.allows(self._to_solver(rounded)[0][0]):
+                yield rounded
 
     def _rounded(self, models: Models) -> Models:
         """Return models that float32 can hold, with intercepts that make up for the rounding."""
         values, intercepts = single(models.values), models.intercepts
         if self.design.fit_intercept:
-            change = Models(*models[:2], values - models.values, intercepts * 0 + self.offsets)
+            change = Models(
+                *models[:2], values - models.values, intercepts * 0 + self.offsets.values
+            )
             moves, shifted = self._to_solver(change)
             moves *= self.design.column_means()
             means = moves.reshape(len(moves), -1, self.layout.n_outputs).sum(axis=1)

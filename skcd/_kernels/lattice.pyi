@@ -1,0 +1,3 @@
+from .._typing import Floats
+
+def nearest_integers(factor: Floats, targets: Floats) -> Floats: ...
