@@ -7,11 +7,16 @@ from . import datasets, eso, losses, penalties, plot, sampling, theory
 from ._estimators.base.report import Plan
 from ._estimators.block_least_squares import BlockLeastSquares
 from ._estimators.boost import ExpLossBoost
+from ._estimators.cox import SparseCoxRegressor
 from ._estimators.group_lasso import GroupLassoBCD, GroupLassoClassifier
 from ._estimators.lasso import ParallelElasticNet, ParallelLasso
+from ._estimators.log_link import (
+    SparseGammaRegressor,
+    SparsePoissonRegressor,
+    SparseTweedieRegressor,
+)
 from ._estimators.logistic import SparseLogisticRegression
 from ._estimators.non_smooth import L1Regressor, LInfRegressor
-from ._estimators.poisson import SparsePoissonRegressor
 from ._estimators.selection.lasso_path import enet_path, lasso_path
 from ._estimators.selection.named_searches import (
     GroupLassoBCDCV,
@@ -22,12 +27,14 @@ from ._estimators.selection.named_searches import (
 from ._estimators.selection.path import regularization_path
 from ._estimators.selection.search import PathSearchCV
 from ._estimators.svm import AcceleratedSVMDual
+from ._estimators.svr import AcceleratedSVRDual
 from ._minimize import minimize
 from ._show_versions import show_versions
 from ._version import __version__
 
 __all__ = [
     "AcceleratedSVMDual",
+    "AcceleratedSVRDual",
     "BlockLeastSquares",
     "ExpLossBoost",
     "GroupLassoBCD",
@@ -41,9 +48,12 @@ __all__ = [
     "ParallelLassoCV",
     "PathSearchCV",
     "Plan",
+    "SparseCoxRegressor",
+    "SparseGammaRegressor",
     "SparseLogisticRegression",
     "SparseLogisticRegressionCV",
     "SparsePoissonRegressor",
+    "SparseTweedieRegressor",
     "__version__",
     "datasets",
     "enet_path",

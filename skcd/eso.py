@@ -58,7 +58,7 @@ class _Quadratic:
         grouping = read_groups(blocks, A.shape[1], None, "blocks")
         design = Design(LocalMatrix(A, 1), weights, False, grouping.order).surveyed()
         self.order, self.sizes, self.n_blocks = grouping.order, grouping.sizes, len(grouping.labels)
-        no_penalty = group_penalty(grouping.starts, 0.0, 0.0, np.zeros(self.n_blocks))()
+        no_penalty = group_penalty(grouping.starts, np.zeros(self.n_blocks))()
         self.compiled = Quadratic(design, no_penalty, weights)
 
     def rule(self, sampling: Sampling, eso: str) -> tuple[Floats, Floats, Floats]:

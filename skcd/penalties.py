@@ -12,7 +12,7 @@ import numpy as np
 from ._estimators.base.grouping import read_groups
 from ._estimators.base.parameters import RULES, check_parameters, check_penalty_weights
 from ._estimators.tasks.building import coefficient_limits
-from ._estimators.tasks.regularisers import group_penalty, separable_penalty
+from ._estimators.tasks.regularisers import group_penalty, scaled_weights, separable_penalty
 from ._matrix.design import Design
 from ._penalties.custom import CustomPenalty
 from ._penalties.separable import Separable
@@ -95,8 +95,8 @@ class SparseGroup(Penalty):
     def _build(self, design: Design) -> tuple[Any, Indices | None]:
         check_parameters(type(self).__name__, vars(self), RULES)
         grouping = read_groups(self.groups, design.matrix.shape[1], None, "groups")
-        weights = grouping.weights(self.weights)
-        return group_penalty(grouping.starts, self.alpha, self.l1_ratio, weights)(), grouping.order
+        norms = scaled_weights(self.alpha * (1 - self.l1_ratio), grouping.weights(self.weights))
+        return group_penalty(grouping.starts, norms, self.alpha * self.l1_ratio)(), grouping.order
 
 
 @dataclass(frozen=True)

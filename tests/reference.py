@@ -25,6 +25,7 @@ def _state(entry, model, X, y, weights):
     params = {k: v for k, v in model.get_params().items() if k not in _SOLVER_PARAMETERS}
     factors = params.get("penalty_weights")
     factors = np.ones(X.shape[1]) if factors is None else np.asarray(factors, dtype=float)
+    params.setdefault("fit_intercept", False)
     params["excluded"] = np.isinf(factors)
     params["penalty_weights"] = np.where(params["excluded"], 0, factors)
     if entry.has("classifier"):
@@ -76,7 +77,9 @@ def _minimise(entry, params, X, y, weights):
         )
     w, b = cp.Variable(X.shape[1], nonneg=bool(params.get("positive"))), cp.Variable()
     constraints = [w[j] == 0 for j in np.flatnonzero(params["excluded"])]
-    value = entry.objective(cp, params | {"b": b}, w, X @ w + b * ones, y, weights)
+    value = entry.objective(
+        cp, params | {"b": b, "constraints": constraints}, w, X @ w + b * ones, y, weights
+    )
     problem = cp.Problem(cp.Minimize(value), constraints)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")

@@ -25,9 +25,11 @@ def public_estimators():
 def recipes():
     """Return an estimator and its data for each fixture, whose name starts with the class's."""
     real, labelled = regression(), (classes(3)[0], np.array(["low", "mid", "top"])[classes(3)[1]])
+    censored = np.column_stack([real[1].round(), np.arange(40) % 3 > 0])
     small, groups = {"alphas": 3, "cv": 2}, {"first": [0, 7], "rest": [1, 2, 3, 4, 5, 6]}
     return {entry.name: (entry.make(tol=1e-4), data_for(entry)) for entry in CATALOGUE} | {
         "ExpLossBoost-stumps": (skcd.ExpLossBoost(0.1, weak_learner="stumps"), labelled),
+        "SparseCoxRegressor": (skcd.SparseCoxRegressor(), (real[0], censored)),
         "ParallelLassoCV": (skcd.ParallelLassoCV(**small), real),
         "ParallelElasticNetCV": (skcd.ParallelElasticNetCV(l1_ratio=[0.3, 0.9], **small), real),
         "GroupLassoBCDCV": (skcd.GroupLassoBCDCV(groups=groups, **small), real),

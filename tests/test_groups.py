@@ -42,7 +42,7 @@ def least_squares_by_cvxpy(X, Y, penalty, loss=cp.square):
     return cp.Problem(cp.Minimize(value)).solve(cp.CLARABEL), W.value.T
 
 
-@each("metric", "not counts", variants=True)
+@each("metric", "not counts", "not times", variants=True)
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: "-".join(map(str, method.values())))
 def test_every_block_method(entry, method):
     X, y = data_for(entry, 50, 14, 0.4)

@@ -227,4 +227,4 @@ def test_memory_is_linear_in_the_nonzeros(entry, layout, shape):
     model = entry.make(tol=1e-3, max_iter=6, **entry.strength(0.5))  # memory peaks early
     # The SVM's dual needs the most: some sixty vectors with an entry for each sample.
     assert peak_bytes(model, X, y) < 80 * 8 * (X.nnz + sum(shape))
-    assert model.coef_.ravel()[-1] > 0
+    assert model.coef_.ravel()[-1] * (-1 if entry.has("times") else 1) > 0

@@ -23,7 +23,7 @@ routes = pytest.mark.parametrize("route", ["small", "working_set", "tall"])
 @pytest.mark.parametrize(("x_unit", "y_unit"), [(1e-8, 1e-8), (1e8, 1e-8), (1e8, 1e8)])
 def test_scaling_rescales_the_model(entry, route, x_unit, y_unit):
     X, y = data_for(entry, *ROUTES[route])
-    y_unit = y_unit if entry.has("regressor") and entry.has("not counts") else 1
+    y_unit = y_unit if entry.scales_with_y else 1
     expected = entry.make().fit(X, y)
     model = entry.make(**entry.scaling(expected.get_params(), x_unit, y_unit))
     coef, intercept = solution(model.fit(X * x_unit, y * y_unit))
@@ -52,7 +52,8 @@ def test_a_column_with_a_huge_mean(entry, layout, route):
     model = entry.make().fit(layout(far), y)
     coef, intercept = solution(model)
     # The intercept is rounded to 1e-7, which a loss with a kink feels at first order.
-    at, rtol = (coef, intercept + 1e9 * coef[0]), 1e-8 if entry.has("smooth") else 1e-6
+    intercept += 1e9 * coef[0] * entry.has("fit_intercept")
+    at, rtol = (coef, intercept), 1e-8 if entry.has("smooth") else 1e-6
     assert_same_model(entry, model, entry.make().fit(X, y), X, y, at=at, rtol=rtol)
 
 
@@ -89,11 +90,14 @@ def test_an_extreme_value_ends_in_an_orderly_way(entry, layout, route, value, pl
 @routes
 @pytest.mark.parametrize("level", [0.0, 0.1, -3e7])
 def test_constant_targets(entry, layout, route, level):
+    if "intercept_scaling" in entry.params and level:
+        pytest.skip("the features share the work of a penalised intercept")
     X, y = data_for(entry, *ROUTES[route])
     for weights in (None, integer_weights(len(y))):
         model = entry.make().fit(layout(X), np.full(len(y), level), weights)
         assert not model.coef_.any()
-        assert model.intercept_ == pytest.approx(level, rel=1e-14, abs=0)
+        wanted = level * entry.has("fit_intercept")
+        assert model.intercept_ == pytest.approx(wanted, rel=1e-14, abs=0)
 
 
 @each(variants=True)
@@ -135,6 +139,8 @@ def test_no_penalty(entry, layout, route):
     X, y = data_for(entry, *ROUTES[route])
     if entry.has("classifier"):  # each row in both classes, so that a minimiser exists
         X, y = np.vstack([X, X, X]), np.concatenate([y, y, 1 - y])
+    if entry.has("times") or "power" in entry.params:  # the same, for orders and for zeros
+        X, y = np.vstack([X, X]), np.concatenate([y, y.max() - y / 2])
     model = entry.make(alpha=0.0, tol=1e-8).fit(layout(X), y)
     assert model.converged_
     best = optimum(entry, model, X, y)

@@ -71,12 +71,13 @@ def test_bounds(entry, solver, standardize, bounds):
     assert_array_equal(coef, np.clip(coef, lower, upper))
 
     def value(xp, w, b):
-        params = model.get_params() | {"penalty_weights": np.ones(8)}
+        params = model.get_params() | {"penalty_weights": np.ones(8), "constraints": limits}
         penalised = xp.multiply(w, X.std(axis=0)) if standardize else w
         targets = 2 * y - 1 if entry.has("classifier") else y
         return entry.objective(xp, params, penalised, X @ w + b, targets, np.ones(40))
 
     w = cp.Variable(8)
     limits = [w >= np.maximum(lower, -100), w <= np.minimum(upper, 100)]
-    best = cp.Problem(cp.Minimize(value(cp, w, cp.Variable())), limits).solve(cp.CLARABEL)
+    goal = cp.Minimize(value(cp, w, cp.Variable() * entry.has("fit_intercept")))
+    best = cp.Problem(goal, limits).solve(cp.CLARABEL)
     assert_allclose([model.objective_, value(NUMPY, coef, intercept)], best, rtol=1e-6)

@@ -72,7 +72,7 @@ def test_the_grid_respects_standardize(entry):
 @each("sparse", "positive", variants=True)
 def test_the_grid_respects_positive(entry):
     X, y = data_for(entry)
-    X[:, 1] *= 10  # the strongest column wants a negative coefficient
+    X[:, 0 if entry.has("times") else 1] *= 10  # the strongest column wants a negative coefficient
     path = assert_starts_at_the_first_change(entry.make(positive=True), X, y)
     assert (path.coefs >= 0).all()
     assert path.alphas[0] < regularization_path(entry.make(), X, y, alphas=1).alphas[0]

@@ -15,7 +15,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import skcd
 from skcd import SparsePoissonRegressor
 
-(ENTRY,) = entries("counts")
+(ENTRY,) = (entry for entry in entries("counts") if entry.factory is SparsePoissonRegressor)
 
 
 @parametrize_with_checks([SparsePoissonRegressor(0.001, l1_ratio=0.5, standardize=True)])

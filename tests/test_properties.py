@@ -110,8 +110,7 @@ def test_permuting_rows_and_columns_changes_nothing(entry, case):
 @given(case=cases, x_power=st.integers(-8, 8), y_power=st.integers(-8, 8))
 def test_scaling_is_equivariant(entry, case, x_power, y_power):
     X, y = case.data(entry)
-    scales_with_y = entry.has("regressor") and entry.has("not counts")
-    x_unit, y_unit = 10.0**x_power, 10.0**y_power if scales_with_y else 1
+    x_unit, y_unit = 10.0**x_power, 10.0**y_power if entry.scales_with_y else 1
     expected = case.model(entry).fit(X, y)
     model = case.model(entry, **entry.scaling(expected.get_params(), x_unit, y_unit))
     coef, intercept = solution(model.fit(X * x_unit, y * y_unit))

@@ -140,7 +140,7 @@ def test_plan_names_what_ran(entry, solver):
     assert {len(members) for members in sampling.sets} == {plan.tau} == {2}
     assert (plan.solver, plan["sampling"]) == (solver, "recorded")
     assert solver in plan.work
-    assert plan.work.keys() <= {solver, "pcdm"}
+    assert plan.work.keys() <= {solver, "pcdm", *["proximal_newton"] * entry.has("times")}
 
 
 def test_the_history_holds_the_objectives_of_the_iterates():

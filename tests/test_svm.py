@@ -13,7 +13,7 @@ from sklearn.svm import SVC, LinearSVC
 
 from skcd import AcceleratedSVMDual, PathSearchCV
 
-kinds = each("intercept_scaling", variants=True)
+kinds = each("intercept_scaling", "classifier", variants=True)
 routes = pytest.mark.parametrize("shape", [(80, 6), (50, 300)], ids=["primal", "dual"])
 
 

@@ -182,7 +182,7 @@ SHAPES = {"small": (40, 9, 0.6), "wide": (60, 201, 0.3), "tall": (6000, 12, 0.7)
 
 def in_two_units(model, power, X, y, layout, seed):
     """Return fits to X and to X in other units, and those units."""
-    size = model.get_params().get("groups", 1)
+    size = model.get_params().get("groups") or 1
     name = "group_weights" if size > 1 else "penalty_weights"
     factors = np.random.default_rng(seed).permutation(np.geomspace(1e-6, 1e6, X.shape[1] // size))
     store, units = sp.csr_array if layout == "csr" else np.array, factors.repeat(size)

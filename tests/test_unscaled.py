@@ -27,6 +27,7 @@ def test_reports_are_true_and_only_float32_warns(family):
         pytest.param("group_lasso", 168, id="more_free_coordinates_than_rows"),
         pytest.param("group_lasso", 407, id="groups_that_must_turn"),
         pytest.param("quantile", 458, id="rounded_intercept"),
+        pytest.param("svr", 5, id="predictions_mixed_by_line_searches"),
         pytest.param("ridge", 323, id="float32_with_a_huge_intercept"),
         pytest.param("svm", 72, id="float32_with_hard_margins"),
     ],

@@ -209,7 +209,7 @@ def test_a_broken_penalty_is_refused(method, function, solver):
 
 def count_blocks(entry):
     """The SVM's blocks are the samples."""
-    if entry.factory is skcd.AcceleratedSVMDual:
+    if entry.has("intercept_scaling"):
         return 40
     return 3 if entry.has("groups") or entry.has("blocks") else 8
 

@@ -19,10 +19,11 @@ def together(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
 
 
 def predictions_and_targets(
-    predict: Any, X: Any, y: Any, sample_weight: Any
+    predict: Any, X: Any, y: Any, sample_weight: Any, offset: Any = None
 ) -> tuple[Any, Any, Any]:
     """Return ``predict(X)``, y and the weights on the client, row for row."""
-    predictions = predict(X)  # if lazy, this only checks the model and the columns
+    # If X is lazy, this only checks the model and the columns.
+    predictions = predict(X) if offset is None else predict(X, offset=offset)
     aligned, y, sample_weight = together(X, y, sample_weight)
     if is_dask(X):
         from .arrays import named_like

@@ -27,6 +27,7 @@ cdef double column_budget(
     double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse, double spent,
     double left,
 ) noexcept nogil
+cdef bint exact_model_pays(double gram, double column_pass) noexcept nogil
 cdef bint needs_growth(double work, Py_ssize_t n_blocks, int n_threads) noexcept nogil
 cdef Team choose_team(
     double work, Py_ssize_t n_blocks, int n_threads, Py_ssize_t fixed_tau, double growth

@@ -17,6 +17,7 @@ cdef double SOLVE_COST = 0.3  # for each entry of a factor, when it is read or r
 cdef double GRAM_VISIT = 0.1  # for each entry of a Gram matrix in a pass, where many blocks rest
 cdef double SHARED_GRAM_VISIT = 0.3  # the same for several outputs, whose states crowd the cache
 cdef double TYPICAL_PASSES = 8  # a subproblem rarely takes fewer
+cdef double BOUND_PASSES = 400  # that a series of models with a mere bound on the Hessian may take
 cdef double LONG_WAY = 5  # the logarithm of a fall in the error that takes that many, or more
 cdef double LOG_ACCURACY = 10  # by which the error of a linear system has to fall
 cdef double LARGEST_TAU = 256  # beyond it, meetings cost nothing worth saving
@@ -118,6 +119,11 @@ cdef double column_budget(
     cdef double price = min(gram / (saving + 1e-300), gram + 2 * factor_cost(size, size, 0))
     cdef double share = min(1.0, reuse * log(max(left, 1.0)) / LONG_WAY)
     return price / reuse - share * (TYPICAL_PASSES * whole_pass + spent)
+
+
+cdef bint exact_model_pays(double gram, double column_pass) noexcept nogil:
+    """Where columns give only a bound on the Hessian, and a Gram matrix the Hessian itself."""
+    return gram < BOUND_PASSES * column_pass + THREADED_PASS
 
 
 cdef bint needs_growth(double work, Py_ssize_t n_blocks, int n_threads) noexcept nogil:

@@ -102,7 +102,7 @@ cdef double _gap(
 ) except? -1 nogil:
     cdef const double* squares = self.working_set.squares.data
     cdef Py_ssize_t k, j
-    cdef double extra = 0, scale, value, slope, least = 1e300
+    cdef double extra = 0, scale, lost, value, slope, least = 1e300
     if isnan(self.certificate.bound):
         return penalty.decrease(x, gradient, squares, &self.work) / self.stiffness
     if self.working_set.weak.size:
@@ -121,7 +121,8 @@ cdef double _gap(
     value, slope = penalty.value(x), dot(penalty.size, gradient, x)
     for k in range(1 + (scales.cautious < scales.needed)):
         scale = scales.cautious if k else scales.needed
-        least = min(least, (1 - scale) ** 2 * self.loss + fabs(
+        lost = (1 - scale) * (1 - scale if self.working_set.problem.fit.has_conjugate else 1)
+        least = min(least, lost * self.loss + fabs(
             value + penalty.conjugate(gradient, scale) + scale * slope
         ))
     return extra + least

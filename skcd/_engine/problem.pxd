@@ -46,7 +46,7 @@ cdef class Problem:
     cdef Doubles* slopes_of(self, Point* point) noexcept nogil
     cdef double objective(self, Point* point) except? -1 nogil
     cdef double loss_of(self, const double* predictions) except? -1 nogil
-    cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil
+    cdef double conjugate(self, Point* dual, double scale) except? -1 nogil
     cdef double regulariser(self, const double* coef) except? -1 nogil
     cdef int local_gradient(self, Point* point, Submatrix columns, Doubles* out) except -1 nogil
     cdef int differentiate(self, Point* points, Py_ssize_t count) except -1 nogil

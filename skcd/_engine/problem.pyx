@@ -6,6 +6,9 @@ For slopes d that sum to zero (if there is an intercept), every objective is at 
 
 where * is the convex conjugate. The loss's own derivatives are the natural d. They are scaled down
 until the penalty's conjugate is finite, after a repair on the columns whose penalty is too weak.
+
+A loss without a conjugate lies above its tangent, and above its least value. A mixture of the two
+bounds it from below with the same slopes, scaled.
 """
 
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
@@ -184,9 +187,15 @@ cdef class Problem:
     cdef bint run_repair(self, Point* point, Aim aim) except -1 nogil:
         """Slopes change as they would under a Newton step, and so stay in their domain."""
         cdef Curvature* curvature = &self.repair.projection.hessian.curvature
+        cdef const double* linear = self.linear.or_null()
         self.work.resize(self.design.n_rows)
-        self.fit.evaluate(point.predictions.data, self.work.data, curvature)
-        return self.repair.run(point, &self.weak, self.linear.or_null(), aim, self.is_stalled)
+        cdef double loss = self.fit.evaluate(point.predictions.data, self.work.data, curvature)
+        cdef bint has_worked = self.repair.run(point, &self.weak, linear, aim, self.is_stalled)
+        if not self.fit.has_conjugate:
+            self.repair.write_change(&self.work)
+            self.repair.dual.loss = loss - self.fit.remainder(curvature, self.work.data)
+            self.repair.dual.predictions.copy(point.predictions)
+        return has_worked
 
     cdef double dual_value(self, Point* dual) except? -1 nogil:
         cdef bint is_centred = dual != &self.repair.dual or self.repair.projection.is_centred
@@ -204,7 +213,7 @@ cdef class Problem:
             scales = self.penalty.dual_scales(dual.gradient.data)
             for k in range(1 + (min(scales.cautious, limit) < min(scales.needed, limit))):
                 low = min(scales.cautious if k else scales.needed, limit)
-                value = -self.conjugate(dual.slopes.data, low)
+                value = -self.conjugate(dual, low)
                 value -= self.penalty.conjugate(dual.gradient.data, low)
                 bound = value if value > bound else bound  # NaN, outside a domain, loses
             return bound
@@ -217,7 +226,7 @@ cdef class Problem:
             value = (low + high) / 2
             low, high = (value, high) if _mix(self, dual, value) else (low, value)
         _mix(self, dual, low)
-        value = -self.penalty.conjugate(self.work.data, 1) - self.conjugate(dual.slopes.data, low)
+        value = -self.penalty.conjugate(self.work.data, 1) - self.conjugate(dual, low)
         return value if value > bound else bound
 
     cdef bint escapes(self, const double* gradient) noexcept nogil:
@@ -228,8 +237,11 @@ cdef class Problem:
                 return True
         return False
 
-    cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
-        return self.fit.conjugate(slopes, scale)
+    cdef double conjugate(self, Point* dual, double scale) except? -1 nogil:
+        if self.fit.has_conjugate:
+            return self.fit.conjugate(dual.slopes.data, scale)
+        cdef double rise = dot(dual.slopes.size, dual.slopes.data, dual.predictions.data)
+        return scale * (rise - dual.loss) - (1 - scale) * self.fit.least
 
     cdef double loss_of(self, const double* predictions) except? -1 nogil:
         self.work.resize(self.design.n_rows)

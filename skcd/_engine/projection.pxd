@@ -15,6 +15,8 @@ cdef class Projection(LinearSystem):
     cdef Factor factor
     # The caller sets a penalty's `Bends` on the columns, and may ask for the digits of the root.
     cdef Doubles ridges, radii, state
+    # The sum of the steps that the slopes have made.
+    cdef Doubles moved
     cdef Integers starts
     cdef bint prefers_root, is_on_root
     # As the slopes were left: their norm, a factor on their noise, and whether they sum to zero.

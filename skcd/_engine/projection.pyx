@@ -53,6 +53,7 @@ cdef class Projection(LinearSystem):
         self.hessian.update(True, 0)
         original.assign(slopes, n)
         pull.resize(ids.size + 1)
+        self.moved.fill(ids.size, 0)
         for repeat in range(MAX_REPEATS):
             self.hessian.centre(slopes, original.data)
             excess = _measure(self, ids, offsets, slopes, pull.data)
@@ -65,6 +66,8 @@ cdef class Projection(LinearSystem):
             for j in range(ids.size):
                 last.append(offsets[ids.data[j]])
             _step(self, pull.data, slopes)
+            last.extend(self.moved.data, ids.size)
+            axpy(ids.size, -1, pull.data, self.moved.data)
             change.fill(ids.size, 0)
             _add_bends(self, pull.data, change.data)
             for j in range(ids.size):
@@ -72,6 +75,7 @@ cdef class Projection(LinearSystem):
         if last.size:  # a step that did not help has only added noise
             memcpy(slopes, last.data, n * sizeof(double))
             put(ids.size, last.data + n, ids.data, offsets)
+            self.moved.assign(last.data + n + ids.size, ids.size)
         excess = _measure(self, ids, offsets, slopes, pull.data)
         self.leeway = excess if self.prefers_root and 1 < excess <= MOST_LEEWAY else 1
         return excess <= self.leeway
@@ -143,12 +147,14 @@ cdef bint _prepare(Projection self) except -1 nogil:
 cdef int _step(Projection self, double* pull, double* slopes) except -1 nogil:
     """Replace the pull by minus the step that cancels it, and move the slopes by that step."""
     cdef Py_ssize_t j, n = self.design.n_rows
+    cdef const double* column
     cdef Doubles change
-    change.fill(n, 0)
+    change.fill(self.hessian.room, 0)
     if self.is_on_root:  # through the orthonormal columns, as the step itself may cancel
         self.factor.forward(pull)
         for j in range(self.size):
-            axpy(n, pull[j], &self.root.stack[j * self.root.height], change.data)
+            column = &self.root.stack[j * self.root.height]
+            axpy(self.hessian.root_height, pull[j], column, change.data)
         self.hessian.apply_transposed_root(change.data)
         self.factor.backward(pull)
     else:
@@ -157,6 +163,6 @@ cdef int _step(Projection self, double* pull, double* slopes) except -1 nogil:
         else:
             self.factor.solve(pull)
         self.hessian.submatrix.add_product(pull, NULL, change.data)
-        self.hessian.apply(change.data)
+        self.hessian.apply(change.data, 1)
     axpy(n, -1, change.data, slopes)
     return 0

@@ -26,6 +26,7 @@ cdef class Repair:
     cdef bint run(
         self, Point* point, Integers* weak, const double* linear, Aim aim, bint is_careful
     ) except -1 nogil
+    cdef int write_change(self, Doubles* out) except -1 nogil
 
 
 cdef int mark_pulled(

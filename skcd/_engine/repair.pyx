@@ -69,6 +69,14 @@ cdef class Repair:
             _differentiate(self, point.coef.data, linear)
         return has_worked
 
+    cdef int write_change(self, Doubles* out) except -1 nogil:
+        """Write the change in the predictions that the slopes have followed."""
+        out.fill(self.design.n_rows, 0)
+        if self.ids.size == 0:
+            return 0
+        cdef const double* moved = self.projection.moved.data
+        return self.projection.hessian.submatrix.add_product(moved, NULL, out.data)
+
 
 cdef int _set_targets(Repair self, const double* linear, bint turns_groups) except -1 nogil:
     """A group's gradient may turn with the step, where all of its free coordinates take part."""

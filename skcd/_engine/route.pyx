@@ -2,7 +2,7 @@
 
     Loss                    Penalty  Settings                   Method
     ----------------------  -------  -------------------------  ------------------------------------
-    convex sum of samples   ridge    none given                 QuasiNewton, unless Newton is cheap
+    smooth, with a gap      ridge    none given                 QuasiNewton, unless Newton is cheap
     squared                 any      any                        QuadraticMethod; if tall, summarised
     other smooth            any      auto, or no kernel for it  ProximalNewton
     other smooth            any      a named solver             DirectMethod
@@ -97,7 +97,9 @@ def svm_works_on_features(
         return matrix.n_columns <= (max(most, FEW_FEATURES) if costs.is_cheap(matrix) else most)
     if row_squares.mean() > OUTSIZED:
         squares = matrix.measure(None)[1]
-        if squares.max() > OUTSIZED * np.median(squares[squares > 0]):
+        is_uneven = squares.max() > OUTSIZED * np.median(squares[squares > 0])
+        # Short of twice the rows, the fit cannot be exact: the dual grows, and its terms cancel.
+        if is_uneven or matrix.n_columns <= min(FEW_FEATURES, 2 * matrix.n_rows):
             return True
     mean = transposed.matvec(np.full(matrix.n_rows, 1.0 / matrix.n_rows))
     return np.square(mean).sum() > PARALLEL_ROWS * row_squares.mean()
@@ -160,7 +162,7 @@ cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
     cdef WorkingSet working_set = WorkingSet(problem, settings.working_set)
     if (
         settings.is_default and settings.gram is None and problem.penalty.is_ridge
-        and problem.penalty.widest == 1 and fit.convex and fit.by_sample and summary is None
+        and problem.penalty.widest == 1 and fit.has_gap and summary is None
         and design.matrix.is_local and not design.order.size and not (
             design.n_outputs > 1 and dense_gram_cost(design.n_samples, design.size, 0)
             < NEWTON_PASSES * problem.check_cost()
@@ -176,7 +178,7 @@ cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
             "This loss has no fixed quadratic bound, which solver='icd' and a metric other than "
             "'variable' need. Use solver='auto', 'variable_metric', 'pcdm' or 'approx'."
         )
-    has_kernel = not fit.is_softmax and (fit.by_sample or method != "variable_metric")
+    has_kernel = fit.has_kernel and (fit.by_sample or method != "variable_metric")
     if settings.automatic or not has_kernel or not design.matrix.is_local:
         return _newton(working_set, settings, monitor)
     if (

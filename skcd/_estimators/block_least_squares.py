@@ -120,7 +120,7 @@ class BlockLeastSquares(LinearRegressor):
         penalty = separable_penalty(size, scale, 0.0)
         if not settings.is_default:
             no_norms, layout = np.zeros(len(blocks.labels)), Layout(blocks.order)
-            penalty = group_penalty(blocks.starts, scale, 0.0, no_norms, ridge=1.0)
+            penalty = group_penalty(blocks.starts, no_norms, ridge=scale)
         shared = LeastSquares(
             data, self.fit_intercept, data.y[None], settings, n_fits, layout, True
         )

@@ -11,11 +11,12 @@ from sklearn.utils.metadata_routing import UNUSED
 from .._engine.settings import Settings
 from .base.docs import documented
 from .base.estimator import LinearRegressor, Self
-from .base.parameters import make_settings
+from .base.parameters import RULES, make_settings
 from .base.run import count_workers
 from .base.stored import public
 from .base.validation import Data
 from .tasks.building import elastic_net
+from .tasks.group_penalty import OPTIONAL_GROUPS, ElasticNetMixin
 from .tasks.least_squares import LeastSquares
 from .tasks.penalised import TaskFactory
 
@@ -24,7 +25,7 @@ _SELECTIONS = {"cyclic": "cyclic", "random": "nice"}
 
 @public
 @documented
-class ParallelElasticNet(LinearRegressor):
+class ParallelElasticNet(ElasticNetMixin, LinearRegressor):
     """Least squares with L1 and L2 penalties, in place of scikit-learn's ``ElasticNet``.
 
     With ``r = y - X w - b``, it minimises::
@@ -39,6 +40,7 @@ class ParallelElasticNet(LinearRegressor):
         The share of L1 in the penalty: 1 is the Lasso and 0 is ridge regression.
     {positive}
     {penalty_weights}
+    {optional_groups}
     {standardize}
     {fit_intercept}
     {scikit_learn_parameters}
@@ -47,9 +49,11 @@ class ParallelElasticNet(LinearRegressor):
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
-        The coefficients. Each column of a 2-D y is fitted on its own.
+        The coefficients. Without ``groups``, each column of a 2-D y is fitted on its own.
+        ``groups=1`` gives the multi-task elastic net.
     intercept_ : float or ndarray of shape (n_outputs,)
         The intercept.
+    {group_attributes}
     {fitted_attributes}
 
     Examples
@@ -63,11 +67,7 @@ class ParallelElasticNet(LinearRegressor):
 
     _multi_output = _takes_dask = True
     __metadata_request__fit = {"check_input": UNUSED}  # noqa: RUF012
-    l1_ratio: float
-    positive: bool
-    bounds: Any
-    standardize: bool
-    penalty_weights: Any
+    _rules = RULES | OPTIONAL_GROUPS
     precompute: Any
     selection: str | None
     sampling: Any
@@ -80,6 +80,8 @@ class ParallelElasticNet(LinearRegressor):
         positive: bool = False,
         bounds: Any = None,
         penalty_weights: Any = None,
+        groups: Any = None,
+        group_weights: Any = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         precompute: Any = "auto",
@@ -142,7 +144,9 @@ class ParallelElasticNet(LinearRegressor):
         return make_settings(vars(self), sampling=sampling, gram=gram)
 
     def _n_workers(self, data: Data, settings: Settings) -> int:
-        return count_workers(data, settings, data.y.size // len(data.y))
+        return count_workers(
+            data, settings, 1 if self._has_groups() else data.y.size // len(data.y)
+        )
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         n_samples, size = data.X.shape
@@ -155,6 +159,10 @@ class ParallelElasticNet(LinearRegressor):
                 f"shape {(size, size)}."
             )
         outputs = data.y.reshape(n_samples, -1).T
+        if self._has_groups():
+            data, penalty, layout = self._state_penalty(data, settings.n_threads, len(outputs))
+            shared = LeastSquares(data, self.fit_intercept, outputs, settings, n_fits, layout)
+            return [partial(shared.task, penalty, 1 / n_samples, 0)]
         n_workers = self._n_workers(data, settings)
         shared = LeastSquares(data, self.fit_intercept, outputs, settings, n_fits)
         penalty = elastic_net(self, shared.design, n_samples, self.l1_ratio)
@@ -200,7 +208,7 @@ class ParallelLasso(ParallelElasticNet):
     [2, 3, 6, 8]
     """
 
-    l1_ratio = 1.0
+    l1_ratio, groups, group_weights = 1.0, None, None
 
     def __init__(
         self,

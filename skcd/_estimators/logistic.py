@@ -1,29 +1,36 @@
 """Logistic regression with an elastic-net penalty."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.metrics import accuracy_score
+from sklearn.utils.validation import check_is_fitted
 
+from .._distributed.matching import predictions_and_targets
 from .._engine.monitor import Monitor
 from .._engine.settings import Settings
 from .._losses.data_fit import DataFit, SeparableFit
 from .._losses.logistic import LogisticLoss
 from .._losses.multinomial import MultinomialFit
-from .base.classifier import LinearClassifier, ProbabilityMixin
+from .._typing import Floats
+from .base.classifier import LinearClassifier, best_class, flat, log_probabilities
 from .base.docs import documented
+from .base.estimator import ONE_OFFSET
+from .base.offsets import OffsetEstimator
 from .base.parameters import RULES, number
 from .base.stored import public
 from .base.validation import Data
-from .tasks.building import design_for, elastic_net, penalised_task
-from .tasks.layout import Layout
+from .tasks.building import penalised_task
+from .tasks.group_penalty import OPTIONAL_GROUPS, ElasticNetMixin
 from .tasks.penalised import Task, TaskFactory
 from .tasks.weightless import FAR, InterceptOnly, SomeClasses
 
 
 @public
 @documented
-class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
+class SparseLogisticRegression(ElasticNetMixin, LinearClassifier, OffsetEstimator):
     """Logistic regression with an L1, L2 or elastic-net penalty; multinomial beyond two classes.
 
     It minimises the objective of scikit-learn's ``LogisticRegression``::
@@ -31,6 +38,8 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
         mean(log loss) + (l1_ratio * ‖w‖₁ + (1 - l1_ratio) * ‖w‖² / 2) / (C * Σ sample_weight)
 
     For the multinomial loss, a named ``solver`` solves the quadratic models of Newton's method.
+    ``groups=1`` then keeps or drops each feature for all classes. Only two classes take an
+    ``offset``, which is added to the log-odds.
 
     Parameters
     ----------
@@ -40,6 +49,7 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
         The share of L1 in the penalty.
     {class_weight}
     {penalty_weights}
+    {optional_groups}
     {standardize}
     {fit_intercept}
     {block_parameters}
@@ -53,6 +63,7 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
         The intercepts.
     classes_ : ndarray of shape (n_classes,)
         The labels.
+    {group_attributes}
     {fitted_attributes}
 
     Examples
@@ -65,10 +76,10 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
     [[0.99, 0.01, 0.0]]
     """
 
-    _rules = RULES | {"C": number(lambda value: value > 0, "a number > 0")}
+    _rules = RULES | OPTIONAL_GROUPS | {"C": number(lambda value: value > 0, "a number > 0")}
     _strength_name = "C"
-    _multinomial = _takes_dask = True
-    l1_ratio: float
+    _takes_dask = True
+    positive, bounds = False, None
 
     def __init__(
         self,
@@ -77,6 +88,8 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
         l1_ratio: float = 1.0,
         class_weight: Any = None,
         penalty_weights: Any = None,
+        groups: Any = None,
+        group_weights: Any = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         metric: str = "auto",
@@ -104,12 +117,15 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         present = (np.bincount(data.y, data.weights) > 0) | (not self.fit_intercept)
         n_present = int(present.sum())
-        layout = Layout(None, n_present if len(present) > 2 else 1)
-        design = design_for(data, self.fit_intercept, settings, layout)
-        penalty = elastic_net(self, design, 1 / data.weight_scale, self.l1_ratio)
+        n_outputs, offset = n_present if len(present) > 2 else 1, data.inputs.get("offset")
+        if offset is not None and len(present) > 2:
+            raise ValueError(ONE_OFFSET)
+        scale = 1 / data.weight_scale
+        design, penalty, layout = self._state_problem(data, settings, scale, n_outputs)
         fit: DataFit
-        if layout.n_outputs == 1:
-            fit = SeparableFit(LogisticLoss(), 2.0 * data.y - 1, data.weights, settings.n_threads)
+        if n_outputs == 1:
+            labels = 2.0 * data.y - 1
+            fit = SeparableFit(LogisticLoss(), labels, data.weights, settings.n_threads, offset)
         else:
             codes = np.maximum(np.cumsum(present) - 1.0, 0)[data.y]
             fit = MultinomialFit(codes, n_present, data.weights, settings.n_threads)
@@ -123,3 +139,94 @@ class SparseLogisticRegression(ProbabilityMixin, LinearClassifier):
             return SomeClasses(task, present) if 2 < len(present) > n_present else task
 
         return [make]
+
+    @documented
+    def decision_function(self, X: Any, offset: Any = None) -> Floats:
+        """Return the scores, which for two classes are the log-odds of ``classes_[1]``.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+        {offset}
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            Scores.
+        """
+        return self._scores(X, flat, offset)
+
+    @documented
+    def predict(self, X: Any, offset: Any = None) -> np.ndarray:
+        """Predict the likeliest class.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+        {offset}
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Labels.
+        """
+        check_is_fitted(self, "coef_")
+        return self._scores(X, partial(best_class, self.classes_), offset)
+
+    @documented
+    def predict_log_proba(self, X: Any, offset: Any = None) -> Floats:
+        """Return the logarithm of :meth:`predict_proba`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+        {offset}
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Log-probabilities, in the order of ``classes_``.
+        """
+        return self._scores(X, partial(log_probabilities, 1.0, True), offset)
+
+    @documented
+    def predict_proba(self, X: Any, offset: Any = None) -> Floats:
+        """Estimate the probability of each class.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+        {offset}
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Probabilities, in the order of ``classes_``.
+        """
+        return np.exp(self._scores(X, partial(log_probabilities, 1.0, True), offset))
+
+    @documented
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """Return the accuracy.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
+            Samples.
+        y : array-like of shape (n_samples,)
+            Their labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Their weights.
+        {offset}
+
+        Returns
+        -------
+        float
+            The weighted share of the samples whose label is predicted.
+        """
+        labels, y, weights = predictions_and_targets(self.predict, X, y, sample_weight, offset)
+        return float(accuracy_score(y, labels, sample_weight=weights))

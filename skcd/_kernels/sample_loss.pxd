@@ -13,6 +13,8 @@ cdef class SampleLoss:
     cdef readonly bint quadratic, piecewise, convex
     # Whether the loss of a margin falls for ever without reaching zero.
     cdef readonly bint never_vanishes
+    # Whether `total_curvature` stands in for a `max_curvature`.
+    cdef readonly bint has_level_bound
 
     cdef void terms(
         self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
@@ -20,4 +22,6 @@ cdef class SampleLoss:
     cdef void conjugates(
         self, Py_ssize_t count, const double* slopes, const double* targets, Terms* out
     ) noexcept nogil
-    cdef double total_curvature(self, double value, double total_target) noexcept nogil
+    cdef double total_curvature(
+        self, double value, double total_target, double total_weight
+    ) noexcept nogil

@@ -9,6 +9,12 @@ cdef class SampleLoss:
     def __cinit__(self):
         self.max_curvature, self.convex = INFINITY, True
 
+    def conjugate_shape(self):
+        """For an SVM's loss: the conjugate at s is s target + width |s| + bend s² / 2, within
+        limits that a negative label mirrors or not. Return (lower, upper, width, bend, mirrored).
+        """
+        raise NotImplementedError
+
     cdef void terms(
         self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
     ) noexcept nogil:
@@ -22,6 +28,8 @@ cdef class SampleLoss:
         The other two arrays are free for any use.
         """
 
-    cdef double total_curvature(self, double value, double total_target) noexcept nogil:
+    cdef double total_curvature(
+        self, double value, double total_target, double total_weight
+    ) noexcept nogil:
         """Without a `max_curvature`: bound the summed curvature where the sum is below `value`."""
         return INFINITY

@@ -1,3 +1,5 @@
+from cpython.object cimport PyObject
+
 from .._kernels.array cimport Doubles
 from .._kernels.sample_loss cimport SampleLoss
 
@@ -11,11 +13,26 @@ cdef struct Curvature:
     # are not empty. Given softmax probabilities, subtract w p p' for each sample. Given a direction
     # along which the loss is flat, project it out.
     Doubles weights, probabilities, flat
+    # Given `links`, that is only a bound on the Hessian, whose root a `Linkage` makes of them.
+    Doubles links
+    PyObject* linkage
+
+
+cdef class Linkage:
+    cdef Py_ssize_t height
+
+    cdef double bend(self, const double* links, const double* change) noexcept nogil
+    cdef int apply_root(self, const double* links, double* vectors, int width) except -1 nogil
+    cdef int apply_transposed_root(
+        self, const double* links, double* vectors, int width
+    ) except -1 nogil
 
 
 cdef class DataFit:
     cdef readonly Py_ssize_t n_samples, n_outputs, size
-    cdef readonly bint quadratic, piecewise, convex, has_gap
+    cdef readonly bint quadratic, piecewise, convex, has_gap, has_conjugate
+    # Whether the kernels can run on the loss itself, and not only on its quadratic models.
+    cdef readonly bint has_kernel
     # Whether it is a sum over samples, which `on_rows` can then evaluate in parts.
     cdef readonly bint by_sample
     # Whether its curvature comes with probabilities.
@@ -37,6 +54,7 @@ cdef class DataFit:
         self, const double* predictions, double* slopes, Curvature* curvature
     ) except? -1 nogil
     cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil
+    cdef double remainder(self, Curvature* curvature, const double* change) except? -1 nogil
     cdef double balance(
         self, double* predictions, double* intercepts, double* slopes, double accuracy
     ) except? -1 nogil
@@ -46,6 +64,7 @@ cdef class DataFit:
 
 cdef class SeparableFit(DataFit):
     cdef readonly SampleLoss loss
+    cdef Doubles offsets
 
     cdef double _conjugate_rows(
         self, Py_ssize_t first, Py_ssize_t last, const double* slopes, double scale

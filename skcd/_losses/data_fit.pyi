@@ -8,5 +8,10 @@ class DataFit:
 
 class SeparableFit(DataFit):
     def __init__(
-        self, loss: SampleLoss, targets: Floats, weights: Weights, n_threads: int
+        self,
+        loss: SampleLoss,
+        targets: Floats,
+        weights: Weights,
+        n_threads: int,
+        offsets: Floats | None = None,
     ) -> None: ...

@@ -5,10 +5,10 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite
 
-from .._kernels.array cimport doubles_of, new_doubles
+from .._kernels.array cimport doubles_of, new_doubles, read_doubles
 from .._kernels.sample_loss cimport CHUNK, Terms
 from .._kernels.team cimport cut, team_for
-from .._kernels.vectors cimport add_constant, dot3, total, total_size
+from .._kernels.vectors cimport add_constant, dot, dot3, set_sum, total, total_size
 
 cdef enum:
     # Sums are cut into the same parts whatever the threads, and each is worth waking one.
@@ -24,11 +24,29 @@ cdef struct Bracket:
     bint is_done
 
 
+cdef class Linkage:
+    """An R of `height` rows whose R' R is the Hessian of a loss that ties its samples together.
+
+    Up to PACK vectors lie side by side, and are multiplied in place. There is room for the longer.
+    """
+
+    cdef double bend(self, const double* links, const double* change) noexcept nogil:
+        """‖R change‖²."""
+
+    cdef int apply_root(self, const double* links, double* vectors, int width) except -1 nogil:
+        raise NotImplementedError
+
+    cdef int apply_transposed_root(
+        self, const double* links, double* vectors, int width
+    ) except -1 nogil:
+        raise NotImplementedError
+
+
 cdef class DataFit:
     """A function of all the predictions, in which each sample counts by its weight."""
 
     def __init__(self, targets, weights, int n_threads, Py_ssize_t n_outputs=1):
-        self.convex = self.has_gap = True
+        self.convex = self.has_gap = self.has_conjugate = True
         self.n_threads, self.n_outputs, self.max_curvature = n_threads, n_outputs, INFINITY
         if targets is not None:
             n = targets.shape[targets.ndim - 1]
@@ -70,6 +88,11 @@ cdef class DataFit:
     cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
         """Return the convex conjugate at a multiple of some slopes."""
         return NAN
+
+    cdef double remainder(self, Curvature* curvature, const double* change) except? -1 nogil:
+        """Without a conjugate: how far the loss can fall below its tangent, once the slopes of
+        that have moved by the Hessian times a change."""
+        return INFINITY
 
     cdef double balance(
         self, double* predictions, double* intercepts, double* slopes, double accuracy
@@ -169,6 +192,8 @@ cdef double bend_along(
     cdef const double* weights = curvature.weights.data
     cdef const double* flat = curvature.flat.data
     cdef double weighted, mean
+    if curvature.links.size:
+        return (<Linkage>curvature.linkage).bend(curvature.links.data, direction)
     cdef double bend = (
         dot3(size, direction, direction, weights) if direction else total(size, weights)
     )
@@ -184,14 +209,16 @@ cdef double bend_along(
 
 
 cdef class SeparableFit(DataFit):
-    """The weighted sum of loss(prediction, target). `targets` has a row for each output."""
+    """The weighted sum of loss(prediction + offset, target), with a row of `targets` per output."""
 
-    def __init__(self, SampleLoss loss, targets, weights, int n_threads):
+    def __init__(self, SampleLoss loss, targets, weights, int n_threads, offsets=None):
         n_outputs = 1 if targets is None or targets.ndim == 1 else len(targets)
         DataFit.__init__(self, targets, weights, n_threads, n_outputs)
         self.loss, self.by_sample, self.max_curvature = loss, True, loss.max_curvature
         self.quadratic, self.piecewise = loss.quadratic, loss.piecewise
         self.convex = self.has_gap = loss.convex
+        self.has_kernel = loss.max_curvature < INFINITY or loss.has_level_bound
+        read_doubles(&self.offsets, offsets)
 
     cdef double on_rows(
         self, Py_ssize_t first, Py_ssize_t last, const double* predictions, double* slopes,
@@ -205,7 +232,7 @@ cdef class SeparableFit(DataFit):
             for chunk in range((last - first + CHUNK - 1) // CHUNK):
                 start = k * self.n_samples + first + chunk * CHUNK
                 count = min(CHUNK, last - first - chunk * CHUNK)
-                self.loss.terms(count, predictions + start, self.targets + start, &terms)
+                _terms_from(self, start, count, predictions, &terms)
                 if self.weights != NULL:
                     weights = self.weights + start
                     _weigh(count, weights, terms.values)
@@ -221,13 +248,14 @@ cdef class SeparableFit(DataFit):
     cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
         cdef Py_ssize_t part, n_parts = max(1, min(MAX_PARTS, self.size // TERMS_PER_PART))
         cdef double[MAX_PARTS] sums
+        cdef double shift = scale * dot(self.offsets.size, self.offsets.data, slopes)
         if n_parts == 1:
-            return self._conjugate_rows(0, self.size, slopes, scale)
+            return self._conjugate_rows(0, self.size, slopes, scale) - shift
         for part in prange(n_parts, num_threads=team_for(min(self.n_threads, n_parts))):
             sums[part] = self._conjugate_rows(
                 cut(self.size, part, n_parts), cut(self.size, part + 1, n_parts), slopes, scale
             )
-        return total(n_parts, sums)
+        return total(n_parts, sums) - shift
 
     cdef double _conjugate_rows(
         self, Py_ssize_t first, Py_ssize_t last, const double* slopes, double scale
@@ -261,13 +289,24 @@ cdef class SeparableFit(DataFit):
         cdef Terms terms
         while first < self.size and not self.piecewise:
             count = min(CHUNK, self.size - first)
-            self.loss.terms(count, predictions + first, self.targets + first, &terms)
+            _terms_from(self, first, count, predictions, &terms)
             for i in range(count):
                 if terms.slopes[i] and max(terms.values[i], fabs(terms.bends[i])) < level:
                     predictions[first + i] -= copysign(VANISHED, terms.slopes[i])
                     has_moved = True
             first += count
         return has_moved
+
+
+cdef inline void _terms_from(
+    SeparableFit self, Py_ssize_t first, Py_ssize_t count, const double* predictions, Terms* out
+) noexcept nogil:
+    cdef double[CHUNK] moved
+    predictions += first
+    if self.offsets.size:
+        set_sum(count, predictions, 1, self.offsets.data + first, moved)
+        predictions = moved
+    self.loss.terms(count, predictions, self.targets + first, out)
 
 
 cdef inline void _weigh(Py_ssize_t count, const double* weights, double* terms) noexcept nogil:

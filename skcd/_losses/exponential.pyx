@@ -11,9 +11,11 @@ cdef class ExponentialLoss(SampleLoss):
     """exp(-target * prediction)."""
 
     def __init__(self):
-        self.never_vanishes = True
+        self.never_vanishes = self.has_level_bound = True
 
-    cdef double total_curvature(self, double value, double total_target) noexcept nogil:
+    cdef double total_curvature(
+        self, double value, double total_target, double total_weight
+    ) noexcept nogil:
         return value
 
     cdef void terms(

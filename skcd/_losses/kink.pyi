@@ -10,4 +10,5 @@ class KinkFit(NonSmoothFit):
         lower: float,
         upper: float,
         mirrored: bool = False,
+        width: float = 0.0,
     ) -> None: ...

@@ -1,7 +1,7 @@
 """A weighted sum of losses with slope `lower` below the target and `upper` above it.
 
 The pinball loss has slopes -q and 1 - q. The hinge loss has -1 and 0, `mirrored` to 0 and 1 for a
-negative label.
+negative label. The ε-insensitive loss has -1 and 1, and is flat within a `width` of the target.
 """
 
 cimport cython
@@ -10,7 +10,7 @@ from libc.stdint cimport int8_t
 
 from .._kernels.array cimport Doubles
 from .._kernels.sample_loss cimport CHUNK, SampleLoss, Terms
-from .._kernels.vectors cimport clip, dot, total, weighted_quantile
+from .._kernels.vectors cimport clip, dot, total, total_size, weighted_quantile
 from .data_fit cimport SeparableFit
 from .non_smooth cimport NonSmoothFit, weight_of
 
@@ -19,7 +19,7 @@ cdef double TIED_WEIGHT = 1e-12  # the share of all weight within which two side
 
 
 cdef struct Kink:
-    double lower, upper
+    double lower, upper, width
     bint mirrored
 
 
@@ -27,9 +27,13 @@ cdef inline double _sign(Kink kink, double target) noexcept nogil:
     return copysign(1, target) if kink.mirrored else 1
 
 
+cdef inline double _beyond(Kink kink, double residual) noexcept nogil:
+    return residual - clip(residual, -kink.width, kink.width)
+
+
 @cython.final
 cdef class RoundedKink(SampleLoss):
-    """The maximum of v (prediction - target) - smoothing v² / 2 over the slopes v of the kink."""
+    """The maximum of v (prediction - target) - width |v| - smoothing v² / 2 over its slopes v."""
 
     cdef Kink kink
     cdef double smoothing
@@ -40,12 +44,14 @@ cdef class RoundedKink(SampleLoss):
         cdef Py_ssize_t i
         cdef Kink kink = self.kink
         cdef double excess, free, slope, sign, smoothing = self.smoothing, bend = 1 / smoothing
+        cdef bint is_bent
         for i in range(count):
-            excess, sign = predictions[i] - targets[i], _sign(kink, targets[i])
+            excess, sign = _beyond(kink, predictions[i] - targets[i]), _sign(kink, targets[i])
             free = excess * bend
             slope = sign * clip(sign * free, kink.lower, kink.upper)
             out.values[i], out.slopes[i] = slope * (excess - smoothing * slope / 2), slope
-            out.bends[i] = bend if slope == free else 0.0
+            is_bent = (slope == free) & (fabs(predictions[i] - targets[i]) >= kink.width)
+            out.bends[i] = bend if is_bent else 0.0
 
     cdef void conjugates(
         self, Py_ssize_t count, const double* slopes, const double* targets, Terms* out
@@ -55,6 +61,7 @@ cdef class RoundedKink(SampleLoss):
             out.values[i] = INFINITY
             if self.kink.lower <= _sign(self.kink, targets[i]) * slopes[i] <= self.kink.upper:
                 out.values[i] = slopes[i] * (targets[i] + self.smoothing * slopes[i] / 2)
+                out.values[i] += self.kink.width * fabs(slopes[i])
 
 
 @cython.final
@@ -63,19 +70,35 @@ cdef class KinkFit(NonSmoothFit):
     cdef RoundedKink rounded
 
     def __init__(
-        self, targets, weights, int n_threads, double lower, double upper, bint mirrored=False
+        self, targets, weights, int n_threads, double lower, double upper, bint mirrored=False,
+        double width=0,
     ):
         NonSmoothFit.__init__(self, targets, weights)
         self.rounded, self.is_sum = RoundedKink(), True
-        self.kink = self.rounded.kink = Kink(lower, upper, mirrored)
+        self.kink = self.rounded.kink = Kink(lower, upper, width, mirrored)
         self.rounded.piecewise, self.rounded.max_curvature = True, 1
         self.smoothed = SeparableFit(self.rounded, None, None, n_threads)
 
     def twin(self):
         return KinkFit(
             None, None, self.smoothed.n_threads, self.kink.lower, self.kink.upper,
-            self.kink.mirrored,
+            self.kink.mirrored, self.kink.width,
         )
+
+    def conjugate_shape(self):
+        return self.kink.lower, self.kink.upper, self.kink.width, 0.0, self.kink.mirrored
+
+    cdef double conjugate(self, const double* slopes) noexcept nogil:
+        cdef double flat = total_size(self.size if self.kink.width else 0, slopes, NULL)
+        return NonSmoothFit.conjugate(self, slopes) + self.kink.width * flat
+
+    cdef void excesses(
+        self, const double* predictions, const double* slopes, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        NonSmoothFit.excesses(self, predictions, slopes, out)
+        for i in range(self.size if self.kink.width else 0):
+            out[i] -= copysign(self.kink.width, slopes[i])
 
     cdef int smooth(self, double smoothing, const double* centre) except -1 nogil:
         self.rounded.smoothing = smoothing
@@ -98,7 +121,7 @@ cdef class KinkFit(NonSmoothFit):
         while first < self.size:
             count = min(CHUNK, self.size - first)
             for i in range(count):
-                excess = predictions[first + i] - targets[first + i]
+                excess = _beyond(kink, predictions[first + i] - targets[first + i])
                 excess *= _sign(kink, targets[first + i])
                 values[i] = max(kink.lower * excess, kink.upper * excess)
             result += (
@@ -123,6 +146,7 @@ cdef class KinkFit(NonSmoothFit):
         for i in range(self.size):
             own = self._own_slope(slopes, i)
             room = (own - self.kink.lower) * (self.kink.upper - own)
+            room *= fabs(own) if self.kink.width else 1
             out[i] = room * weight_of(self, i) if room >= LEAST_ROOM else 0
 
     cdef void middle(self, double* out) noexcept nogil:
@@ -148,27 +172,30 @@ cdef class KinkFit(NonSmoothFit):
         self, const double* predictions, double level, int8_t* pieces, double* firmness
     ) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double excess
-        cdef bint mirrored = self.kink.mirrored
+        cdef double excess, width = self.kink.width
+        cdef bint is_flat, mirrored = self.kink.mirrored
         cdef const double* targets = self.targets
         for i in range(self.size):
             excess = predictions[i] - targets[i]
-            pieces[i] = (1 + (excess > 0)) * (1 - (mirrored & (excess * targets[i] > 0)))
-            firmness[i] = fabs(excess)
+            is_flat = (mirrored & (excess * targets[i] > 0)) | (fabs(excess) < width)
+            pieces[i], firmness[i] = (1 + (excess > 0)) * (1 - is_flat), fabs(fabs(excess) - width)
 
     cdef double best_shift(self, const double* predictions) except? -1 nogil:
         cdef Py_ssize_t i, count = 0
         cdef Doubles pairs
-        cdef double weight, needed = 0, noise = TIED_WEIGHT * self._total_weight(self.size)
-        pairs.resize(2 * self.size)
-        for i in range(self.size):
-            weight = weight_of(self, i)
-            needed += weight * (
-                self.kink.upper if _sign(self.kink, self.targets[i]) < 0 else -self.kink.lower
-            )
-            pairs[2 * count], pairs[2 * count + 1] = self.targets[i] - predictions[i], weight
+        cdef Kink kink = self.kink
+        cdef double weight, rise = kink.upper - kink.lower, share = kink.upper / rise, residual
+        cdef double needed = 0, noise = TIED_WEIGHT * self._total_weight(self.size)
+        pairs.resize(2 * self.size * (1 + (kink.width > 0)))
+        for i in range(self.size):  # each corner, with its share of the rise in the slope
+            weight, residual = weight_of(self, i), self.targets[i] - predictions[i]
+            needed += weight * (kink.upper if _sign(kink, self.targets[i]) < 0 else -kink.lower)
+            if kink.width > 0 and weight > 0:
+                pairs[2 * count], pairs[2 * count + 1] = residual + kink.width, share * weight
+                count, weight = count + 1, (1 - share) * weight
+            pairs[2 * count], pairs[2 * count + 1] = residual - kink.width, weight
             count += weight > 0
-        needed /= self.kink.upper - self.kink.lower
+        needed /= rise
         return (
             weighted_quantile(count, pairs.data, needed - noise)
             + weighted_quantile(count, pairs.data, needed + noise)

@@ -15,7 +15,7 @@ cdef class LogSumExpFit(DataFit):
 
     def __init__(self, targets, weights, bint two_sided):
         DataFit.__init__(self, targets, weights, 1)
-        self.smoothing, self.two_sided = 1, two_sided
+        self.smoothing, self.two_sided, self.has_kernel = 1, two_sided, True
         self.has_gap = False  # its conjugate is finite only where the slopes' sizes sum to one
         self.least = 0 if two_sided else -INFINITY
 

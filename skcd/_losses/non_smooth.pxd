@@ -18,6 +18,10 @@ cdef class NonSmoothFit:
     cdef void load(self, const double* targets, const double* weights, Py_ssize_t n) noexcept nogil
     cdef int smooth(self, double smoothing, const double* centre) except -1 nogil
     cdef double exact(self, const double* predictions) noexcept nogil
+    cdef double conjugate(self, const double* slopes) noexcept nogil
+    cdef void excesses(
+        self, const double* predictions, const double* slopes, double* out
+    ) noexcept nogil
     cdef double feasible(self, const double* slopes) noexcept nogil
     cdef void room(self, const double* slopes, double* out) noexcept nogil
     cdef void middle(self, double* out) noexcept nogil

@@ -1,6 +1,10 @@
-"""Losses of the form max over v in a set Q of v · (predictions - targets), and their smoothings."""
+"""Losses of the form max over v in a set Q of v · predictions - conjugate(v), and their smoothings.
+
+The conjugate grows in proportion to v.
+"""
 
 from .._kernels.array cimport doubles_of
+from .._kernels.vectors cimport dot, set_sum
 
 
 cdef class NonSmoothFit:
@@ -49,6 +53,15 @@ cdef class NonSmoothFit:
 
     cdef double exact(self, const double* predictions) noexcept nogil:
         """The loss itself."""
+
+    cdef double conjugate(self, const double* slopes) noexcept nogil:
+        return dot(self.size, slopes, self.targets)
+
+    cdef void excesses(
+        self, const double* predictions, const double* slopes, double* out
+    ) noexcept nogil:
+        """Write the predictions less the conjugate's gradient: how far each is from its kink."""
+        set_sum(self.size, predictions, -1, self.targets, out)
 
     cdef double feasible(self, const double* slopes) noexcept nogil:
         """The largest factor, up to one, that puts the slopes in Q."""

@@ -4,15 +4,19 @@ from .._kernels.sample_loss cimport SampleLoss, Terms
 from .._kernels.vectors cimport clip, exp_all, log1p_all, log_all
 
 # Far beyond any prediction that a line search would accept, so that sums stay finite.
-cdef double HIGHEST = 600.0, LOWEST = -1e100
-# Below this size, exp(e) - 1 - e is summed as a series, as the difference would cancel.
-cdef double SMALL = 0.05
+HIGHEST, LOWEST = 600.0, -1e100
+SMALL = 0.05  # the next term of the series is then below rounding
 
 
 cdef class PoissonLoss(SampleLoss):
     """Half the Poisson deviance of the mean m = exp(prediction): m - y + y log(y / m), y >= 0."""
 
-    cdef double total_curvature(self, double value, double total_target) noexcept nogil:
+    def __init__(self):
+        self.has_level_bound = True
+
+    cdef double total_curvature(
+        self, double value, double total_target, double total_weight
+    ) noexcept nogil:
         # The curvature is m, and the loss is at least (√m - √y)². The triangle inequality then
         # bounds the norm of √m.
         return (sqrt(value) + sqrt(total_target)) ** 2
@@ -31,12 +35,9 @@ cdef class PoissonLoss(SampleLoss):
         exp_all(count, out.bends)
         for i in range(count):
             e, y, mean = out.values[i], targets[i], out.bends[i]
-            near = e * e * (1 / 2.0 + e * (1 / 6.0 + e * (1 / 24.0 + e * (1 / 120.0 + e * (
-                1 / 720.0 + e * (1 / 5040.0 + e * (1 / 40320.0 + e * (1 / 362880.0))))))))
-            far = out.slopes[i] - 1 - e
-            near = near if fabs(e) < SMALL else far
-            # A perfect fit but for rounding, where no relative gap could be met, counts as one.
-            near = y * near if fabs(e) > 4e-15 * (1 + fabs(predictions[i])) else 0.0
+            near, far = exp_excess(e), out.slopes[i] - 1 - e
+            near = y * (near if fabs(e) < SMALL else far)
+            near = 0.0 if is_exact_fit(e, predictions[i]) else near
             far = mean - y * (1 + e)
             out.values[i], out.slopes[i] = far if e > 1 else near, mean - y
 

@@ -9,6 +9,9 @@ cdef class SquaredHingeLoss(SampleLoss):
     def __init__(self):
         self.max_curvature, self.piecewise = 2, True
 
+    def conjugate_shape(self):
+        return -INFINITY, 0.0, 0.0, 0.5, True
+
     cdef void terms(
         self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
     ) noexcept nogil:

@@ -9,6 +9,8 @@ cdef class ColumnHessian(Model):
     cdef Curvature curvature
     cdef const double* weights
     cdef Py_ssize_t n_rows, n_samples, n_intercepts, rank
+    # The rows of the curvature's root, and the length of a vector to which that can be applied.
+    cdef Py_ssize_t root_height, room
     # The rows of one output that have weight, on average.
     cdef double n_counted
     # Whether it is that of least squares on the design, and the value of any constant row.
@@ -23,9 +25,9 @@ cdef class ColumnHessian(Model):
     cdef int follow(self) except -1 nogil
     cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil
     cdef bint moves_intercepts(self) noexcept nogil
-    cdef void apply(self, double* change) noexcept nogil
-    cdef void apply_root(self, double* change) noexcept nogil
-    cdef void apply_transposed_root(self, double* vector) noexcept nogil
+    cdef int apply(self, double* changes, int width) except -1 nogil
+    cdef int apply_root(self, double* change) except -1 nogil
+    cdef int apply_transposed_root(self, double* vector) except -1 nogil
     cdef int adjust(self, const double* slopes, double* gradient) except -1 nogil
     cdef int intercept_step(
         self, const double* displacement, const double* slopes, double* out

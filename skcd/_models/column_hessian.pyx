@@ -4,6 +4,8 @@ Intercepts, and a direction along which the loss is flat, are free to follow the
 those directions and C the loss's curvature, what remains is H = A' C A - F F', where F = A' C N
 root and root root' is the inverse of N' C N. The state is C's diagonal times A d, then for a
 softmax each sample's mean of A d, then F' d.
+
+A curvature with links enters H by its diagonal bound. `apply` and the roots are exact even then.
 """
 
 cimport cython
@@ -16,6 +18,7 @@ from .._kernels.lines cimport Lines, Segment, segment_of
 from .._kernels.residuals cimport LowRank, Residual, SoftmaxResidual, channel_of
 from .._kernels.sample_loss cimport CHUNK
 from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, dot3, pick, total
+from .._losses.data_fit cimport Linkage
 from .._matrix.design cimport output_of
 from .._matrix.submatrix cimport Submatrix
 
@@ -195,23 +198,31 @@ cdef class ColumnHessian(Model):
             n_flat += is_flat
         return n_flat <= (self.curvature.probabilities.size > 0)
 
-    cdef void apply(self, double* change) noexcept nogil:
-        """Multiply a change in the predictions by the curvature."""
-        cdef Py_ssize_t i
-        _remove_class_means(self, change)
-        for i in range(self.n_rows):
-            change[i] *= self.weights[i]
+    cdef int apply(self, double* changes, int width) except -1 nogil:
+        """Multiply a change in the predictions by the curvature or, given links, several."""
+        cdef const double* links = self.curvature.links.or_null()
+        if links == NULL:
+            return _apply_bound(self, changes)
+        (<Linkage>self.curvature.linkage).apply_root(links, changes, width)
+        return (<Linkage>self.curvature.linkage).apply_transposed_root(links, changes, width)
 
-    cdef void apply_root(self, double* change) noexcept nogil:
+    cdef int apply_root(self, double* change) except -1 nogil:
         """Multiply by an R whose R' R is the curvature."""
         cdef Py_ssize_t i
+        cdef const double* links = self.curvature.links.or_null()
+        if links != NULL:
+            return (<Linkage>self.curvature.linkage).apply_root(links, change, 1)
         _remove_class_means(self, change)
         for i in range(self.n_rows if self.weights != NULL else 0):
             change[i] *= sqrt(self.weights[i])
+        return 0
 
-    cdef void apply_transposed_root(self, double* vector) noexcept nogil:
+    cdef int apply_transposed_root(self, double* vector) except -1 nogil:
         cdef Py_ssize_t i, k, n = self.n_samples
+        cdef const double* links = self.curvature.links.or_null()
         cdef double across
+        if links != NULL:
+            return (<Linkage>self.curvature.linkage).apply_transposed_root(links, vector, 1)
         for i in range(self.n_rows):
             vector[i] *= sqrt(self.weights[i])
         for i in range(n if self.curvature.probabilities.size else 0):
@@ -220,6 +231,7 @@ cdef class ColumnHessian(Model):
                 across += vector[k * n + i]
             for k in range(self.n_rows // n):
                 vector[k * n + i] -= across * self.curvature.probabilities[k * n + i]
+        return 0
 
     cdef int adjust(self, const double* slopes, double* gradient) except -1 nogil:
         """Make a gradient what it will be once the intercepts have taken their own step."""
@@ -249,7 +261,7 @@ cdef class ColumnHessian(Model):
         self.work.fill(self.n_rows, 0)
         for r in range(self.rank):
             _add_direction(self, r, dot(self.rank, self.root.data + r * self.rank, sums.data))
-        self.apply(self.work.data)
+        _apply_bound(self, self.work.data)
         axpy(self.n_rows, -1, self.work.data, slopes)
         return 0
 
@@ -258,6 +270,10 @@ cdef int _weigh(ColumnHessian self, const double* weights) except -1 nogil:
     cdef Py_ssize_t i
     self.n_rows, self.n_samples = self.submatrix.design.n_rows, self.submatrix.design.n_samples
     self.weights = self.residual.weights = weights
+    self.root_height = self.n_rows
+    if self.curvature.links.size:
+        self.root_height = (<Linkage>self.curvature.linkage).height
+    self.room = max(self.n_rows, self.root_height)
     self.residual.shares_reading = self.curvature.probabilities.size == 0
     self.residual.shares_writing = weights == NULL
     self.n_counted, self.version = self.n_samples, self.version + 1
@@ -267,6 +283,14 @@ cdef int _weigh(ColumnHessian self, const double* weights) except -1 nogil:
         self.inverse_weights.resize(self.n_rows)
         for i in range(self.n_rows):
             self.inverse_weights[i] = (weights[i] > 1e-300) / max(weights[i], 1e-300)
+    return 0
+
+
+cdef int _apply_bound(ColumnHessian self, double* change) noexcept nogil:
+    cdef Py_ssize_t i
+    _remove_class_means(self, change)
+    for i in range(self.n_rows):
+        change[i] *= self.weights[i]
     return 0
 
 
@@ -311,7 +335,7 @@ cdef double* _image(ColumnHessian self, Py_ssize_t r) except NULL nogil:
         return image
     self.work.fill(self.n_rows, 0)
     _add_direction(self, r, 1)
-    self.apply(image)
+    _apply_bound(self, image)
     return image
 
 

@@ -4,9 +4,9 @@ from libc.math cimport INFINITY
 from libc.stdint cimport intptr_t
 from libc.string cimport memcpy
 
-from .._kernels.dense cimport next_ridge, padded, row_of, stride_for
+from .._kernels.dense cimport PACK, next_ridge, padded, row_of, stride_for
 from .._kernels.gram cimport GramSource, GramTask, dense_gram_cost, mirror, write_gram
-from .._kernels.lines cimport Segment, combine, listed_lines
+from .._kernels.lines cimport Lines, Segment, combine, dots, listed_lines
 from .._kernels.residuals cimport GramResidual, LowRank
 from .._kernels.vectors cimport axpy, dot, pick, rescale
 from .._matrix.design cimport column_of, output_of
@@ -16,10 +16,12 @@ from .column_hessian cimport low_rank_entry
 # Rows that have left the working set may return, and are kept while they are this few.
 cdef double SPARE_SHARE = 0.4, SPARE_ROWS = 24
 cdef double ENTRY_COST = 0.15, VISIT_COST = 12
+cdef double LINK_COST = 3  # for each row of a root and each column, there and back
 
 
 cdef class GramHessian(Model):
-    """The same H as `source`. The state is H d on every row that is held, for each output."""
+    """The H of `source`, or with links the exact one. The state is H d on every row that is held,
+    for each output."""
 
     def __init__(self, ColumnHessian source, Summary summary=None):
         Model.__init__(self, source.submatrix, GramResidual())
@@ -152,6 +154,10 @@ cdef double _cost(GramHessian self, bint is_current) except -1 nogil:
             count, known = count + 1, known + (is_current and self.slot_of[_key(self, j)] >= 0)
     if known == count:
         return 0
+    if self.source.curvature.links.size:
+        return padded(count - known) * (
+            LINK_COST * self.source.room + self.submatrix.pass_cost() / 4
+        ) if self.submatrix.can_gather() else INFINITY
     if self.submatrix.design.n_outputs == 1 or self.source.is_shared:
         return self.submatrix.design.matrix.gram_cost(
             ids_of(&self.submatrix.used), self.source.n_counted, known
@@ -165,6 +171,7 @@ cdef int _extend(GramHessian self) except -1 nogil:
     cdef Py_ssize_t j, slot, known, n_new = 0, n_used = 0, size = self.source.size
     cdef const LowRank* term = &self.source.residual.intercepts
     cdef bint is_coupled = self.submatrix.design.n_outputs > 1 and not self.is_shared
+    cdef bint is_linked = self.source.curvature.links.size > 0
     cdef Integers members
     if self.slot_of.size != self.submatrix.design.size:
         self.slot_of.fill(self.submatrix.design.size, -1)
@@ -183,7 +190,7 @@ cdef int _extend(GramHessian self) except -1 nogil:
                 members[slot] = j
     if n_new == 0:
         return 0
-    if is_coupled or self.keys.size + n_new > min(
+    if is_coupled or is_linked or self.keys.size + n_new > min(
         n_used + SPARE_ROWS + SPARE_SHARE * n_used, self.submatrix.design.matrix.gram_capacity
     ):
         _keep(self, &members)
@@ -203,6 +210,8 @@ cdef int _extend(GramHessian self) except -1 nogil:
     )
     if is_coupled:
         _couple(self, task, &members)
+    elif is_linked:
+        _link(self, known, &members)
     else:
         for slot in range(self.keys.size):
             members[slot] = self.keys[slot]
@@ -225,6 +234,33 @@ cdef void _add_low_rank(GramHessian self, Py_ssize_t slot) noexcept nogil:
             axpy(slot + 1, factor, self.factors.data, row)
         for other in range(slot + 1 if width > 1 else 0):
             row[other] += factor * self.factors[other * width + r]
+
+
+cdef int _link(GramHessian self, Py_ssize_t known, Integers* members) except -1 nogil:
+    """Write the new rows by applying the curvature to their columns, several at a time."""
+    cdef Py_ssize_t a, k, count
+    cdef Segments table
+    cdef Lines lines
+    cdef Doubles panel, units, products
+    self.submatrix.gather()
+    take_lines(&self.submatrix.lines, ids_of(members), &table, &lines)
+    products.resize(members.size * PACK)
+    units.fill(PACK * PACK, 0)
+    for k in range(PACK):
+        units[k * (PACK + 1)] = 1
+    while known < members.size:
+        count = min(PACK, members.size - known)
+        panel.fill(self.source.room * PACK, 0)
+        lines.segments, lines.count = table.data + known * lines.n_slabs, count
+        combine(&lines, units.data, PACK, NULL, panel.data, 1)
+        self.source.apply(panel.data, PACK)
+        lines.segments, lines.count = table.data, known + count
+        dots(&lines, panel.data, PACK, products.data, self.submatrix.design.matrix.n_threads)
+        for k in range(count):
+            for a in range(known + k + 1):
+                self.buffer[(known + k) * self.stride + a] = products[a * PACK + k]
+        known += count
+    return 0
 
 
 cdef int _couple(GramHessian self, GramTask task, Integers* members) except -1 nogil:

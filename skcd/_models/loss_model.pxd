@@ -10,7 +10,7 @@ cdef class LossModel(Model):
     cdef ColumnHessian bound
     # If the curvature is only bounded in the maximum norm, that bound, and otherwise 0.
     cdef double max_norm_curvature, value
-    cdef Doubles first_gradient, shifts, predictions, slopes
+    cdef Doubles first_gradient, start, shifts, predictions, slopes
 
     cdef int begin(self, const double* predictions, double objective) except -1 nogil
     cdef double _loss_at(self, const double* state) except? -1 nogil

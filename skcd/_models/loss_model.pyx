@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs, isinf
 
 from .._kernels.loss_residual cimport TALLY_WIDTH, LogSumExpResidual, LossResidual
-from .._kernels.vectors cimport axpy, dot, rescale, set_sum
+from .._kernels.vectors cimport axpy, dot, rescale, set_sum, total
 from .._losses.data_fit cimport SeparableFit
 from .._losses.log_sum_exp cimport LogSumExpFit
 from .._matrix.submatrix cimport Submatrix
@@ -33,7 +33,8 @@ cdef class LossModel(Model):
         cdef Doubles* weights = &(<LossResidual>self.residual).sample_weights
         cdef double curvature = self.fit.max_curvature
         self.size, self.state_size, self.edition = self.submatrix.size, n, self.edition + 1
-        (<LossResidual>self.residual).start.assign(predictions, n)
+        self.start.assign(predictions, n)
+        _pass_start_on(self)
         (<LossResidual>self.residual).targets = self.fit.targets
         weights.fill(n, 1)
         if self.fit.weights != NULL:
@@ -56,7 +57,7 @@ cdef class LossModel(Model):
         elif isinf(curvature):
             # Descent keeps the loss below the objective, which bounds its curvature.
             self.max_norm_curvature = (<SeparableFit>self.fit).loss.total_curvature(
-                objective, dot(n, weights.data, self.fit.targets)
+                objective, dot(n, weights.data, self.fit.targets), total(n, weights.data)
             )
             curvature = self.max_norm_curvature / n
         self.bound.curvature.weights.copy(weights[0])
@@ -69,10 +70,7 @@ cdef class LossModel(Model):
         return Model.bind(self)
 
     cdef double _loss_at(self, const double* state) except? -1 nogil:
-        set_sum(
-            self.state_size, (<LossResidual>self.residual).start.data, 1, state,
-            self.predictions.data,
-        )
+        set_sum(self.state_size, self.start.data, 1, state, self.predictions.data)
         return self.fit.evaluate(self.predictions.data, self.slopes.data, NULL)
 
     cdef int add_state(self, const double* displacement, double* state) except -1 nogil:
@@ -95,7 +93,7 @@ cdef class LossModel(Model):
         return TERM_COST * Model.visit_cost(self, j)
 
     cdef int settle(self, const double* state) except -1 nogil:
-        cdef double* start = (<LossResidual>self.residual).start.data
+        cdef double* start = self.start.data
         cdef Doubles shifts
         if self.submatrix.design.fit_intercept:
             shifts.fill(self.shifts.size, 0)
@@ -103,5 +101,14 @@ cdef class LossModel(Model):
             self.fit.balance(self.predictions.data, shifts.data, self.slopes.data, 1e-14)
             self.submatrix.design.add_intercepts(shifts.data, start)
             axpy(shifts.size, 1, shifts.data, self.shifts.data)
+            _pass_start_on(self)
         (<LossResidual>self.residual).forget()
         return 0
+
+
+cdef int _pass_start_on(LossModel self) except -1 nogil:
+    """The kernels work on the samples' own loss, so theirs includes any offsets."""
+    cdef Doubles* start = &(<LossResidual>self.residual).start
+    if self.fit.by_sample and (<SeparableFit>self.fit).offsets.size:
+        return start.set_sum(self.start, 1, (<SeparableFit>self.fit).offsets)
+    return start.copy(self.start)

@@ -44,19 +44,20 @@ cdef class RootHessian(GramHessian):
         return ENTRY_COST * n_rows * size if can_hold_root(n_rows, size) else INFINITY
 
     cdef int serve(self) except -1 nogil:
-        cdef Py_ssize_t j, n = self.source.n_rows
+        cdef Py_ssize_t j, n = self.source.root_height
         cdef double* column
         if self.served_edition == self.source.edition:
             return 0
         self.served_edition, self.edition = self.source.edition, self.edition + 1
         self.size, self.state_size, self.version = self.source.size, n + 1, self.version + 1
         self.submatrix.gather()
-        self.buffer.fill(self.size * (n + 1), 0)
+        self.buffer.resize(self.size * (n + 1) + self.source.room)
         self.table.resize(self.size)
         self.diagonal.resize(self.size)
         _span_intercepts(self)
         for j in range(self.size):
             column = self.buffer.data + j * (n + 1)
+            memset(column, 0, self.source.room * sizeof(double))
             line_axpy(&self.submatrix.lines, j, 1, NULL, column)
             self.source.apply_root(column)
             _project_out(n, column, self.directions.data, self.directions.size // n)
@@ -130,14 +131,15 @@ cdef bint can_hold_root(double n_rows, double size) noexcept nogil:
 
 
 cdef int _span_intercepts(RootHessian self) except -1 nogil:
-    cdef Py_ssize_t k, count = 0, n = self.source.n_rows, n_samples = self.source.n_samples
-    cdef Py_ssize_t n_intercepts = n // n_samples * self.submatrix.design.fit_intercept
+    cdef Py_ssize_t k, count = 0, n = self.source.root_height, n_samples = self.source.n_samples
+    cdef Py_ssize_t n_intercepts = self.submatrix.design.n_outputs
+    n_intercepts *= self.submatrix.design.fit_intercept
     cdef double before, after
     cdef double* direction
     for k in range(n_intercepts + (self.source.curvature.flat.size > 0)):
-        self.directions.resize((count + 1) * n)
+        self.directions.resize(count * n + self.source.room)
         direction = self.directions.data + count * n
-        memset(direction, 0, n * sizeof(double))
+        memset(direction, 0, self.source.room * sizeof(double))
         if k < n_intercepts:
             add_constant(n_samples, 1, direction + k * n_samples)
         else:

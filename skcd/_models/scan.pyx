@@ -29,7 +29,8 @@ cdef int scan(Design design, DataFit fit, Scan* at) except -1 nogil:
     cdef bint is_bent = fit.quadratic and at.curvature.weights.size == design.n_rows
     at.curvature.weights.resize(design.n_rows)
     # Each part sums a gradient of its own, and those should stay small beside the matrix.
-    if height == 0 or (n_parts - 1) * design.matrix.n_columns > design.matrix.pass_cost / 4:
+    cdef bint is_wide = (n_parts - 1) * design.matrix.n_columns > design.matrix.pass_cost / 4
+    if height == 0 or is_wide or not fit.by_sample:
         design.multiply(at.point.data, at.predictions.data)
         design.add_intercepts(at.point.data + design.size, at.predictions.data)
         at.loss = fit.evaluate(at.predictions.data, at.slopes.data, &at.curvature)

@@ -48,6 +48,8 @@ class PathDisplay(Display):
         alphas: Any = 100,
         eps: float | None = None,
         sample_weight: Any = None,
+        offset: Any = None,
+        strata: Any = None,
         **options: Any,
     ) -> "PathDisplay":
         """Compute the path of an estimator and plot it.
@@ -66,6 +68,8 @@ class PathDisplay(Display):
             The weakest penalty of a chosen grid, relative to the strongest.
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights.
+        offset, strata : array-like of shape (n_samples,), default=None
+            For an estimator whose ``fit`` takes them.
         **options
             Passed to :meth:`from_path`.
 
@@ -75,8 +79,9 @@ class PathDisplay(Display):
         """
         require_pyplot()
         path = regularization_path(
-            estimator, X, y, alphas=alphas, eps=eps, sample_weight=sample_weight
-        )
+            estimator, X, y, alphas=alphas, eps=eps, sample_weight=sample_weight, offset=offset,
+            strata=strata,
+        )  # fmt: skip
         if getattr(estimator, "weak_learner", None) == "stumps":
             path.feature_names = [f"stump {j}" for j in range(path.coefs.shape[-1])]
         return cls.from_path(path, **options)

@@ -63,7 +63,7 @@ def report(family, seeds, outcomes):
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(prog="python -m unscaled", description=__doc__)
-    parser.add_argument("--count", type=int, default=5500, help="fits, shared among the families")
+    parser.add_argument("--count", type=int, default=8000, help="fits, shared among the families")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; all cores by default")
     options = parser.parse_args(arguments)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from survival import risk_terms
 
 import skcd
 
@@ -34,11 +35,14 @@ class Case:
     lower: object = -np.inf
     upper: object = np.inf
     n_outputs: int = 1
+    #: The offset or strata for ``fit``, and for a Cox model the terms of its likelihood.
+    inputs: dict = field(default_factory=dict)
+    terms: tuple = ()
 
     def fit(self, **params):
         X = data.STORAGE[self.storage](self.X)
-        model = self.model.set_params(fit_intercept=self.fit_intercept, **params)
-        return model.fit(X, self.y, sample_weight=self.sample_weight)
+        params |= {} if self.terms else {"fit_intercept": self.fit_intercept}
+        return self.model.set_params(**params).fit(X, self.y, self.sample_weight, **self.inputs)
 
     @property
     def counts(self):
@@ -193,6 +197,74 @@ def poisson(rng, case, sources):
     return skcd.SparsePoissonRegressor(alpha, **params)
 
 
+def net_or_groups(rng, case, sources, factor, may_be_free, has_bounds=True):
+    """Set an elastic net that may have groups, and return the parameters that ask for it."""
+    if rng.random() < 0.7:
+        return elastic_net(rng, case, factor, (1.0, 0.5, 0.0), may_be_free, has_bounds)
+    ratio, labels = rng.choice([1.0, 0.5]), np.unique(sources, return_inverse=True)[1]
+    params, spreads = {"groups": labels, "l1_ratio": ratio}, np.ones(len(labels))
+    if rng.random() < 0.2:
+        params["standardize"], spreads = True, case.spreads()
+    case.l2 = factor * (1 - ratio) * spreads**2
+    for label, size in enumerate(np.bincount(labels)):
+        case.norms.append(factor * ratio * np.sqrt(size) * np.diag(spreads)[labels == label])
+    return params
+
+
+def _offset(rng, case):
+    """The logarithm of an exposure, some of the time."""
+    if rng.random() < 0.4:
+        case.inputs["offset"] = np.log(rng.uniform(0.01, 1, len(case.X)) * magnitude(rng, 0, 4))
+    return case.inputs.get("offset", 0.0)
+
+
+def tweedie(rng, case, sources, power=None):
+    power = power or rng.choice([1.0, 1.1, 1.5, 1.5, 1.9])
+    means = data.means(rng, case.X.astype(float)) * np.exp(_offset(rng, case))
+    y = means * rng.gamma(rng.choice([0.5, 2, 20]), size=len(means))
+    if power < 2:
+        y[2:] *= rng.random(len(y) - 2) < rng.choice([0.1, 0.7, 1])
+    _mean_of(case, "tweedie", y, power)
+    alpha = strength(rng, 0.01)
+    params = net_or_groups(rng, case, sources, alpha, len(y) > 100)
+    if power == 2:
+        return skcd.SparseGammaRegressor(alpha, **params)
+    return skcd.SparseTweedieRegressor(alpha, power=power, **params)
+
+
+def offset_logistic(rng, case, sources):
+    n_classes = rng.choice([2, 2, 3])
+    _mean_of(case, "logistic" if n_classes == 2 else "multinomial", _labels(rng, case, n_classes))
+    C, case.n_outputs = 1 / strength(rng, 1.0), 1 if n_classes == 2 else n_classes
+    if n_classes == 2:
+        _offset(rng, case)
+    params = net_or_groups(rng, case, sources, 1 / C / case.counts.sum(), False, False)
+    return skcd.SparseLogisticRegression(C, **params)
+
+
+def cox(rng, case, sources):
+    n = len(case.X)
+    case.loss, case.fit_intercept = "cox", True  # as far as centring goes
+    case.y = data.spells(rng, case.X.astype(float), _offset(rng, case))
+    if rng.random() < 0.3:
+        case.inputs["strata"] = rng.integers(rng.choice([2, 5, 5 if n > 500 else n // 4]), size=n)
+    ties = "breslow" if n > 500 else str(rng.choice(["efron", "breslow"]))
+    case.terms = risk_terms(case.y, case.counts, case.inputs.get("strata"), ties)
+    alpha = strength(rng, 0.01)
+    return skcd.SparseCoxRegressor(
+        alpha, ties=ties, **net_or_groups(rng, case, sources, alpha, n > 100)
+    )
+
+
+def svr(rng, case, sources):
+    loss = str(rng.choice(["epsilon_insensitive", "squared_epsilon_insensitive"]))
+    case.loss, case.y = loss, _real(rng, case)
+    case.shape = rng.choice([0, 0.1, 0.1 * case.y.std()])
+    C, scaling = 1 / strength(rng, 1.0), 1.0 if case.fit_intercept and rng.random() < 0.5 else None
+    case.weights, case.l2, case.ridge = C * case.counts, 1.0, scaling or 0.0
+    return skcd.AcceleratedSVRDual(C, loss=loss, epsilon=case.shape, intercept_scaling=scaling)
+
+
 FAMILIES = {
     "lasso": lasso,
     "ridge": ridge,
@@ -205,6 +277,11 @@ FAMILIES = {
     "quantile": quantile,
     "minimax": minimax,
     "poisson": poisson,
+    "gamma": partial(tweedie, power=2),
+    "tweedie": tweedie,
+    "offset_logistic": offset_logistic,
+    "cox": cox,
+    "svr": svr,
 }
 
 

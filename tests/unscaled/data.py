@@ -130,6 +130,18 @@ def count_targets(rng, X):
     return y
 
 
+def spells(rng, X, offset):
+    """Times with censoring, often with ties and sometimes with a late start."""
+    n = len(X)
+    risks = np.clip(signal(rng, X)[:, 0], -4, 4) * rng.choice([0.3, 1, 3]) + offset
+    stops = rng.exponential(np.exp(np.mean(risks) - risks))
+    if n > 500 or rng.random() < 0.5:
+        stops = np.ceil(stops.argsort().argsort() / n * rng.choice([4, 30]) + 0.01)
+    events = (rng.random(n) < rng.choice([0.1, 0.6, 1])) | (np.arange(n) < 2)
+    starts = [stops * rng.random(n) * rng.integers(2, size=n)] if rng.random() < 0.3 else []
+    return np.column_stack([*starts, stops, events])
+
+
 def sample_weights(rng, n):
     kind = rng.choice(["none", "integer", "uneven"], p=[0.6, 0.2, 0.2])
     if kind == "integer":

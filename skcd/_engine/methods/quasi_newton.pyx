@@ -49,7 +49,8 @@ cdef class QuasiNewton(Method):
     cdef Doubles pairs, curvatures, amounts
     cdef Py_ssize_t memory, n_pairs
     cdef double strength, scaling, n_sampled, credit, noise
-    cdef bint is_prepared, is_exact
+    # Predictions that a line search mixed are not `is_scanned`, and may have magnified rounding.
+    cdef bint is_prepared, is_exact, is_scanned
 
     def __init__(self, WorkingSet working_set, seed):
         Method.__init__(self, working_set)
@@ -63,6 +64,7 @@ cdef class QuasiNewton(Method):
         self.linear.fill(size + n_outputs if self.problem.linear.size else 0, 0)
         axpy(self.problem.linear.size, 1, self.problem.linear.data, self.linear.data)
         self.here.predictions.copy(point.predictions)
+        self.is_scanned = False
         self.here.slopes.resize(point.predictions.size)
         self.here.loss = self.fit.evaluate(
             point.predictions.data, self.here.slopes.data, &self.here.curvature
@@ -105,7 +107,7 @@ cdef class QuasiNewton(Method):
     cdef int write(self, Point* base, Point* out) except -1 nogil:
         out.coef.assign(self.here.point.data, base.coef.size)
         out.intercepts.assign(self.here.point.data + base.coef.size, base.intercepts.size)
-        out.has_predictions = not self.fit.quadratic
+        out.has_predictions = self.is_scanned
         return out.predictions.copy(self.here.predictions) if out.has_predictions else 0
 
     cdef double _objective(self, Scan* at) noexcept nogil:
@@ -253,6 +255,7 @@ cdef class QuasiNewton(Method):
             differentiate(self.design, &self.trial)
             self._add_penalty(&self.trial)
             n_passes = 2
+        self.is_scanned = n_passes == 1 and not self.fit.quadratic
         self._remember(length)
         swap(self.here, self.trial)
         return n_passes

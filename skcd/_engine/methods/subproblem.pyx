@@ -67,6 +67,8 @@ cdef double _column_budget(Subproblem self, Goal goal) except? -1 nogil:
         costs.is_cheap(self.hessian.submatrix.design.matrix) and n_keys == size
     ):
         return 0
+    if self.hessian.curvature.links.size:  # the two are different models, and cannot take turns
+        return 0 if costs.exact_model_pays(cost, self.hessian.submatrix.pass_cost()) else INFINITY
     cdef int n_products = 4 if self.hessian.curvature.probabilities.size else 2  # in a visit
     cdef double left = INFINITY if goal.is_step else goal.certificate.error / goal.final
     return costs.column_budget(

@@ -106,8 +106,8 @@ cdef class SmoothedProblem(Problem):
     cdef double loss_of(self, const double* predictions) except? -1 nogil:
         return self.exact.exact(predictions)
 
-    cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
-        return scale * dot(self.exact.size, slopes, self.exact.targets)
+    cdef double conjugate(self, Point* dual, double scale) except? -1 nogil:
+        return scale * self.exact.conjugate(dual.slopes.data)
 
     cdef int state(
         self, Point* point, double objective, double bound, double tol, Certificate* out
@@ -170,7 +170,7 @@ cdef class SmoothedProblem(Problem):
         if limit < ONE or self.escapes(dual.gradient.data) or not _has_anchor(self):
             return bound
         # The anchor's gradient is zero, so moving towards it scales the whole gradient down.
-        near, far = self.conjugate(dual.slopes.data, 1), self.conjugate(self.anchor.data, 1)
+        near, far = self.conjugate(dual, 1), self.exact.conjugate(self.anchor.data)
         cdef Scales scales = self.penalty.dual_scales(dual.gradient.data)
         for k in range(2):
             scale = scales.cautious if k else scales.needed
@@ -269,7 +269,7 @@ cdef class Multipliers(Reduction):
         cdef bint leaps = False
         self.expected.resize(n)
         self.is_under_way = False
-        set_sum(n, point.predictions.data, -1, self.smoothed.exact.targets, self.expected.data)
+        self.smoothed.exact.excesses(point.predictions.data, slopes, self.expected.data)
         # The gap is the smoothed problem's own, plus this slack that only a new centre removes.
         cdef double slack = self.smoothed.loss_of(point.predictions.data)
         slack -= dot(n, slopes, self.expected.data)

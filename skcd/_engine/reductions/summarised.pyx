@@ -85,10 +85,10 @@ cdef class SummarisedProblem(Problem):
         point.has_predictions = point.is_screened = False
         return 0
 
-    cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
+    cdef double conjugate(self, Point* dual, double scale) except? -1 nogil:
         if not self.is_trusted:
-            return Problem.conjugate(self, slopes, scale)
-        return scale * (scale * slopes[0] + slopes[1])
+            return Problem.conjugate(self, dual, scale)
+        return scale * (scale * dual.slopes[0] + dual.slopes[1])
 
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:
         cdef Py_ssize_t j

@@ -1,22 +1,23 @@
-"""The dual of the linear SVM: least squares on the transposed matrix, within a box.
+"""The dual of a linear SVM: least squares on the transposed matrix, within a box.
 
-With β_i = y_i α_i, so that w = X' β, it minimises
+With w = X' β, and the shape of the loss's conjugate, it minimises
 
-    ‖X' β‖² / 2 - y · β + Σ β_i² / (4 C_i)     over y_i β_i >= 0    (squared hinge)
-    ‖X' β‖² / 2 - y · β                        over 0 <= y_i β_i <= C_i    (hinge).
+    ‖X' β‖² / 2 - y · β + Σ (width |β_i| + bend β_i² / (2 C_i))
+
+where -β_i / C_i is within the limits of the loss's slope.
 
 A penalised intercept adds ρ (Σ β)² / 2, with ρ the square of `intercept_scaling`. A free one adds
 the constraint Σ β = 0, which is met by the method of multipliers: the same term, re-centred.
 
 A point's `coef` is β, its `predictions` are w as the transpose has it, its `slopes` are -β, and its
-`loss` is the whole primal objective. The strength is 1 / C.
+`loss` is the whole primal objective. The strength is 1 / C, and results are given over C.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from ..._kernels.array cimport Doubles, Integers, read_doubles, read_integers
-from ..._kernels.vectors cimport add_constant, dot, peak, rescale, total
+from ..._kernels.vectors cimport add_constant, dot, peak, rescale, total, total_size
 from ..._losses.data_fit cimport DataFit
 from ..._losses.non_smooth cimport NonSmoothFit
 from ..._matrix.design cimport Design
@@ -26,27 +27,29 @@ from ..certificate cimport Certificate, bounded
 from ..point cimport Point
 from ..problem cimport BALANCE, Problem
 
-# Over the summed costs: lets an imbalance move the intercept at a tiny C.
-cdef double LEAST_PULL = 100
+cdef double LEAST_PULL = 100  # typical residuals that an imbalance can move the intercept, at any C
 cdef double WORTH_SCALING = 0.05  # the least change, of an old solution, that is made to it
 cdef double CANCELLING = 100  # times the objective, the most that its terms are taken to be
 
 
 @cython.final
 cdef class SvmDual(Problem):
-    """`loss` is the hinge or the squared hinge, and `scaling` is None for a free intercept.
+    """`loss` has a `conjugate_shape`, and `scaling` is None for a free intercept.
 
     `transposed` is a matrix and two lists, as from `_matrix.transposed`.
     """
 
     cdef Matrix rows
-    cdef NonSmoothFit hinge
-    cdef DataFit squared_hinge
+    cdef NonSmoothFit sharp
+    cdef DataFit smooth
+    # The dual's term for a sample of cost one, and the loss of the empty model.
+    cdef Term shape
+    cdef double empty_loss
     cdef const double* labels
     cdef const double* weights
     cdef Integers shared, places
     cdef Doubles row_squares, scores, model
-    cdef bint is_free, is_hinge, is_packed
+    cdef bint is_free, is_mirrored, is_packed
     cdef double centre, stiffness, C
 
     def __init__(self, Matrix rows, transposed, row_squares, loss, scaling):
@@ -55,35 +58,42 @@ cdef class SvmDual(Problem):
         Problem.__init__(self, Design(matrix, None, False), fit, Separable(rows.n_rows), 1)
         self.rows, self.is_free, self.is_packed = rows, scaling is None, shared is not None
         self.stiffness, self.takes_all_violators, self.descends = (scaling or 0) ** 2, True, False
-        self.is_hinge = isinstance(loss, NonSmoothFit)
-        if self.is_hinge:
-            self.hinge = loss
-            self.labels, self.weights = self.hinge.targets, self.hinge.weights
+        if isinstance(loss, NonSmoothFit):
+            self.sharp, shape = loss, loss.conjugate_shape()
+            self.labels, self.weights = self.sharp.targets, self.sharp.weights
         else:
-            self.squared_hinge = loss
-            self.labels, self.weights = self.squared_hinge.targets, self.squared_hinge.weights
+            self.smooth, shape = loss, loss.loss.conjugate_shape()
+            self.labels, self.weights = self.smooth.targets, self.smooth.weights
+        self.shape, self.is_mirrored = Term(shape[2], shape[3], -shape[1], -shape[0]), shape[4]
         read_doubles(&self.row_squares, row_squares)
         read_integers(&self.shared, shared)
         read_integers(&self.places, places)
-        self.design.is_surveyed = True
+        self.scores.fill(rows.n_rows, 0)
+        self.design.is_surveyed, self.empty_loss = True, self.loss_of(self.scores.data)
 
     cdef inline Term* _terms(self) noexcept nogil:
         return (<Separable>self.penalty).terms.data
 
+    cdef inline double _limit(self, Py_ssize_t i, double beta) noexcept nogil:
+        return self._terms()[i].upper if beta > 0 else -self._terms()[i].lower
+
     cdef int set_strength(self, double strength) except -1 nogil:
         cdef Py_ssize_t i, n = self.row_squares.size
-        cdef double cost, end, typical = 0
+        cdef double cost, costs = 0, typical = 0
+        cdef Term term
         (<Separable>self.penalty).expand()
-        self.strength, self.C, self.null_loss = strength, 1 / strength, 0
+        self.strength, self.unit, self.C = strength, strength, 1 / strength
+        self.null_loss = self.C * self.empty_loss
         for i in range(n):
-            cost = self.C * (self.weights[i] if self.weights != NULL else 1)
-            end = self.labels[i] * (cost if self.is_hinge or cost == 0 else INFINITY)
-            self._terms()[i] = Term(
-                0, 0 if self.is_hinge or cost == 0 else 0.5 / cost, min(end, 0.0), max(end, 0.0)
-            )
-            self.null_loss, typical = self.null_loss + cost, typical + cost * self.row_squares[i]
+            cost, term = self.C * (self.weights[i] if self.weights != NULL else 1), self.shape
+            if self.is_mirrored and self.labels[i] < 0:
+                term.lower, term.upper = -term.upper, -term.lower
+            term = Term(term.l1, term.l2 / cost, cost * term.lower, cost * term.upper)
+            self._terms()[i] = term if cost else Term(0, 0, 0, 0)
+            costs, typical = costs + cost, typical + cost * self.row_squares[i]
         if self.is_free:
-            self.stiffness = (typical + LEAST_PULL) / self.null_loss
+            cost = self.null_loss / costs if self.shape.l2 == 0 else 1
+            self.stiffness = (typical + LEAST_PULL * cost) / costs
         self.constant = sqrt(self.stiffness)
         self.design.squares.copy(self.row_squares)
         add_constant(n, self.stiffness, self.design.squares.data)
@@ -109,15 +119,13 @@ cdef class SvmDual(Problem):
         point.predictions.resize(self.design.n_rows)
         self.design.multiply(beta, point.predictions.data)
         bend = dot(self.design.n_rows, point.predictions.data, point.predictions.data)
-        bend += (
-            2 * self.penalty.value(beta) + (not self.is_free) * self.stiffness * total(n, beta) ** 2
-        )
+        cdef double flat = self.shape.l1 * total_size(n, beta, NULL)
+        bend += 2 * (self.penalty.value(beta) - flat)
+        bend += (not self.is_free) * self.stiffness * total(n, beta) ** 2
         for i in range(n):
             if beta[i] != 0:
-                factor = min(
-                    factor, (self._terms()[i].upper - self._terms()[i].lower) / fabs(beta[i])
-                )
-        factor = min(factor, dot(n, self.labels, beta) / bend) if bend > 0 else 1
+                factor = min(factor, self._limit(i, beta[i]) / fabs(beta[i]))
+        factor = min(factor, max(dot(n, self.labels, beta) - flat, 0.0) / bend) if bend > 0 else 1
         if fabs(factor - 1) > WORTH_SCALING:
             rescale(n, factor, beta)
             self.penalty.project(beta)
@@ -154,19 +162,19 @@ cdef class SvmDual(Problem):
     cdef int _balance(self, double* intercept) except -1 nogil:
         cdef double shift
         self.work.resize(self.scores.size)
-        if self.is_hinge:
-            shift = self.hinge.best_shift(self.scores.data)
+        if self.sharp is not None:
+            shift = self.sharp.best_shift(self.scores.data)
             add_constant(self.scores.size, shift, self.scores.data)
             intercept[0] += shift
         else:
-            self.squared_hinge.balance(self.scores.data, intercept, self.work.data, BALANCE)
+            self.smooth.balance(self.scores.data, intercept, self.work.data, BALANCE)
         return 0
 
     cdef double loss_of(self, const double* scores) except? -1 nogil:
         self.work.resize(self.row_squares.size)
-        if self.is_hinge:
-            return self.hinge.exact(scores)
-        return self.squared_hinge.evaluate(scores, self.work.data, NULL)
+        if self.sharp is not None:
+            return self.sharp.exact(scores)
+        return self.smooth.evaluate(scores, self.work.data, NULL)
 
     cdef double _cost_of_repair(
         self, const double* beta, const double* scores, double imbalance
@@ -178,21 +186,19 @@ cdef class SvmDual(Problem):
             return 0
         self.work.resize(n)
         for i in range(n):  # variables strictly inside the box move for free, to first order
-            size, limit = fabs(beta[i]), self._terms()[i].upper - self._terms()[i].lower
-            self.work[i] = (size < limit) * (
-                size if self.labels[i] * imbalance > 0 else min(limit - size, size)
-            )
+            size, limit = fabs(beta[i]), self._limit(i, beta[i])
+            move = size if beta[i] * imbalance > 0 else min(limit - size, size)
+            self.work[i] = move if size < limit else 0
         for i in range(0 if total(n, self.work.data) >= fabs(imbalance) else n):
-            self.work[i] = fabs(beta[i]) * (self.labels[i] * imbalance > 0)
+            self.work[i] = fabs(beta[i]) * (beta[i] * imbalance > 0)
         limit = -imbalance / total(n, self.work.data)
         for i in range(n):
             if self.work[i]:
                 move = limit * self.work[i]
                 slope += move * (scores[i] - self.labels[i] + self._terms()[i].l2 * beta[i])
-                length, bend = (
-                    length + sqrt(self.row_squares[i]) * fabs(move),
-                    bend + self._terms()[i].l2 * move**2
-                )
+                slope += move * copysign(self.shape.l1, beta[i])
+                length += sqrt(self.row_squares[i]) * fabs(move)
+                bend += self._terms()[i].l2 * move**2
         return slope + (length * length + bend) / 2
 
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:

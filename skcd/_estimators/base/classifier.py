@@ -133,7 +133,7 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         ndarray of shape (n_samples,) or (n_samples, n_classes)
             Scores.
         """
-        return self._scores(X, _flat)
+        return self._scores(X, flat)
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict the class with the highest score.
@@ -149,7 +149,7 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
             Labels.
         """
         check_is_fitted(self, "coef_")
-        return self._scores(X, partial(_best_class, self.classes_))
+        return self._scores(X, partial(best_class, self.classes_))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy.
@@ -183,15 +183,15 @@ def reweighted(data: Data, factors: Floats) -> Data:
     return replace(data, weights=relative, weight_scale=scale * data.weight_scale)
 
 
-def _flat(scores: Floats) -> Floats:
+def flat(scores: Floats) -> Floats:
     return scores[:, 0] if scores.shape[1] == 1 else scores
 
 
-def _best_class(classes: np.ndarray, scores: Floats) -> np.ndarray:
+def best_class(classes: np.ndarray, scores: Floats) -> np.ndarray:
     return classes[(scores[:, 0] > 0).astype(np.intp) if scores.shape[1] == 1 else scores.argmax(1)]
 
 
-def _log_probabilities(factor: float, multinomial: bool, scores: Floats) -> Floats:
+def log_probabilities(factor: float, multinomial: bool, scores: Floats) -> Floats:
     if scores.shape[1] == 1:
         return log_expit(factor * np.column_stack([-scores, scores]))
     logs = scores if multinomial else log_expit(factor * scores)
@@ -202,7 +202,6 @@ class ProbabilityMixin:
     """For a loss whose minimiser is the log-odds over ``_odds_factor``."""
 
     _odds_factor = 1.0
-    _multinomial = False
     _scores: Any
 
     def predict_log_proba(self, X: Any) -> Floats:
@@ -218,7 +217,7 @@ class ProbabilityMixin:
         ndarray of shape (n_samples, n_classes)
             Log-probabilities, in the order of ``classes_``.
         """
-        return self._scores(X, partial(_log_probabilities, self._odds_factor, self._multinomial))
+        return self._scores(X, partial(log_probabilities, self._odds_factor, False))
 
     def predict_proba(self, X: Any) -> Floats:
         """Estimate the probability of each class. One-vs-rest estimates are normalised.

@@ -29,6 +29,24 @@ groups : int, array-like, dict or callable, default=1
     A size, for groups of consecutive columns; one label per column; a list of lists of
     column indices or names; a dict of such lists; or a function that takes a feature
     name, or all of them, to labels. Every column must be in exactly one group.""",
+    "optional_groups": """\
+groups : int, array-like, dict or callable, default=None
+    Groups of columns, as in :class:`GroupLassoBCD`. They replace ``‖w‖₁`` by
+    ``Σ_g weight_g * ‖w_g‖₂``, where a group spans all classes or outputs.
+group_weights : array-like or dict, default=None
+    Those weights, in place of ``penalty_weights``. None means the root of the group's
+    number of columns. 0 leaves the norm out, and ``inf`` excludes the group.""",
+    "group_attributes": """\
+groups_, active_groups_ : ndarray
+    Given ``groups``, each column's label, and the labels of the groups that are not zero.""",
+    "log_link_attributes": """\
+coef_ : ndarray of shape (n_features,)
+    The coefficients, on the scale of the logarithm of the mean.
+intercept_ : float
+    The intercept, on the same scale.""",
+    "offset": """\
+offset : array-like of shape (n_samples,), default=None
+    A known term of each sample's linear predictor, such as the logarithm of its exposure.""",
     "search_parameters": """\
 cv : int, splitter or iterable, default=None
     As in scikit-learn; None means 5 folds, stratified for a classifier.

@@ -25,9 +25,18 @@ from .report import diagnostics, warn_if_unconverged
 from .run import Run
 from .selectors import penalty_name
 from .stored import Derived, Stored, defaults
-from .validation import Data, check_data, check_features, check_real_targets, finite_matrix
+from .validation import (
+    Data,
+    check_data,
+    check_features,
+    check_real_targets,
+    check_row_input,
+    finite_matrix,
+    refuse_lazy,
+)
 
 Self = TypeVar("Self", bound="LinearEstimator")
+ONE_OFFSET = "An offset is added to the log-odds of two classes, but there are more classes."
 
 
 def _feature_attributes(data: Data) -> dict[str, Any]:
@@ -52,6 +61,10 @@ class LinearEstimator(CallbackSupportMixin, Stored):
     _takes_dask: ClassVar[bool] = False
     #: Whether the fitted attributes include a dual solution.
     _reports_slopes: ClassVar[bool] = False
+    #: What ``fit`` takes for each row, beside y and the weights.
+    _row_inputs: ClassVar[tuple[str, ...]] = ()
+    #: Whether ``score`` comes from ``_rank_scores``, and not from ``_losses``.
+    _scores_by_rank: ClassVar[bool] = False
     n_features_in_: int
     coef_: Floats
     intercept_: Any
@@ -149,9 +162,12 @@ class LinearEstimator(CallbackSupportMixin, Stored):
         self
             The fitted estimator.
         """
+        return self._fit(X, y, sample_weight)
+
+    def _fit(self: Self, X: Any, y: Any, sample_weight: Any, **inputs: Any) -> Self:
         clock = Clock()
         settings = self._settings()
-        data = self._prepare(check_data(self, X, y, sample_weight, settings.n_threads))
+        data = self._prepare(check_data(self, X, y, sample_weight, settings.n_threads, **inputs))
         callbacks = Callbacks(self, X, y, sample_weight)
         with progress_bar(self.verbose, type(self).__name__) as progress:
             solutions = self._fit_data(data, settings, Run(settings, clock, progress), callbacks)
@@ -221,9 +237,21 @@ class LinearEstimator(CallbackSupportMixin, Stored):
         """Return the mean losses at which ``score`` is 0, or None if it is not made that way."""
         return np.ones(1)
 
-    def _scores(self, X: Any, convert: Callable[[Floats], np.ndarray] = np.asarray) -> Any:
+    def _rank_scores(self, scores: Floats, data: Data, rows: Indices, weights: Floats) -> Floats:
+        """Return each model's ``score`` on some rows, from scores as ``_losses`` gets them."""
+        raise NotImplementedError
+
+    def _scores(
+        self, X: Any, convert: Callable[[Floats], np.ndarray] = np.asarray, offset: Any = None
+    ) -> Any:
         """Return a function of the scores of each row, lazily if X is a Dask collection."""
         check_is_fitted(self, "coef_")
+        if offset is not None:
+            refuse_lazy("offset", X, offset)
+            scores = self._scores(X)
+            if scores.size > len(scores):
+                raise ValueError(ONE_OFFSET)
+            return convert((scores.T + check_row_input("offset", offset, len(scores))).T)
         if not is_dask(X):
             return convert(self._local_scores(check_features(self, X)))
         from ..._distributed import arrays

@@ -23,8 +23,8 @@ ADVICE = {
     "raise tol",
     "float32": "Progress stopped at the precision of float32 coefficients. Raise tol, or pass X "
     "as float64",
-    "separable": "The classes are separable, so without a penalty no minimiser exists and the "
-    "coefficients would grow for ever. Add a penalty",
+    "separable": "The classes are separable, or the events can be told in order, so without a "
+    "penalty no minimiser exists and the coefficients would grow for ever. Add a penalty",
     "diverged": "The iterates diverged, so the stepsizes are too long for this tau. Use a safe "
     "eso, such as 'auto'",
     "unbounded": "The objective falls without end, so no minimiser exists",

@@ -1,6 +1,6 @@
 """Check the data of a fit or a prediction, without changing it or the estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,8 @@ class Data:
     fold: int | None = None
     #: Whether X stands for one of single precision, which the coefficients will have.
     was_single: bool = False
+    #: Whatever else was given for each row, such as "offset".
+    inputs: dict[str, np.ndarray] = field(default_factory=dict)
 
     def matrix(self, n_threads: int) -> Matrix:
         return (RemoteMatrix if self.is_distributed else LocalMatrix)(self.X, n_threads)
@@ -112,13 +114,18 @@ def check_features(estimator: BaseEstimator, X: Any) -> MatrixLike:
 
 
 def check_data(
-    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, n_threads: int
+    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, n_threads: int, **inputs: Any
 ) -> Data:
     """Check the data of a fit. Whether X is finite shows in the first pass over it, not here."""
     if y is None:
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
+    inputs = {name: value for name, value in inputs.items() if value is not None}
+    for name, value in inputs.items():
+        if name not in estimator._row_inputs:
+            raise ValueError(f"{type(estimator).__name__} takes no {name}.")
+        refuse_lazy(name, X, value)
     if is_dask(X) and estimator._takes_dask:
         from ..._distributed import arrays
         from ..._distributed.matrix import DaskMatrix
@@ -130,13 +137,40 @@ def check_data(
         matrix = as_matrix(estimator, X, n_threads)
         X, y, sample_weight = together(X, y, sample_weight)
     y = estimator._check_targets(y)
-    if len(y) != matrix.shape[0]:
-        raise ValueError(
-            f"Found input variables with inconsistent numbers of samples: X has "
-            f"{matrix.shape[0]} and y has {len(y)}."
-        )
+    require_same_length(matrix.shape[0], y)
     weights, scale = normalise(check_sample_weight(sample_weight, len(y)))
-    return Data(matrix, y, weights, scale, _feature_names(X))
+    inputs = {name: check_row_input(name, value, len(y)) for name, value in inputs.items()}
+    return Data(matrix, y, weights, scale, _feature_names(X), inputs=inputs)
+
+
+def require_same_length(n_samples: int, y: np.ndarray) -> None:
+    if len(y) != n_samples:
+        raise ValueError(
+            f"Found input variables with inconsistent numbers of samples: X has {n_samples} and y "
+            f"has {len(y)}."
+        )
+
+
+def refuse_lazy(name: str, X: Any, values: Any) -> None:
+    if is_dask(X) or is_dask(values):
+        raise ValueError(f"{name} cannot be used with Dask input. Compute X and {name} first.")
+
+
+def check_row_input(name: str, values: Any, n_samples: int) -> np.ndarray:
+    """Check an offset, which is a number for each sample, or strata, which are labels."""
+    values = unwrap(values)
+    if np.shape(values) != (n_samples,):
+        raise ValueError(f"{name} has shape {np.shape(values)}, expected ({n_samples},).")
+    if name == "offset":
+        return check_array(values, ensure_2d=False, dtype=np.float64, order="C", input_name=name)
+    labels = np.asarray(values)
+    try:
+        distinct = np.unique(labels)
+    except TypeError as error:
+        raise ValueError(f"{name} must be labels of one kind, with none missing.") from error
+    if (distinct != distinct).any():
+        raise ValueError(f"{name} has no label for sample {(labels != labels).argmax()}.")
+    return labels
 
 
 def _feature_names(X: Any) -> np.ndarray | None:

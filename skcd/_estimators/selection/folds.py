@@ -13,7 +13,7 @@ from ..base.run import Run
 from ..base.validation import Data, normalise
 from ..tasks.solutions import PASSES, Solution, Solutions, count_iterations, stacked
 from .path import Path
-from .path_scores import mean_losses
+from .path_scores import default_scores, mean_losses
 from .scoring import Scorer
 
 
@@ -107,12 +107,11 @@ class Fold:
             rows = rows[np.asarray(weights)[rows] != 0]
         if scorer is None:
             return -mean_losses(estimator, data, paths, rows, self._weights[rows]).mean(axis=1)
-        if scorer.is_default and len(rows) > 1:
-            null = estimator._null_losses(data.y[rows], self._weights[rows])
-            if null is not None and null.all():
-                losses = mean_losses(estimator, data, paths, rows, self._weights[rows])
-                return 1 - (losses / null).mean(axis=1)
-        score = scorer.on(self.data.X, self.data.y, rows)
+        if scorer.is_default:
+            scores = default_scores(estimator, data, paths, rows, self._weights[rows])
+            if scores is not None:
+                return scores
+        score = scorer.on(self.data, rows)
         steps = range(len(paths[0].outcomes))
         models = (estimator._holding(_attributes(estimator, data, paths, step)) for step in steps)
         return np.array([score(model) for model in models])

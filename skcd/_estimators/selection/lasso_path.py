@@ -1,43 +1,11 @@
 """``lasso_path`` and ``enet_path``, with scikit-learn's signatures."""
 
-from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._engine.settings import Settings
-from ..base.validation import Data
 from ..lasso import ParallelElasticNet
-from ..tasks.layout import Layout
-from ..tasks.least_squares import LeastSquares
-from ..tasks.penalised import TaskFactory
-from ..tasks.regularisers import group_penalty
 from .path import trace
-
-
-class _MultiTaskElasticNet(ParallelElasticNet):
-    """The norm of each feature's coefficients across the outputs takes the place of its size."""
-
-    def _n_workers(self, data: Data, settings: Settings) -> int:
-        return 1
-
-    def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
-        if (
-            self.positive
-            or self.bounds is not None
-            or self.penalty_weights is not None
-            or self.standardize
-        ):
-            raise ValueError(
-                "With a 2-D y the path takes none of positive, bounds, penalty_weights and "
-                "standardize. Use regularization_path with GroupLassoBCD for those."
-            )
-        (n_samples, size), outputs = data.X.shape, data.y.T
-        starts, weights = len(outputs) * np.arange(size + 1), np.full(size, float(self.l1_ratio))
-        penalty = group_penalty(starts, n_samples, 0.0, weights, ridge=1 - self.l1_ratio)
-        shared = LeastSquares(data, False, outputs, settings, n_fits, Layout(None, len(outputs)))
-        return [partial(shared.task, penalty, 1 / n_samples, 0)]
 
 
 def enet_path(
@@ -108,9 +76,14 @@ def enet_path(
         )
     if n_alphas is not None and np.ndim(alphas) == 0 and alphas not in (None, n_alphas):
         raise ValueError(f"n_alphas={n_alphas} contradicts alphas={alphas}. Give only alphas.")
-    model = (_MultiTaskElasticNet if np.ndim(y) == 2 else ParallelElasticNet)(
+    if np.ndim(y) == 2 and positive:
+        raise ValueError(
+            "With a 2-D y the path does not take positive, as scikit-learn's does not. Use "
+            "regularization_path with ParallelElasticNet(groups=1, positive=True) for that."
+        )
+    model = ParallelElasticNet(
         l1_ratio=l1_ratio, precompute=precompute, copy_X=copy_X, verbose=verbose, positive=positive,
-        fit_intercept=False,
+        fit_intercept=False, groups=1 if np.ndim(y) == 2 else None,
     )  # fmt: skip
     if params.keys() <= vars(model).keys():
         model.__dict__.update(params)  # set_params takes longer than a small path

@@ -13,7 +13,7 @@ from ..base.stored import defaults, public
 from ..group_lasso import GroupLassoBCD
 from ..lasso import ParallelElasticNet, ParallelLasso
 from ..logistic import SparseLogisticRegression
-from .search import PathSearch, Search
+from .search import PathSearch, RowInputRequests, Search
 
 
 class _NamedSearch(PathSearch):
@@ -79,6 +79,7 @@ class ParallelElasticNetCV(_RegressionSearch):
     """
 
     _estimator_class = ParallelElasticNet
+    groups: Any
     l1_ratio: Any
 
     def __init__(
@@ -94,6 +95,8 @@ class ParallelElasticNetCV(_RegressionSearch):
         positive: bool = False,
         bounds: Any = None,
         penalty_weights: Any = None,
+        groups: Any = None,
+        group_weights: Any = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         precompute: Any = "auto",
@@ -118,7 +121,7 @@ class ParallelElasticNetCV(_RegressionSearch):
         return _ratios(self.l1_ratio, "l1_ratio")
 
     def _check_targets(self, y: Any) -> Any:
-        return _single_output(y)
+        return _single_output(y) if self.groups is None else y
 
     def _own_attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
         given = {} if COUNT.accepts(self.alphas) else {"alphas_": search.grids[0]}
@@ -291,7 +294,7 @@ class GroupLassoBCDCV(_RegressionSearch):
 
 @public
 @documented
-class SparseLogisticRegressionCV(ClassifierMixin, _NamedSearch):
+class SparseLogisticRegressionCV(ClassifierMixin, RowInputRequests, _NamedSearch):
     """Logistic regression with ``C`` cross-validated, like ``LogisticRegressionCV``.
 
     Its attributes have the shapes that scikit-learn gives with ``use_legacy_attributes=False``.
@@ -338,6 +341,8 @@ class SparseLogisticRegressionCV(ClassifierMixin, _NamedSearch):
         refit: bool = True,
         class_weight: Any = None,
         penalty_weights: Any = None,
+        groups: Any = None,
+        group_weights: Any = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         metric: str = "auto",

@@ -90,6 +90,8 @@ def regularization_path(
     alphas: Any = 100,
     eps: float | None = None,
     sample_weight: Any = None,
+    offset: Any = None,
+    strata: Any = None,
 ) -> Bunch:
     """Fit an estimator along a path of its ``alpha``, or of its ``C``, with warm starts.
 
@@ -111,6 +113,8 @@ def regularization_path(
         1e-8 for the SVM and ridge regression.
     sample_weight : array-like of shape (n_samples,), default=None
         Non-negative weights.
+    offset, strata : array-like of shape (n_samples,), default=None
+        For an estimator whose ``fit`` takes them.
 
     Returns
     -------
@@ -129,7 +133,7 @@ def regularization_path(
     [0, 5, 8, 10]
     """
     require_skcd(estimator)
-    return trace(clone(estimator), X, y, sample_weight, alphas, eps)
+    return trace(clone(estimator), X, y, sample_weight, alphas, eps, offset=offset, strata=strata)
 
 
 def trace(
@@ -140,11 +144,14 @@ def trace(
     values: Any,
     eps: float | None,
     first_coef: Any = None,
+    **inputs: Any,
 ) -> Bunch:
     clock, length = Clock(), count_values(values)
     check_parameters("the path", {"eps": eps}, GRID_RULES)
     settings = estimator._settings()
-    data = estimator._prepare(check_data(estimator, X, y, sample_weight, settings.n_threads))
+    data = estimator._prepare(
+        check_data(estimator, X, y, sample_weight, settings.n_threads, **inputs)
+    )
     start = None
     if first_coef is not None:
         shape = (*data.y.shape[1:], data.X.shape[1])

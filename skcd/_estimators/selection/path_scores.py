@@ -1,5 +1,6 @@
 """The default scores of all the models of a path at once, without making an estimator of each."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,23 +15,46 @@ from ..tasks.solutions import Solutions
 _BATCH = 2048
 
 
+def default_scores(
+    estimator: LinearEstimator, data: Data, paths: list[Solutions], rows: Indices, weights: Floats
+) -> Floats | None:
+    """Return each model's ``score`` on some rows, or None if it must be asked for that."""
+    if estimator._scores_by_rank:
+        scores = np.concatenate([part for _, part in _batches(estimator, data, paths, rows)])
+        return estimator._rank_scores(scores, data, rows, weights)
+    null = estimator._null_losses(data.y[rows], weights) if len(rows) > 1 else None
+    if null is None or not null.all():
+        return None
+    return 1 - (mean_losses(estimator, data, paths, rows, weights) / null).mean(axis=1)
+
+
 def mean_losses(
     estimator: LinearEstimator, data: Data, paths: list[Solutions], rows: Indices, weights: Floats
 ) -> Floats:
     """Return the mean of ``estimator._losses`` on some rows, for each model and output."""
     shares, total = weights / weights.sum(), np.zeros(1)
+    for own, scores in _batches(estimator, data, paths, rows):
+        total = total + np.tensordot(shares[own], estimator._losses(scores, data.y[rows[own]]), 1)
+    return total
+
+
+def _batches(
+    estimator: LinearEstimator, data: Data, paths: list[Solutions], rows: Indices
+) -> Iterator[tuple[slice, Floats]]:
+    """Yield parts of ``rows``, with their scores over the models and outputs."""
     X, places = data.X, rows
     if sp.issparse(X) and X.format == "csc":  # each selection of rows would read all of it
         X, places = X[rows].tocsr(), np.arange(len(rows))
     for first in range(0, len(rows), _BATCH):
-        batch = places[first : first + _BATCH]
+        own = slice(first, first + _BATCH)
+        batch = places[own]
         is_run = (np.diff(batch) == 1).all()
         chunk = X[batch[0] : batch[-1] + 1] if is_run else X[batch]
         scores = [_scores(estimator, data, chunk, path) for path in paths]
         joined = scores[0] if len(paths) == 1 else np.concatenate(scores, axis=2)
-        losses = estimator._losses(joined, data.y[rows[first : first + _BATCH]])
-        total = total + np.tensordot(shares[first : first + _BATCH], losses, 1)
-    return total
+        if "offset" in data.inputs:
+            joined += data.inputs["offset"][rows[own], None, None]
+        yield own, joined
 
 
 def _scores(estimator: LinearEstimator, data: Data, chunk: Any, path: Solutions) -> Floats:

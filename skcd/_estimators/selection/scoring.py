@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial, update_wrapper
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from sklearn.metrics import check_scoring
 from sklearn.utils import _safe_indexing, indexable
 
 from ..._typing import Indices
+from ..base.validation import Data
+
+PREDICTING = ("predict", "predict_proba", "predict_log_proba", "decision_function", "score")
 
 
 def requests_metadata(scoring: Any) -> bool:
@@ -54,12 +58,14 @@ class Scorer:
             return cls(function, {})
         raise ValueError("With sample_weight, a scoring function must take sample_weight too.")
 
-    def on(self, X: Any, y: np.ndarray, rows: Indices) -> Callable[[Any], float]:
+    def on(self, data: Data, rows: Indices) -> Callable[[Any], float]:
         """Return the function that scores a model on some rows of the data."""
-        options = {name: _cut(value, rows, len(y)) for name, value in self.metadata.items()}
-        X, y = X[rows], y[rows]
+        options = {name: _cut(value, rows, len(data.y)) for name, value in self.metadata.items()}
+        X, y = data.X[rows], data.y[rows]
+        inputs = {name: values[rows] for name, values in data.inputs.items()}
 
         def score(model: Any) -> float:
+            _bind(model, inputs)
             try:
                 return float(self.function(model, X, y, **options))
             except ValueError:
@@ -70,6 +76,14 @@ class Scorer:
                 return float(self.function(model, X, y, labels=model.classes_, **options))
 
         return score
+
+
+def _bind(model: Any, inputs: dict[str, Any]) -> None:
+    """A scorer passes a model nothing but X, so its methods are given the rest beforehand."""
+    for name in (*PREDICTING, "predict_survival_function") if inputs else ():
+        if (method := getattr(model, name, None)) is not None:
+            own = {key: inputs[key] for key in inputs.keys() & inspect.signature(method).parameters}
+            setattr(model, name, update_wrapper(partial(method, **own), method))
 
 
 def _cut(value: Any, rows: Indices, n_samples: int) -> Any:

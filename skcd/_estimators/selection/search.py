@@ -12,7 +12,12 @@ from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -34,13 +39,14 @@ from ..base.validation import Data, check_data, check_sample_weight
 from ..tasks.least_squares import SharedGram
 from .folds import Fold, FoldResult
 from .path import GRID_RULES, Path, count_values, require_skcd
-from .scoring import Scorer, requests_metadata
+from .scoring import PREDICTING, Scorer, requests_metadata
 
 Self = TypeVar("Self", bound="PathSearch")
 #: BLAS scores smaller data on one thread anyway, and setting its limit would be felt.
 _SERIAL_SIZE = 5000
 #: On smaller data a scorer in Python takes most of the time, and threads would only wait for it.
 _SCORED_ON_THREADS = 1e6
+_ROW_INPUTS = ("offset", "strata")
 _RULES = GRID_RULES | dict.fromkeys(("one_standard_error", "store_paths", "refit"), FLAG)
 
 
@@ -161,7 +167,9 @@ class PathSearch(CallbackSupportMixin, Stored):
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights, used in the fits, the grid and the scores.
         **params
-            ``groups``, or with metadata routing whatever the splitter and the scorer request.
+            ``offset`` and ``strata``, if the estimator takes them, for the fits and the scores.
+            ``groups`` for the splitter, or with metadata routing whatever that and the scorer
+            request.
 
         Returns
         -------
@@ -179,11 +187,13 @@ class PathSearch(CallbackSupportMixin, Stored):
         length = count_values(values, f"{template._strength_name}s")
         estimators = [clone(template).set_params(**variant) for variant in variants]
         settings = [estimator._settings() for estimator in estimators][-1]
-        raw = check_data(template, X, self._check_targets(y), sample_weight, settings.n_threads)
+        inputs = {name: params.get(name) for name in template._row_inputs}
+        y = self._check_targets(y)
+        raw = check_data(template, X, y, sample_weight, settings.n_threads, **inputs)
         data = template._prepare(raw)
         splitter = check_cv(self.cv, raw.y, classifier=is_classifier(template))
         weights = check_sample_weight(sample_weight, len(raw.y))
-        for_splitter, for_scorer = self._route(weights, params)
+        for_splitter, for_scorer = self._route(weights, params, template)
         scorer = None
         if not self._scores_by_squared_error():
             scorer = Scorer.build(template, self.scoring, weights, for_scorer)
@@ -224,17 +234,23 @@ class PathSearch(CallbackSupportMixin, Stored):
     def _check_targets(self, y: Any) -> Any:
         return y
 
-    def _route(self, sample_weight: Any, params: dict[str, Any]) -> tuple[dict, dict | None]:
+    def _route(
+        self, sample_weight: Any, params: dict[str, Any], template: LinearEstimator
+    ) -> tuple[dict, dict | None]:
         """Return the metadata for the splitter and, if it has made requests, for the scorer."""
+        params = {name: value for name, value in params.items() if value is not None}
+        for name in params.keys() & set(_ROW_INPUTS) - set(template._row_inputs):
+            if not self._router().consumes("fit", [name]):
+                raise ValueError(f"{type(template).__name__} takes no {name}.")
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", sample_weight=sample_weight, **params)
             for_scorer = dict(routed.scorer.score) if requests_metadata(self.scoring) else None
             return dict(routed.splitter.split), for_scorer
-        if unknown := params.keys() - {"groups"}:
+        if unknown := params.keys() - {"groups", *_ROW_INPUTS}:
             raise ValueError(
                 f"fit got {sorted(unknown)}, which needs enable_metadata_routing=True."
             )
-        return params, None
+        return {name: params[name] for name in params.keys() & {"groups"}}, None
 
     def _score_folds(
         self,
@@ -319,41 +335,58 @@ class PathSearch(CallbackSupportMixin, Stored):
         check_is_fitted(self, "best_estimator_")
         return self.best_estimator_
 
-    def predict(self, X: Any) -> Any:
-        """Predict with ``best_estimator_``."""
-        return self._best().predict(X)
+    def predict(self, X: Any, **params: Any) -> Any:
+        """Predict with ``best_estimator_``, which is passed any ``offset``."""
+        return self._best().predict(X, **params)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> float:
         """Return the ``score`` of ``best_estimator_``, whatever ``scoring`` is."""
-        return float(self._best().score(X, y, sample_weight))
+        return float(self._best().score(X, y, sample_weight, **params))
 
     @_offered("decision_function")
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: Any, **params: Any) -> Floats:
         """Return the scores of ``best_estimator_``."""
-        return self._best().decision_function(X)
+        return self._best().decision_function(X, **params)
 
     @_offered("predict_proba")
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: Any, **params: Any) -> Floats:
         """Return the probabilities of ``best_estimator_``."""
-        return self._best().predict_proba(X)
+        return self._best().predict_proba(X, **params)
 
     @_offered("predict_log_proba")
-    def predict_log_proba(self, X: Any) -> Floats:
+    def predict_log_proba(self, X: Any, **params: Any) -> Floats:
         """Return the log-probabilities of ``best_estimator_``."""
-        return self._best().predict_log_proba(X)
+        return self._best().predict_log_proba(X, **params)
 
-    def get_metadata_routing(self) -> MetadataRouter:
-        """Route the metadata of ``fit`` to the splitter and the scorer."""
+    @_offered("predict_survival_function")
+    def predict_survival_function(self, X: Any, times: Any, **params: Any) -> Floats:
+        """Return the survival curves of ``best_estimator_``."""
+        return self._best().predict_survival_function(X, times, **params)
+
+    def _router(self) -> MetadataRouter:
         splitter = self.cv if hasattr(self.cv, "split") else None
         scorer = self.scoring if requests_metadata(self.scoring) else None
         return (
             MetadataRouter(owner=type(self).__name__)
-            .add_self_request(self)
             .add(
                 splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
             )
             .add(scorer=scorer, method_mapping=MethodMapping().add(caller="fit", callee="score"))
         )
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Route the metadata of ``fit`` to the splitter and the scorer.
+
+        A request for ``offset`` or ``strata`` may be set on the search or on its estimator.
+        """
+        own = get_routing_for_object(super().get_metadata_routing())  # a copy
+        inner = get_routing_for_object(getattr(self, "estimator", None))
+        for method in ("fit", *PREDICTING):
+            requests = getattr(own, method).requests
+            for name, alias in getattr(inner, method).requests.items():
+                if name in _ROW_INPUTS and requests.get(name) is None:
+                    getattr(own, method).add_request(param=name, alias=alias)
+        return self._router().add_self_request(own)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -361,9 +394,19 @@ class PathSearch(CallbackSupportMixin, Stored):
         return tags
 
 
+class RowInputRequests:
+    """Lets metadata routing ask for what the methods of a search take as keywords."""
+
+    __metadata_request__fit = __metadata_request__score = dict.fromkeys(_ROW_INPUTS)
+    __metadata_request__predict = __metadata_request__decision_function = dict.fromkeys(["offset"])
+    __metadata_request__predict_proba = __metadata_request__predict_log_proba = dict.fromkeys(
+        ["offset"]
+    )
+
+
 @public
 @documented
-class PathSearchCV(MetaEstimatorMixin, PathSearch):
+class PathSearchCV(MetaEstimatorMixin, RowInputRequests, PathSearch):
     """Choose ``alpha`` or ``C`` for any skcd estimator, by cross-validation along its path.
 
     The estimator's ``n_jobs`` is the budget of threads that the folds share, and its ``verbose``

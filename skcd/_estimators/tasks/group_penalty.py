@@ -1,26 +1,29 @@
-"""What the group estimators share: their penalty, and the changes of basis that it may need."""
+"""What estimators with groups share: their penalty, and the changes of basis that it may need."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..._engine.settings import Settings
 from ..._matrix.design import Design
 from ..._matrix.storage import canonical
 from ..._typing import Floats, Indices
 from ..base.grouping import Grouping, read_groups
+from ..base.parameters import GROUPS, NONE
 from ..base.validation import Data
-from .building import coefficient_limits, column_spreads
+from .building import coefficient_limits, column_spreads, design_for, elastic_net
 from .layout import Layout
-from .regularisers import PenaltyFactory, group_penalty
+from .regularisers import PenaltyFactory, group_penalty, scaled_weights
 from .solutions import Solution
 
 #: A Gram matrix shows the variance of a direction to a few digits down to this share of the top.
 _RESOLVED = 1e-11
 #: After a second look at the data, a direction with less than this share is rounding.
 _RANK_TOLERANCE = 1e-24
+OPTIONAL_GROUPS = {"groups": NONE | GROUPS}
 
 
 class GroupPenaltyMixin:
@@ -36,13 +39,20 @@ class GroupPenaltyMixin:
     def _l1_share(self) -> float:
         return 1.0
 
+    def _shares(self) -> tuple[float, float, float]:
+        """Return the shares of the groups' norms, of L1 and of the ridge."""
+        return 1 - self.l1_ratio, self.l1_ratio, 0.0
+
     def _grouping(self, data: Data) -> Grouping:
         return read_groups(self.groups, data.X.shape[1], data.feature_names, "groups")
 
     def _state_penalty(
-        self, data: Data, n_threads: int, n_outputs: int = 1
+        self, data: Data, n_threads: int, n_outputs: int = 1, scale: float | None = None
     ) -> tuple[Data, PenaltyFactory, Layout]:
-        """Return the data in the basis where the penalty is plain, the penalty and the way back."""
+        """Return the data in the basis where the penalty is plain, the penalty and the way back.
+
+        The penalty is multiplied by ``scale``, by default the number of samples.
+        """
         grouping, size = self._grouping(data), data.X.shape[1]
         layout = Layout(grouping.order, n_outputs)
         order = np.arange(size) if layout.order is None else layout.order
@@ -67,8 +77,9 @@ class GroupPenaltyMixin:
             lower, upper = (np.repeat((limit * spreads)[order], n_outputs) for limit in limits)
             limits = lower, upper
         weights = grouping.weights(self.group_weights)
-        starts = n_outputs * grouping.starts
-        return data, group_penalty(starts, len(data.y), self.l1_ratio, weights, limits), layout
+        norm, l1, ridge = ((scale or len(data.y)) * share for share in self._shares())
+        norms = scaled_weights(norm, weights)
+        return data, group_penalty(n_outputs * grouping.starts, norms, l1, ridge, limits), layout
 
     def _check_basis(self, data: Data) -> None:
         if data.is_distributed:
@@ -81,6 +92,8 @@ class GroupPenaltyMixin:
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
         model = super()._model(data, solutions)  # type: ignore[misc]
+        if self.groups is None:
+            return model
         if self.bounds is not None:  # a change of basis rounds, and may cross them
             limits = coefficient_limits(self.positive, self.bounds, data.X.shape[1])
             np.clip(model["coef_"], *limits, out=model["coef_"])
@@ -89,6 +102,40 @@ class GroupPenaltyMixin:
             "groups_": grouping.labels[grouping.codes],
             "active_groups_": grouping.active(model["coef_"]),
         }
+
+
+class ElasticNetMixin(GroupPenaltyMixin):
+    """An elastic net, in which ``groups`` may replace the L1 norm."""
+
+    orthonormalize = False
+    penalty_weights: Any
+
+    def _l1_share(self) -> float:
+        return self.l1_ratio
+
+    def _shares(self) -> tuple[float, float, float]:
+        return self.l1_ratio, 0.0, 1 - self.l1_ratio
+
+    def _occasional_attributes(self) -> Iterable[str]:
+        return (*super()._occasional_attributes(), "groups_", "active_groups_")  # type: ignore[misc]
+
+    def _has_groups(self) -> bool:
+        if self.groups is None and self.group_weights is not None:
+            raise ValueError("group_weights needs groups. Without them, use penalty_weights.")
+        if self.groups is not None and self.penalty_weights is not None:
+            raise ValueError("penalty_weights needs groups=None. With groups, use group_weights.")
+        return self.groups is not None
+
+    def _state_problem(
+        self, data: Data, settings: Settings, scale: float, n_outputs: int = 1
+    ) -> tuple[Design, PenaltyFactory, Layout]:
+        """For a loss that is not quadratic, and a penalty that is multiplied by ``scale``."""
+        if self._has_groups():
+            data, penalty, layout = self._state_penalty(data, settings.n_threads, n_outputs, scale)
+            return design_for(data, self.fit_intercept, settings, layout), penalty, layout
+        layout = Layout(None, n_outputs)
+        design = design_for(data, self.fit_intercept, settings, layout)
+        return design, elastic_net(self, design, scale, self.l1_ratio), layout
 
 
 def _roots(design: Design, groups: list[Indices]) -> tuple[Any, Any]:

@@ -40,19 +40,23 @@ def separable_penalty(
     return partial(Separable, size, total * l1_ratio, total * (1 - l1_ratio) * spreads, *limits)
 
 
+def scaled_weights(factor: float, weights: Floats) -> Floats:
+    """An infinite weight stays so, even for a factor of zero."""
+    return np.multiply(factor, weights, out=weights.copy(), where=weights < np.inf)
+
+
 def group_penalty(
     starts: Indices,
-    scale: float,
-    l1_ratio: float,
-    weights: Floats,
-    limits: Limits = UNLIMITED,
+    norms: Floats,
+    l1: float = 0.0,
     ridge: float = 0.0,
+    limits: Limits = UNLIMITED,
 ) -> PenaltyFactory:
-    """``scale * ((1 - l1_ratio) Σ weights ‖w_g‖ + l1_ratio ‖w‖₁ + ridge ‖w‖² / 2)``."""
-    size, excluded = int(starts[-1]), np.isinf(weights)
+    """``Σ norms ‖w_g‖ + l1 ‖w‖₁ + ridge ‖w‖² / 2``. An infinite norm excludes its group."""
+    size, excluded = int(starts[-1]), np.isinf(norms)
     if excluded.any():
         limits = _held_at_zero(limits, np.repeat(excluded, np.diff(starts)))
-    norms = scale * (1 - l1_ratio) * np.where(excluded, 0, weights)
+    norms = np.where(excluded, 0, norms)
     if len(norms) == size:
-        return partial(Separable, size, norms + scale * l1_ratio, scale * ridge, *limits)
-    return lambda: Groups(starts, norms, Separable(size, scale * l1_ratio, scale * ridge, *limits))
+        return partial(Separable, size, norms + l1, ridge, *limits)
+    return lambda: Groups(starts, norms, Separable(size, l1, ridge, *limits))

@@ -29,7 +29,7 @@ class ConstantColumnTask(PenalisedTask):
 
 @dataclass
 class SvmTask:
-    """A primal task minimises the objective over C, and a dual one the objective itself."""
+    """Its task minimises the objective over C."""
 
     task: PenalisedTask
     is_primal: bool
@@ -39,16 +39,15 @@ class SvmTask:
         self, strengths: Floats, start: Start | None = None, observer: Observer | None = None
     ) -> Solutions:
         strengths = strengths / self.weight_scale
-        if not self.is_primal:
-            return self.task.solve(strengths, start, observer)
-        if start is not None and start.slopes is not None:
+        if self.is_primal and start is not None and start.slopes is not None:
             # Slopes are in units of C, which may have changed. The largest was at its limit.
             weights = self.task.design.sample_weights
             sizes = np.abs(start.slopes) / (1.0 if weights is None else np.maximum(weights, 1e-300))
             start = start._replace(slopes=start.slopes / max(1 / strengths[0], sizes.max()))
         solutions = self.task.solve(strengths, start, observer)
         solutions.rescale(1 / strengths)
-        solutions.slopes = solutions.slopes / strengths[-1]
+        if self.is_primal:
+            solutions.slopes = solutions.slopes / strengths[-1]
         return solutions
 
     def without_loss(self, strengths: Floats, intercept: float) -> Solutions:

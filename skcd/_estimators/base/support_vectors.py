@@ -1,0 +1,111 @@
+"""What support vector classification and regression share: their dual, and when to use it."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._engine.monitor import Monitor
+from ..._engine.route import solver_for, svm_dual_solver, svm_works_on_features
+from ..._engine.settings import Settings
+from ..._matrix.design import Design, require_finite
+from ..._matrix.transposed import transposed
+from ..._penalties.separable import Separable
+from ..._typing import Floats
+from ..tasks.penalised import Offsets, PenalisedTask, Task
+from ..tasks.solutions import Solution, Start
+from ..tasks.svm import ConstantColumnTask, SvmTask
+from .estimator import LinearEstimator
+from .parameters import NONE, POSITIVE, RULES
+from .validation import Data
+
+
+class SupportVectorMachine(LinearEstimator):
+    _rules = RULES | {"intercept_scaling": NONE | POSITIVE}
+    _strength_name = "C"
+    _path_eps = 1e-8
+    _takes_dask = _reports_slopes = True
+    loss: str
+    intercept_scaling: float | None
+    support_: np.ndarray
+    dual_coef_: Floats
+    _n_samples_: int
+
+    def _loss(self, targets: Floats, data: Data, n_threads: int) -> Any:
+        raise NotImplementedError
+
+    def _is_smooth(self) -> bool:
+        return self.loss.startswith("squared")
+
+    def _has_free_intercept(self) -> bool:
+        return self.fit_intercept and self.intercept_scaling is None
+
+    def _machine_tasks(
+        self, data: Data, settings: Settings, n_tasks: int, offsets: Offsets
+    ) -> Callable[[Floats, Monitor], Task]:
+        """Do the work that tasks share, and return what makes one from its targets."""
+        if self.intercept_scaling is not None and not self.fit_intercept:
+            raise ValueError("intercept_scaling needs fit_intercept=True; otherwise leave it None.")
+        scaling = self.intercept_scaling if self.fit_intercept else 0.0
+        design = Design(data.matrix(settings.n_threads), data.weights, scaling is None)
+        options: dict[str, Any] = {
+            "single_precision": data.is_single,
+            "offsets": offsets,
+            "keeps_slopes": True,
+        }
+
+        def on_samples(rows: tuple, squares: Floats, targets: Floats, monitor: Monitor) -> Task:
+            loss, own = self._loss(targets, data, settings.n_threads), (rows[0].fresh(), *rows[1:])
+            matrix, ridge = design.matrix.fresh(), Separable(design.size, l2=1.0)
+            solver = svm_dual_solver(matrix, own, squares, loss, scaling, settings, monitor)
+            task = PenalisedTask(solver, monitor, design, ridge, **options)
+            return SvmTask(task, False, data.weight_scale)
+
+        def on_features(targets: Floats, monitor: Monitor) -> Task:
+            own = design.twin() if n_tasks > 1 else design
+            loss, ridge = self._loss(targets, data, settings.n_threads), Separable(own.size, l2=1.0)
+            # Where the best intercept is not unique, take the middle one, as libsvm does.
+            solver = solver_for(
+                own, loss, ridge, 1.0, settings, monitor, centres_intercept=scaling is None
+            )
+            kind: Any = partial(ConstantColumnTask, scaling=scaling) if scaling else PenalisedTask
+            return SvmTask(kind(solver, monitor, own, ridge, **options), True, data.weight_scale)
+
+        if not svm_works_on_features(design.matrix, settings, self._is_smooth()):
+            matrix = design.surveyed().matrix if scaling is None else design.matrix
+            rows = transposed(matrix) if matrix.is_local else (matrix.transposed(), None, None)
+            squares = matrix.row_norms()
+            require_finite(matrix, squares)
+            if not svm_works_on_features(matrix, settings, self._is_smooth(), rows[0], squares):
+                return partial(on_samples, rows, squares)
+        if scaling:
+            design = Design(design.matrix.with_constant(scaling), data.weights, False)
+        if n_tasks > 1:
+            design.surveyed()
+        return on_features
+
+    def _l1_share(self) -> float:
+        return 0.0
+
+    def _top_strength(self, data: Data) -> float:
+        return 1e4
+
+    def _starts(self, data: Data, n_tasks: int) -> Sequence[Start | None]:
+        starts = super()._starts(data, n_tasks)
+        if starts[0] is None or self._n_samples_ != len(data.y):
+            return [None] * n_tasks
+        slopes = np.zeros((n_tasks, len(data.y)))
+        slopes[:, self.support_] = -self.dual_coef_
+        return [
+            start and start._replace(slopes=own) for start, own in zip(starts, slopes, strict=True)
+        ]
+
+    def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
+        slopes = np.array([() if each.slopes is None else each.slopes for each in solutions])
+        support = np.flatnonzero(slopes.any(axis=0))
+        return super()._model(data, solutions) | {
+            "support_": support,
+            "dual_coef_": 0.0 - slopes[:, support],
+            "_n_samples_": len(data.y),
+        }
