@@ -72,7 +72,8 @@ def test_the_grid_respects_standardize(entry):
 @each("sparse", "positive", variants=True)
 def test_the_grid_respects_positive(entry):
     X, y = data_for(entry)
-    X[:, 0 if entry.has("times") else 1] *= 10  # the strongest column wants a negative coefficient
+    # Make the strongest column one that wants a negative coefficient.
+    X[:, entry.make().fit(X, y).coef_.argmin() if entry.has("times") else 1] *= 10
     path = assert_starts_at_the_first_change(entry.make(positive=True), X, y)
     assert (path.coefs >= 0).all()
     assert path.alphas[0] < regularization_path(entry.make(), X, y, alphas=1).alphas[0]

@@ -107,6 +107,20 @@ def test_the_cv_curve_shows_errors_and_the_choice():
     assert legend(display)[:2] == ["l1_ratio = 0.2", "l1_ratio = 0.9"]
 
 
+@pytest.mark.parametrize(
+    ("model", "label"),
+    [
+        (skcd.ParallelLasso, "R²"),
+        (skcd.SparseGammaRegressor, "D²"),
+        (skcd.SparseCoxRegressor, "Concordance"),
+    ],
+)
+def test_the_cv_curve_names_the_default_score(model, label):
+    X, y = regression()
+    search = skcd.PathSearchCV(model(), alphas=3, cv=2).fit(X, 1 + np.abs(y))
+    assert CVDisplay.from_estimator(search).ax_.get_ylabel() == label
+
+
 def test_the_cv_curve_of_a_classifier_with_one_split():
     search = skcd.SparseLogisticRegressionCV(Cs=3, cv=[(np.arange(30), np.arange(30, 40))])
     display = CVDisplay.from_estimator(search.fit(*classes(2)))

@@ -95,7 +95,8 @@ cdef Py_ssize_t n_joining(
     cdef double first = max(FIRST_SIZE, min(size / COLUMNS_PER_MEMBER, n_rows / ROWS_PER_MEMBER))
     cdef double room = max(first * n_blocks / size + EXTRA_BLOCKS, GROWTH * n_free)
     cdef double wanted = PER_VIOLATOR * n_violating + PER_FREE_BLOCK * n_free + EXTRA_BLOCKS
-    return <Py_ssize_t>(wanted if takes_all else min(room, wanted))
+    # Leaving out less than half of the blocks saves less than the round that it may cost.
+    return <Py_ssize_t>(wanted if takes_all or 2 * room > n_blocks else min(room, wanted))
 
 
 cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil:

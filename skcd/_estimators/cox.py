@@ -102,7 +102,7 @@ class SparseCoxRegressor(ElasticNetMixin, LinearRegressor):
 
     _rules = RULES | OPTIONAL_GROUPS | {"ties": one_of("efron", "breslow")}
     _row_inputs = ("offset", "strata")
-    _scores_by_rank = True
+    _scores_by_rank, _score_name = True, "concordance"
     fit_intercept = True  # the likelihood ignores it, and columns are centred along with it
     ties: str
     event_times_: Floats

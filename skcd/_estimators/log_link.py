@@ -38,7 +38,7 @@ class _LogLinkRegressor(ElasticNetMixin, LinearRegressor, OffsetEstimator):
     """The variance of y is in proportion to its mean to some ``power``."""
 
     _rules = RULES | OPTIONAL_GROUPS | {"power": _POWER}
-    _takes_dask = True
+    _takes_dask, _score_name = True, "D²"
     power: float
 
     def __init__(

@@ -19,8 +19,10 @@ cdef extern from "panel_ops.h" nogil:
         bint, int, Py_ssize_t, Py_ssize_t, const void*, Py_ssize_t, const double*, double*
     )
     void skcd_wide(int, int, bint, const Segment*, Py_ssize_t, double*, double*)
+    void skcd_wide_band(int, bint, const Segment*, Py_ssize_t, Py_ssize_t, double*, double*)
 
 cdef enum:
+    BAND = 8  # the lines that `skcd_wide_band` takes
     PART_COST = 120_000  # the least work that repays waking a thread, which may wait for a core
     CACHED_BYTES = 1_000_000  # what a core's own cache holds
     LINE_COST = 6  # of starting on a line
@@ -96,6 +98,38 @@ cdef inline const void* _corner(const Lines* lines, Py_ssize_t line, Py_ssize_t 
     return <const void*><intptr_t>(lines.values + (line * lines.length + low) * lines.value_size)
 
 
+cdef bint _is_band(const Lines* lines, Window window, Py_ssize_t slab) noexcept nogil:
+    """Whether a window begins with enough dense, listed lines over the same positions."""
+    cdef Py_ssize_t line
+    cdef Segment own, first = segment_of(lines, window.first, slab)
+    if lines.index_size or lines.segments == NULL or window.last - window.first < BAND:
+        return False
+    for line in range(window.first + 1, window.first + BAND):
+        own = segment_of(lines, line, slab)
+        if own.offset != first.offset or own.size != first.size:
+            return False
+    return True
+
+
+cdef void _multiply_wide(
+    const Lines* lines, Window window, Py_ssize_t slab, bint scatters, Py_ssize_t width,
+    double* table, double* own,
+) noexcept nogil:
+    """`table` has a row for each position, and `own` for each line. One is added to."""
+    cdef Segment segment
+    while window.first < window.last:
+        if _is_band(lines, window, slab):
+            skcd_wide_band(
+                lines.value_size, scatters, lines.segments + window.first * lines.n_slabs + slab,
+                lines.n_slabs, width, table, own,
+            )
+            window.first, own = window.first + BAND, own + BAND * width
+        else:
+            segment = segment_of(lines, window.first, slab)
+            skcd_wide(lines.value_size, lines.index_size, scatters, &segment, width, table, own)
+            window.first, own = window.first + 1, own + width
+
+
 cdef void add_dots(
     const Lines* lines, Window window, const double* vectors, Py_ssize_t width, double* out
 ) noexcept nogil:
@@ -120,17 +154,14 @@ cdef void add_dots(
         lines.ops.dot_lines(&segment, lines.starts + window.first, count, vectors, out)
         return
     for slab in range(lines.n_slabs):
+        if width > 1:
+            _multiply_wide(lines, window, slab, False, width, <double*>vectors, out)
+            continue
         for line in range(count):
             if lines.segments != NULL and lines.index_size and line + LOOKAHEAD < count:
                 request(lines, window.first + line + LOOKAHEAD, slab)
             segment = segment_of(lines, window.first + line, slab)
-            if width == 1:
-                out[line] += lines.ops.dot(&segment, vectors)
-            else:
-                skcd_wide(
-                    lines.value_size, lines.index_size, False, &segment, width, <double*>vectors,
-                    out + line * width,
-                )
+            out[line] += lines.ops.dot(&segment, vectors)
 
 
 cdef void add_lines(
@@ -157,14 +188,10 @@ cdef void add_lines(
         segment = Segment(lines.values, lines.indices, 0, 0)
         lines.ops.axpy_lines(&segment, lines.starts + window.first, count, factors, out)
         return
+    if width > 1:
+        _multiply_wide(lines, window, slab, True, width, out, <double*>factors)
+        return
     for line in range(count):
-        if width > 1:
-            segment = segment_of(lines, window.first + line, slab)
-            skcd_wide(
-                lines.value_size, lines.index_size, True, &segment, width, out,
-                <double*>factors + line * width,
-            )
-            continue
         if lines.segments != NULL and line + LOOKAHEAD < count and factors[line + LOOKAHEAD] != 0:
             request(lines, window.first + line + LOOKAHEAD, slab)
         if factors[line] != 0:

@@ -96,3 +96,44 @@ SKCD_KERNEL(void, skcd_wide,
             (int value_size, int index_size, bool scatters, const Segment *x, Index width,
              double *table, double *own),
             (value_size, index_size, scatters, *x, width, table, own))
+
+/* The same for eight dense segments over the same positions, which lie `step` apart in a list.
+ * W of them share each row of the table, whose traffic would otherwise set the pace. */
+template <int W, class T>
+SKCD_INLINE void wide_band(bool scatters, const Segment *x, Index step, Index width, double *table,
+                           double *own) {
+    const int PACKS = 8 / W;
+    const Index size = x->size;
+    for (Index left = 0; left < width; left += 8)
+        for (int first = 0; first < 8; first += W) {
+            double *row = table + x->offset * width + left, *corner = own + first * width + left;
+            const T *values[W];
+            SKCD_PACK(W) held[W][PACKS];
+            SKCD_UNROLL for (int g = 0; g < W; g++) {
+                values[g] = (const T *)(intptr_t)x[(first + g) * step].values;
+                SKCD_UNROLL for (int j = 0; j < PACKS; j++)
+                    held[g][j] = load<W>(corner + g * width + j * W);
+            }
+            for (Index k = 0; scatters && k < size; k++, row += width)
+                SKCD_UNROLL for (int j = 0; j < PACKS; j++) {
+                    SKCD_PACK(W) sum = load<W>(row + j * W);
+                    SKCD_UNROLL for (int g = 0; g < W; g++) sum += (double)values[g][k] * held[g][j];
+                    store(row + j * W, sum);
+                }
+            for (Index k = 0; !scatters && k < size; k++, row += width)
+                SKCD_UNROLL for (int j = 0; j < PACKS; j++) {
+                    const SKCD_PACK(W) part = load<W>(row + j * W);
+                    SKCD_UNROLL for (int g = 0; g < W; g++) held[g][j] += (double)values[g][k] * part;
+                }
+            SKCD_UNROLL for (int g = 0; g < W; g++)
+                SKCD_UNROLL for (int j = 0; j < PACKS; j++)
+                    if (!scatters) store(corner + g * width + j * W, held[g][j]);
+        }
+}
+template <int W, class... A> SKCD_INLINE void skcd_wide_band_of(int value_size, A... a) {
+    value_size == 4 ? wide_band<W, float>(a...) : wide_band<W, double>(a...);
+}
+SKCD_KERNEL(void, skcd_wide_band,
+            (int value_size, bool scatters, const Segment *x, Index step, Index width,
+             double *table, double *own),
+            (value_size, scatters, x, step, width, table, own))

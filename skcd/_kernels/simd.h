@@ -78,7 +78,18 @@ static inline int skcd_width() {
     static Result name##_2 parameters { return name##_of<2> arguments; }                      \
     static Result(*const name) parameters =                                                   \
         skcd_width() == 8 ? name##_8 : skcd_width() == 4 ? name##_4 : name##_2;
+
+/* The same for a function of plain loops, which is inlined into a caller for each set. */
+template <class F>
+__attribute__((target("avx512f,avx512dq,avx512vl,fma"), flatten)) static void call_8(F f) { f(); }
+template <class F> __attribute__((target("avx2,fma"), flatten)) static void call_4(F f) { f(); }
+template <class F> static void call_widest(F f) {
+    static const int width = skcd_width();
+    width == 8 ? call_8(f) : width == 4 ? call_4(f) : f();
+}
+#define SKCD_VECTORISED(function, ...) call_widest([&] { function(__VA_ARGS__); })
 #else
+#define SKCD_VECTORISED(function, ...) function(__VA_ARGS__)
 #define SKCD_KERNEL(Result, name, parameters, arguments) \
     static Result name parameters { return name##_of<SKCD_PLAIN_WIDTH> arguments; }
 #endif

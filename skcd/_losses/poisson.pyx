@@ -1,11 +1,8 @@
 from libc.math cimport INFINITY, fabs, sqrt
 
 from .._kernels.sample_loss cimport SampleLoss, Terms
+from .._kernels.simd cimport vectorised
 from .._kernels.vectors cimport clip, exp_all, log1p_all, log_all
-
-# Far beyond any prediction that a line search would accept, so that sums stay finite.
-HIGHEST, LOWEST = 600.0, -1e100
-SMALL = 0.05  # the next term of the series is then below rounding
 
 
 cdef class PoissonLoss(SampleLoss):
@@ -24,37 +21,49 @@ cdef class PoissonLoss(SampleLoss):
     cdef void terms(
         self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
     ) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double e, y, mean, near, far
-        for i in range(count):
-            out.values[i], out.bends[i] = targets[i], clip(predictions[i], LOWEST, HIGHEST)
-        log_all(count, out.values)
-        for i in range(count):
-            out.values[i] = out.slopes[i] = out.bends[i] - out.values[i]
-        exp_all(count, out.slopes)
-        exp_all(count, out.bends)
-        for i in range(count):
-            e, y, mean = out.values[i], targets[i], out.bends[i]
-            near, far = exp_excess(e), out.slopes[i] - 1 - e
-            near = y * (near if fabs(e) < SMALL else far)
-            near = 0.0 if is_exact_fit(e, predictions[i]) else near
-            far = mean - y * (1 + e)
-            out.values[i], out.slopes[i] = far if e > 1 else near, mean - y
+        vectorised(_terms, count, predictions, targets, out)
 
     cdef void conjugates(
         self, Py_ssize_t count, const double* slopes, const double* targets, Terms* out
     ) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double y, mean, near, far
-        for i in range(count):
-            out.values[i], out.slopes[i] = targets[i], slopes[i] + targets[i]
-            out.bends[i] = min(slopes[i] / max(targets[i], 1e-300), 1.0)
-        log_all(count, out.values)
-        log_all(count, out.slopes)
-        log1p_all(count, out.bends)
-        for i in range(count):
-            y, mean = targets[i], slopes[i] + targets[i]
-            far = max(mean, 0.0) * (out.slopes[i] - 1) - y * (out.values[i] - 1)
-            near = slopes[i] * (out.values[i] - 1) + max(mean, 0.0) * out.bends[i]
-            near = far if slopes[i] > y else near
-            out.values[i] = near if mean >= -1e-15 * y else INFINITY
+        vectorised(_conjugates, count, slopes, targets, out)
+
+
+cdef inline void _terms(
+    Py_ssize_t count, const double* predictions, const double* targets, Terms* out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double e, y, mean, near, far
+    for i in range(count):
+        out.values[i], out.bends[i] = targets[i], clip(predictions[i], LOWEST, HIGHEST)
+    log_all(count, out.values)
+    for i in range(count):
+        out.values[i] = out.slopes[i] = out.bends[i] - out.values[i]
+    exp_all(count, out.slopes)
+    exp_all(count, out.bends)
+    for i in range(count):
+        e, y, mean = out.values[i], targets[i], out.bends[i]
+        near, far = exp_excess(e), out.slopes[i] - 1 - e
+        near = y * (near if fabs(e) < SMALL else far)
+        near = 0.0 if is_exact_fit(e, predictions[i]) else near
+        far = mean - y * (1 + e)
+        out.values[i], out.slopes[i] = far if e > 1 else near, mean - y
+
+
+cdef inline void _conjugates(
+    Py_ssize_t count, const double* slopes, const double* targets, Terms* out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double y, mean, near, far
+    for i in range(count):
+        out.values[i], out.slopes[i] = targets[i], slopes[i] + targets[i]
+        out.bends[i] = min(slopes[i] / max(targets[i], 1e-300), 1.0)
+    log_all(count, out.values)
+    log_all(count, out.slopes)
+    log1p_all(count, out.bends)
+    for i in range(count):
+        y, mean = targets[i], slopes[i] + targets[i]
+        far = max(mean, 0.0) * (out.slopes[i] - 1) - y * (out.values[i] - 1)
+        near = slopes[i] * (out.values[i] - 1) + max(mean, 0.0) * out.bends[i]
+        near = far if slopes[i] > y else near
+        out.values[i] = near if mean >= -1e-15 * y else INFINITY

@@ -156,7 +156,7 @@ cdef double _cost(GramHessian self, bint is_current) except -1 nogil:
         return 0
     if self.source.curvature.links.size:
         return padded(count - known) * (
-            LINK_COST * self.source.room + self.submatrix.pass_cost() / 4
+            LINK_COST * self.source.room + self.submatrix.pass_cost() / PACK
         ) if self.submatrix.can_gather() else INFINITY
     if self.submatrix.design.n_outputs == 1 or self.source.is_shared:
         return self.submatrix.design.matrix.gram_cost(

@@ -68,7 +68,7 @@ class CVDisplay(Display):
         search = fitted_step(estimator, "cv_results_", "a search, such as ParallelLassoCV")
         scoring = search.scoring
         if scoring is None:
-            default = "accuracy" if hasattr(search, "classes_") else "R²"
+            default = search.best_estimator_._score_name
             scoring = "neg_mean_squared_error" if hasattr(search, "mse_path_") else default
         name = scoring if isinstance(scoring, str) else "score"
         return cls(

@@ -37,6 +37,7 @@ class WeighedByClass(Data):
 class LinearClassifier(ClassifierMixin, LinearEstimator):
     """One problem for two classes and, unless a subclass differs, one for each beyond that."""
 
+    _score_name = "accuracy"
     class_weight: Any
     classes_: np.ndarray
 

@@ -65,6 +65,8 @@ class LinearEstimator(CallbackSupportMixin, Stored):
     _row_inputs: ClassVar[tuple[str, ...]] = ()
     #: Whether ``score`` comes from ``_rank_scores``, and not from ``_losses``.
     _scores_by_rank: ClassVar[bool] = False
+    #: What `score` measures, for a plot's axis.
+    _score_name: ClassVar[str] = "R²"
     n_features_in_: int
     coef_: Floats
     intercept_: Any
