@@ -36,6 +36,7 @@ cdef double GREATEST_FALL = 1e-4  # of the objective in a round, beyond which a 
 cdef double FAST = 0.01  # the share of the error that is left by a step with a good Hessian
 cdef double ROWS_PER_COLUMN = 15, SAMPLE_GROWTH = 3  # of the rows that a Gram matrix is drawn from
 cdef double FACTOR_SHARE = 0.5  # of a factor's cost, which iterations must have spent before it
+cdef double SOLVES_PER_FACTOR = 5  # the iterations that use it, at least
 
 
 @cython.final
@@ -137,9 +138,11 @@ cdef class QuasiNewton(Method):
         if not self.is_prepared:
             self.memory = <Py_ssize_t>clip(cost / (PAIR_COST * size), FEWEST_PAIRS, MOST_PAIRS)
             self.memory = 1 if self.fit.quadratic else self.memory
-            self.credit = cost * FACTOR_SHARE * costs.expected_iterations(
-                self.design.n_samples, size // n_outputs
-            )
+        # Sparse passes can be so much cheaper than a factor that each strength has to earn it.
+        self.credit = 0 if self.design.matrix.is_sparse else self.credit + (
+            (not self.is_prepared) * cost * FACTOR_SHARE
+            * costs.expected_iterations(self.design.n_samples, size // n_outputs)
+        )
         self.is_prepared = True
         self.preconditioner.weigh(self.here.curvature.weights.data)
         return self.preconditioner.use_diagonal(self.fit.quadratic and self.design.matrix.is_sparse)
@@ -167,6 +170,7 @@ cdef class QuasiNewton(Method):
         n_rows = max(n_rows, ROWS_PER_COLUMN * size, SAMPLE_GROWTH * self.n_sampled)
         n_rows = n if 2 * n_rows > n else n_rows
         cost = cost * n_rows / n + costs.factor_cost(size, size, 0)
+        cost += SOLVES_PER_FACTOR * costs.factor_cost(size, 0, 0)
         if self.credit < FACTOR_SHARE * cost or n_left * pass_cost < cost:
             return 0
         self.preconditioner.weigh(self.here.curvature.weights.data)
