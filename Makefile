@@ -34,7 +34,7 @@ test-checked: $(VENV)/built $(VENV)/extra-test
 		$(CURDIR)/tests $(PYTEST_ARGS)
 
 clean:
-	rm -rf build dist *.egg-info $(VENV) doc/_build doc/generated doc/auto_examples
+	rm -rf build dist *.egg-info $(VENV) doc/_build doc/generated doc/auto_examples doc/sg_execution_times.rst
 	find skcd \( -name '*.so' -o -name '*.pyd' \) -delete
 
 $(BIN)/python:

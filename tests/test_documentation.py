@@ -20,7 +20,9 @@ from typing import NamedTuple
 import pytest
 
 ROOT = Path(__file__).parents[1]
+# Building the manual writes the page of execution times.
 PAGES = [ROOT / "README.md", *sorted((ROOT / "doc").glob("*.rst"))]
+PAGES = [page for page in PAGES if page.stem != "sg_execution_times"]
 
 PYTHON = {"python", "pycon"}
 SHELL = {"sh", "console"}

@@ -63,7 +63,8 @@ def _tweedie(case, f, exp=np.expm1, multiply=np.multiply):
     y, a, b = _targets(case), 1 - case.shape, 2 - case.shape
     sizes = np.where(y > 0, y, 1).astype(WIDE if exp is np.expm1 else float)
     excess = f - np.log(sizes)
-    rising, falling = (exp(c * excess) / c if c else excess for c in (b, a))
+    counted = multiply(y > 0, excess)  # where y is 0, the falling term could be 0 * inf
+    rising, falling = (exp(c * e) / c if c else e for c, e in ((b, excess), (a, counted)))
     rising = rising + (y == 0) / (b or 1)
     return multiply(sizes**b, rising) - multiply(sizes**b * (y > 0), falling)
 
