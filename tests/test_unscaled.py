@@ -30,10 +30,18 @@ def test_reports_are_true_and_only_float32_warns(family):
         pytest.param("svr", 5, id="predictions_mixed_by_line_searches"),
         pytest.param("ridge", 323, id="float32_with_a_huge_intercept"),
         pytest.param("svm", 72, id="float32_with_hard_margins"),
+        pytest.param("quantile", 2050, id="intercept_of_shifted_columns_and_targets"),
+        pytest.param("svm", 238, id="hard_margin_on_huge_columns"),
+        pytest.param("svr", 495, id="hard_tube_on_huge_columns"),
     ],
 )
 def test_hard_cases_converge_with_a_true_gap(family, seed):
     assert long_run.examine(family, seed)[:2] == ("", "")
+
+
+def test_terms_that_cancel_do_not_excuse_a_wide_gap():
+    """Unix times in milliseconds, no intercept, and an objective of 5e-11."""
+    assert long_run.examine("svr", 2147)[0] == ""
 
 
 def tampered(tamper):

@@ -79,7 +79,7 @@ cdef class OuterLoop:
             if self.careful_method is not None and _should_switch(self, &record, size):
                 with gil:
                     _switch(self)
-                record.idle_rounds = 0
+                record.idle_rounds, lead = 0, _lead_after_crawl(self, record.best.objective)
             self.monitor.passes += size > 0
             self.goal.gap = record.best.error
             lead = _next_lead(self, lead, record.n_checks)
@@ -118,6 +118,15 @@ cdef double _next_lead(OuterLoop self, double lead, int n_checks) noexcept nogil
     cdef double scale = self.problem.penalty.dual_scales(self.point.gradient.data).cautious
     if 0 < scale < FAR_WEAKER and 2 * self.problem.design.size > self.problem.design.n_rows:
         return LEAD_RATIO * self.problem.strength / scale
+    return 0
+
+
+cdef double _lead_after_crawl(OuterLoop self, double objective) noexcept nogil:
+    """A fit that all but interpolates changes its rows one by one. Go back to where the penalty
+    weighs as much as the loss."""
+    cdef bint is_far = 0 < objective < FAR_WEAKER * self.problem.null_loss
+    if is_far and self.method.needs_lead_in and self.problem.fit.piecewise:
+        return self.problem.strength * self.problem.null_loss / objective
     return 0
 
 

@@ -14,12 +14,12 @@ from .._matrix.bins import bin_features, stump_scores
 from .._matrix.design import Design
 from .._matrix.stumps import StumpMatrix
 from .._typing import Floats, Indices
-from .base.classifier import BinaryTasks, LinearClassifier, ProbabilityMixin, design_maker
+from .base.classifier import BinaryTasks, LinearClassifier, ProbabilityMixin
 from .base.docs import documented
 from .base.selectors import hide_stump_weights
 from .base.stored import public
 from .base.validation import Data
-from .tasks.building import design_for, elastic_net, penalised_task
+from .tasks.building import design_for, design_maker, elastic_net, penalised_task
 from .tasks.penalised import Task
 from .tasks.solutions import Solution
 
@@ -134,7 +134,8 @@ class ExpLossBoost(ProbabilityMixin, LinearClassifier):
         else:
             stumps = StumpMatrix(data.bins, settings.n_threads)
             design = Design(stumps, data.weights, self.fit_intercept, None, 1, np.inf)
-        penalty, own_design = elastic_net(self, design, len(data.y)), design_maker(design, data)
+        penalty = elastic_net(self, design, len(data.y))
+        own_design = design_maker(design, self._n_rows(data, 1))
 
         def make(labels: Floats, monitor: Monitor) -> Task:
             fit = SeparableFit(ExponentialLoss(), labels, data.weights, settings.n_threads)

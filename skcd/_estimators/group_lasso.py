@@ -18,16 +18,16 @@ from .._losses.squared_hinge import SquaredHingeLoss
 from .._matrix.design import Design
 from .._matrix.storage import centre_targets
 from .._typing import Floats
-from .base.classifier import BinaryTasks, LinearClassifier, ProbabilityMixin, design_maker
+from .base.classifier import BinaryTasks, LinearClassifier, ProbabilityMixin
 from .base.docs import documented
 from .base.estimator import LinearRegressor
 from .base.parameters import RULES, one_of
 from .base.stored import public
 from .base.validation import Data
-from .tasks.building import design_for, penalised_task
+from .tasks.building import design_for, design_maker, penalised_task
 from .tasks.group_penalty import GroupPenaltyMixin
 from .tasks.least_squares import LeastSquares
-from .tasks.penalised import GuidedTask, Offsets, PenalisedTask, Task, TaskFactory
+from .tasks.penalised import Centring, GuidedTask, PenalisedTask, Task, TaskFactory
 
 
 @public
@@ -151,7 +151,7 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
                 settings,
                 monitor,
                 layout=layout,
-                offsets=Offsets(means, 0.5),
+                centring=Centring(means, 0.5),
             )
 
         def biweight(monitor: Monitor) -> Task:
@@ -257,7 +257,8 @@ class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier
 
     def _binary_tasks(self, data: Data, settings: Settings) -> BinaryTasks:
         data, penalty, layout = self._state_penalty(data, settings.n_threads)
-        own_design = design_maker(design_for(data, self.fit_intercept, settings, layout), data)
+        design = design_for(data, self.fit_intercept, settings, layout)
+        own_design = design_maker(design, self._n_rows(data, 1))
         loss = LogisticLoss() if self.loss == "logistic" else SquaredHingeLoss()
 
         def make(labels: Floats, monitor: Monitor) -> Task:

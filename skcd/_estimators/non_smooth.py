@@ -20,8 +20,8 @@ from .base.estimator import LinearRegressor
 from .base.run import count_workers
 from .base.stored import public
 from .base.validation import Data
-from .tasks.building import design_for, elastic_net, penalised_task
-from .tasks.penalised import Observer, Offsets, Task, TaskFactory
+from .tasks.building import design_for, design_maker, elastic_net, penalised_task
+from .tasks.penalised import Centring, Observer, Task, TaskFactory
 from .tasks.solutions import Solution, Solutions, Start
 
 #: The share by which a grid starts above the critical strength.
@@ -39,17 +39,17 @@ class _NonSmoothRegressor(LinearRegressor):
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         design, targets = design_for(data, self.fit_intercept, settings), data.y
-        offsets = Offsets()
+        centring = Centring()
         if self.fit_intercept:
             (targets,), means = centre_targets(data.y[None], data.weights)
-            offsets = Offsets(means, cost=1.0, power=1)
+            centring = Centring(means, cost=1.0, power=1)
         fits, count = self._fits(targets, data, settings.n_threads)
-        penalty = elastic_net(self, design.surveyed() if len(fits) > 1 else design, count)
+        own_design, penalty = design_maker(design, len(fits)), elastic_net(self, design, count)
 
         def make(fit: NonSmoothFit, monitor: Monitor) -> Task:
             return penalised_task(
-                data, design.twin() if len(fits) > 1 else design, fit, penalty, settings, monitor,
-                1 / count, offsets=offsets, keeps_slopes=self.warm_start, margin=_GRID_MARGIN,
+                data, own_design(), fit, penalty, settings, monitor, 1 / count,
+                centring=centring, keeps_slopes=self.warm_start, margin=_GRID_MARGIN,
             )  # fmt: skip
 
         return [partial(make, fit) for fit in fits]

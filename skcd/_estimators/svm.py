@@ -13,7 +13,7 @@ from .base.parameters import one_of
 from .base.stored import public
 from .base.support_vectors import SupportVectorMachine
 from .base.validation import Data
-from .tasks.penalised import Offsets
+from .tasks.penalised import Centring
 
 
 @public
@@ -93,7 +93,7 @@ class AcceleratedSVMDual(SupportVectorMachine, LinearClassifier):
         self._store(locals())
 
     def _binary_tasks(self, data: Data, settings: Settings) -> BinaryTasks:
-        return self._machine_tasks(data, settings, self._n_rows(data, 1), Offsets())
+        return self._machine_tasks(data, settings, self._n_rows(data, 1), Centring())
 
     def _loss(self, labels: Floats, data: Data, n_threads: int) -> KinkFit | SeparableFit:
         if self.loss == "hinge":

@@ -18,7 +18,7 @@ from .base.parameters import NON_NEGATIVE, one_of
 from .base.stored import public
 from .base.support_vectors import SupportVectorMachine
 from .base.validation import Data
-from .tasks.penalised import Offsets, TaskFactory
+from .tasks.penalised import Centring, TaskFactory
 from .tasks.solutions import Solution
 
 
@@ -104,11 +104,11 @@ class AcceleratedSVRDual(SupportVectorMachine, LinearRegressor):
         return KinkFit(targets, data.weights, n_threads, -1, 1, width=self.epsilon)
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
-        targets, offsets = data.y, Offsets()
+        targets, centring = data.y, Centring()
         if self._has_free_intercept():
             (targets,), means = centre_targets(data.y[None], data.weights)
-            offsets = Offsets(means, len(targets), 1 + self._is_smooth())
-        return [partial(self._machine_tasks(data, settings, 1, offsets), targets)]
+            centring = Centring(means, len(targets), 1 + self._is_smooth())
+        return [partial(self._machine_tasks(data, settings, 1, centring), targets)]
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
         model = super()._model(data, solutions)

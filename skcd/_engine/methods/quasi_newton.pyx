@@ -139,10 +139,12 @@ cdef class QuasiNewton(Method):
             self.memory = <Py_ssize_t>clip(cost / (PAIR_COST * size), FEWEST_PAIRS, MOST_PAIRS)
             self.memory = 1 if self.fit.quadratic else self.memory
         # Sparse passes can be so much cheaper than a factor that each strength has to earn it.
-        self.credit = 0 if self.design.matrix.is_sparse else self.credit + (
-            (not self.is_prepared) * cost * FACTOR_SHARE
-            * costs.expected_iterations(self.design.n_samples, size // n_outputs)
-        )
+        if self.design.matrix.is_sparse:
+            self.credit = 0
+        elif not self.is_prepared:
+            self.credit = cost * FACTOR_SHARE * costs.expected_iterations(
+                self.design.n_samples, size // n_outputs
+            )
         self.is_prepared = True
         self.preconditioner.weigh(self.here.curvature.weights.data)
         return self.preconditioner.use_diagonal(self.fit.quadratic and self.design.matrix.is_sparse)

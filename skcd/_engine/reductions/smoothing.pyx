@@ -30,6 +30,7 @@ cdef double SPARE_ROOM = 1e-4  # of the largest, for slopes that must move altho
 cdef double RESMOOTHING = 0.8  # a fixed smoothing is renewed when it should be this much finer
 # Its inner estimates are rough, its passes slow.
 cdef double FIXED_ACCURACY = 0.1, FIXED_PATIENCE = 10
+cdef double CANCELLING = 400  # times the null loss: rounding in larger terms does not excuse a gap
 cdef int MOST_SHRINKS = 100  # that count as progress, whatever the objective does
 cdef int ANCHOR_STEPS = 10, MAX_HALVINGS = 30  # towards an anchor, which is near if it exists
 cdef double INSIDE = 0.9  # of a step that stays in Q, to keep off its boundary
@@ -114,11 +115,14 @@ cdef class SmoothedProblem(Problem):
     ) except -1 nogil:
         """The loss grows in proportion to errors in the predictions, whose terms may cancel."""
         cdef Py_ssize_t j
-        cdef double terms = 0
+        cdef double terms = 0, scale
         for j in range(self.design.size):
             terms += fabs(point.coef[j]) * sqrt(self.design.squares[j]) if point.coef[j] else 0
         terms *= self.exact.steepness() / sqrt(self.design.total_weight)
         out[0] = bounded(objective, bound, tol, self.null_loss + terms)
+        if terms > CANCELLING * self.null_loss:
+            scale = (1 + CANCELLING) * self.null_loss
+            out.tolerated = bounded(objective, bound, tol, scale).tolerated
         if not bound < self.best_bound:
             self.best_bound = bound
             self.best_slopes.copy(point.slopes)

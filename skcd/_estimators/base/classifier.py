@@ -14,7 +14,6 @@ from sklearn.utils.validation import check_is_fitted
 from ..._distributed.matching import predictions_and_targets
 from ..._engine.monitor import Monitor
 from ..._engine.settings import Settings
-from ..._matrix.design import Design
 from ..._typing import Floats
 from ..tasks.penalised import Task, TaskFactory
 from ..tasks.solutions import Solution, Start
@@ -171,11 +170,6 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         """
         predictions, y, sample_weight = predictions_and_targets(self.predict, X, y, sample_weight)
         return float(accuracy_score(y, predictions, sample_weight=sample_weight))
-
-
-def design_maker(design: Design, data: Data) -> Callable[[], Design]:
-    """Return what gives each class's problem a design with caches of its own."""
-    return design.surveyed().twin if len(data.classes) > 2 else lambda: design
 
 
 def reweighted(data: Data, factors: Floats) -> Data:

@@ -13,7 +13,8 @@ from ..._matrix.design import Design, require_finite
 from ..._matrix.transposed import transposed
 from ..._penalties.separable import Separable
 from ..._typing import Floats
-from ..tasks.penalised import Offsets, PenalisedTask, Task
+from ..tasks.building import design_maker
+from ..tasks.penalised import Centring, PenalisedTask, Task
 from ..tasks.solutions import Solution, Start
 from ..tasks.svm import ConstantColumnTask, SvmTask
 from .estimator import LinearEstimator
@@ -42,7 +43,7 @@ class SupportVectorMachine(LinearEstimator):
         return self.fit_intercept and self.intercept_scaling is None
 
     def _machine_tasks(
-        self, data: Data, settings: Settings, n_tasks: int, offsets: Offsets
+        self, data: Data, settings: Settings, n_tasks: int, centring: Centring
     ) -> Callable[[Floats, Monitor], Task]:
         """Do the work that tasks share, and return what makes one from its targets."""
         if self.intercept_scaling is not None and not self.fit_intercept:
@@ -51,7 +52,7 @@ class SupportVectorMachine(LinearEstimator):
         design = Design(data.matrix(settings.n_threads), data.weights, scaling is None)
         options: dict[str, Any] = {
             "single_precision": data.is_single,
-            "offsets": offsets,
+            "centring": centring,
             "keeps_slopes": True,
         }
 
@@ -63,7 +64,7 @@ class SupportVectorMachine(LinearEstimator):
             return SvmTask(task, False, data.weight_scale)
 
         def on_features(targets: Floats, monitor: Monitor) -> Task:
-            own = design.twin() if n_tasks > 1 else design
+            own = own_design()
             loss, ridge = self._loss(targets, data, settings.n_threads), Separable(own.size, l2=1.0)
             # Where the best intercept is not unique, take the middle one, as libsvm does.
             solver = solver_for(
@@ -81,8 +82,7 @@ class SupportVectorMachine(LinearEstimator):
                 return partial(on_samples, rows, squares)
         if scaling:
             design = Design(design.matrix.with_constant(scaling), data.weights, False)
-        if n_tasks > 1:
-            design.surveyed()
+        own_design = design_maker(design, n_tasks)
         return on_features
 
     def _l1_share(self) -> float:

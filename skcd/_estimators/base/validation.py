@@ -123,8 +123,7 @@ def check_data(
         )
     inputs = {name: value for name, value in inputs.items() if value is not None}
     for name, value in inputs.items():
-        if name not in estimator._row_inputs:
-            raise ValueError(f"{type(estimator).__name__} takes no {name}.")
+        require_taken(estimator, name)
         refuse_lazy(name, X, value)
     if is_dask(X) and estimator._takes_dask:
         from ..._distributed import arrays
@@ -141,6 +140,11 @@ def check_data(
     weights, scale = normalise(check_sample_weight(sample_weight, len(y)))
     inputs = {name: check_row_input(name, value, len(y)) for name, value in inputs.items()}
     return Data(matrix, y, weights, scale, _feature_names(X), inputs=inputs)
+
+
+def require_taken(estimator: BaseEstimator, name: str) -> None:
+    if name not in estimator._row_inputs:
+        raise ValueError(f"{type(estimator).__name__} takes no {name}.")
 
 
 def require_same_length(n_samples: int, y: np.ndarray) -> None:

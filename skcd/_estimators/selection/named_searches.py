@@ -13,7 +13,8 @@ from ..base.stored import defaults, public
 from ..group_lasso import GroupLassoBCD
 from ..lasso import ParallelElasticNet, ParallelLasso
 from ..logistic import SparseLogisticRegression
-from .search import PathSearch, RowInputRequests, Search
+from .routing import RowInputRequests
+from .search import PathSearch, Search
 
 
 class _NamedSearch(PathSearch):

@@ -8,16 +8,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 from scipy.stats import rankdata
-from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import (
-    MetadataRouter,
-    MethodMapping,
-    get_routing_for_object,
-    process_routing,
-)
+from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -39,14 +33,14 @@ from ..base.validation import Data, check_data, check_sample_weight
 from ..tasks.least_squares import SharedGram
 from .folds import Fold, FoldResult
 from .path import GRID_RULES, Path, count_values, require_skcd
-from .scoring import PREDICTING, Scorer, requests_metadata
+from .routing import RowInputRequests, route, routing_of
+from .scoring import Scorer
 
 Self = TypeVar("Self", bound="PathSearch")
 #: BLAS scores smaller data on one thread anyway, and setting its limit would be felt.
 _SERIAL_SIZE = 5000
 #: On smaller data a scorer in Python takes most of the time, and threads would only wait for it.
 _SCORED_ON_THREADS = 1e6
-_ROW_INPUTS = ("offset", "strata")
 _RULES = GRID_RULES | dict.fromkeys(("one_standard_error", "store_paths", "refit"), FLAG)
 
 
@@ -193,7 +187,7 @@ class PathSearch(CallbackSupportMixin, Stored):
         data = template._prepare(raw)
         splitter = check_cv(self.cv, raw.y, classifier=is_classifier(template))
         weights = check_sample_weight(sample_weight, len(raw.y))
-        for_splitter, for_scorer = self._route(weights, params, template)
+        for_splitter, for_scorer = route(self, template, weights, params)
         scorer = None
         if not self._scores_by_squared_error():
             scorer = Scorer.build(template, self.scoring, weights, for_scorer)
@@ -233,24 +227,6 @@ class PathSearch(CallbackSupportMixin, Stored):
 
     def _check_targets(self, y: Any) -> Any:
         return y
-
-    def _route(
-        self, sample_weight: Any, params: dict[str, Any], template: LinearEstimator
-    ) -> tuple[dict, dict | None]:
-        """Return the metadata for the splitter and, if it has made requests, for the scorer."""
-        params = {name: value for name, value in params.items() if value is not None}
-        for name in params.keys() & set(_ROW_INPUTS) - set(template._row_inputs):
-            if not self._router().consumes("fit", [name]):
-                raise ValueError(f"{type(template).__name__} takes no {name}.")
-        if get_config()["enable_metadata_routing"]:
-            routed = process_routing(self, "fit", sample_weight=sample_weight, **params)
-            for_scorer = dict(routed.scorer.score) if requests_metadata(self.scoring) else None
-            return dict(routed.splitter.split), for_scorer
-        if unknown := params.keys() - {"groups", *_ROW_INPUTS}:
-            raise ValueError(
-                f"fit got {sorted(unknown)}, which needs enable_metadata_routing=True."
-            )
-        return {name: params[name] for name in params.keys() & {"groups"}}, None
 
     def _score_folds(
         self,
@@ -363,45 +339,17 @@ class PathSearch(CallbackSupportMixin, Stored):
         """Return the survival curves of ``best_estimator_``."""
         return self._best().predict_survival_function(X, times, **params)
 
-    def _router(self) -> MetadataRouter:
-        splitter = self.cv if hasattr(self.cv, "split") else None
-        scorer = self.scoring if requests_metadata(self.scoring) else None
-        return (
-            MetadataRouter(owner=type(self).__name__)
-            .add(
-                splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
-            )
-            .add(scorer=scorer, method_mapping=MethodMapping().add(caller="fit", callee="score"))
-        )
-
     def get_metadata_routing(self) -> MetadataRouter:
         """Route the metadata of ``fit`` to the splitter and the scorer.
 
         A request for ``offset`` or ``strata`` may be set on the search or on its estimator.
         """
-        own = get_routing_for_object(super().get_metadata_routing())  # a copy
-        inner = get_routing_for_object(getattr(self, "estimator", None))
-        for method in ("fit", *PREDICTING):
-            requests = getattr(own, method).requests
-            for name, alias in getattr(inner, method).requests.items():
-                if name in _ROW_INPUTS and requests.get(name) is None:
-                    getattr(own, method).add_request(param=name, alias=alias)
-        return self._router().add_self_request(own)
+        return routing_of(self, super().get_metadata_routing())
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
-
-
-class RowInputRequests:
-    """Lets metadata routing ask for what the methods of a search take as keywords."""
-
-    __metadata_request__fit = __metadata_request__score = dict.fromkeys(_ROW_INPUTS)
-    __metadata_request__predict = __metadata_request__decision_function = dict.fromkeys(["offset"])
-    __metadata_request__predict_proba = __metadata_request__predict_log_proba = dict.fromkeys(
-        ["offset"]
-    )
 
 
 @public

@@ -1,5 +1,6 @@
 """Steps that several estimators take in stating their problems."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,11 @@ def design_for(
     ratio = MAX_OFFSET_RATIO if settings.automatic else _NAMED_OFFSET_RATIO
     matrix = data.matrix(settings.n_threads)
     return Design(matrix, data.weights, fit_intercept, layout.order, layout.n_outputs, ratio)
+
+
+def design_maker(design: Design, n_tasks: int) -> Callable[[], Design]:
+    """Return what gives each task a design with caches of its own."""
+    return design.surveyed().twin if n_tasks > 1 else lambda: design
 
 
 def penalised_task(

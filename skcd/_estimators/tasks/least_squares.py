@@ -17,7 +17,7 @@ from ..._matrix.summary import Summary
 from ..._typing import Floats, Indices
 from ..base.validation import Data
 from .layout import Layout
-from .penalised import Offsets, PenalisedTask
+from .penalised import Centring, PenalisedTask
 from .regularisers import PenaltyFactory
 
 _LOSS = SquaredLoss()
@@ -84,9 +84,9 @@ class LeastSquares:
         is_ridge: bool = False,
     ) -> None:
         if fit_intercept:
-            self._targets, self._offsets = centre_targets(targets, data.weights)
+            self._targets, self._means = centre_targets(targets, data.weights)
         else:
-            self._targets, self._offsets = np.ascontiguousarray(targets), np.zeros(len(targets))
+            self._targets, self._means = np.ascontiguousarray(targets), np.zeros(len(targets))
         self._data, self._settings, self._layout = data, settings, layout
         matrix = data.matrix(settings.n_threads)
         self.design = Design(matrix, data.weights, fit_intercept, layout.order, layout.n_outputs)
@@ -128,7 +128,7 @@ class LeastSquares:
         solver = solver_for(
             design, fit, penalty, unit, settings, monitor, None, self._summary, first
         )
-        offsets = Offsets(self._offsets[outputs], unit * design.n_samples / 2)
+        centring = Centring(self._means[outputs], unit * design.n_samples / 2)
         return PenalisedTask(
-            solver, monitor, design, penalty, self._data.is_single, self._layout, offsets
+            solver, monitor, design, penalty, self._data.is_single, self._layout, centring
         )

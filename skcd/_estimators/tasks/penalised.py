@@ -36,22 +36,22 @@ class Task(Protocol):
 TaskFactory = Callable[[Monitor], Task]
 
 
-class Offsets(NamedTuple):
+class Centring(NamedTuple):
     """What was taken off each output's targets. Adding it to an intercept rounds that by some e,
     which raises the objective by at most ``cost * |e| ** power``."""
 
-    values: Any = 0.0
+    means: Any = 0.0
     cost: float = 0.0
     power: int = 2
 
     def rounding(self, intercepts: Floats) -> Floats:
-        errors = intercepts + self.values - self.values - intercepts
+        errors = intercepts + self.means - self.means - intercepts
         return self.cost * np.add.reduce(np.abs(errors) ** self.power, 1)
 
 
 @dataclass
 class PenalisedTask:
-    """Translates for a solver, whose intercepts lack ``offsets`` and the design's shifts."""
+    """Translates for a solver, whose intercepts lack ``centring`` and the design's shifts."""
 
     solver: Solver
     monitor: Monitor
@@ -59,7 +59,7 @@ class PenalisedTask:
     penalty: Regulariser
     single_precision: bool
     layout: Layout = Layout()  # noqa: RUF009 - a tuple
-    offsets: Offsets = Offsets()  # noqa: RUF009 - a tuple
+    centring: Centring = Centring()  # noqa: RUF009 - a tuple
     keeps_slopes: bool = False
     #: A piecewise linear loss ties zero with other points at the critical strength itself, so it
     #: needs a grid that starts this share above it.
@@ -91,8 +91,8 @@ class PenalisedTask:
         # The model is judged as it is stored. An intercept that undoes a shift has few digits left.
         if self.single_precision or self.design.shifts is not None:
             self._restate(solutions, strengths)
-        elif self.offsets.cost:
-            outcomes[:, GAP] += self.offsets.rounding(intercepts)
+        elif self.centring.cost:
+            outcomes[:, GAP] += self.centring.rounding(intercepts)
             solutions.history[3, -1] = outcomes[-1, GAP]
         return solutions
 
@@ -118,20 +118,20 @@ class PenalisedTask:
 
     def _to_user(self, support: Indices, values: Floats, intercepts: Floats) -> Models:
         columns, values = self.layout.by_column(support, values)
-        intercepts = intercepts + self.offsets.values
-        if self.design.shifts is not None:
-            intercepts = _plus_product(intercepts, -values, self.design.shifts[columns])
+        if self.design.shifts is None:
+            intercepts = intercepts + self.centring.means
+        else:
+            shifts = self.design.shifts[columns]
+            intercepts = _wide_sum(intercepts, self.centring.means, -values, shifts)
         size = self.design.size // self.design.n_outputs
         return self.layout.in_features(Models(size, columns, values, intercepts))
 
     def _to_solver(self, models: Models) -> tuple[Floats, Floats]:
         models = self.layout.in_columns(models)
-        intercepts = models.intercepts - self.offsets.values
+        intercepts = models.intercepts - self.centring.means
         if self.design.fit_intercept and self.design.surveyed().shifts is not None:
             shifts = self.design.shifts[models.support]  # type: ignore[index]
-            intercepts = (
-                _plus_product(models.intercepts, models.values, shifts) - self.offsets.values
-            )
+            intercepts = _wide_sum(models.intercepts, -self.centring.means, models.values, shifts)
         return self.layout.coordinates(models), intercepts
 
     def _objectives(self, strengths: Floats, models: Models) -> Floats:
@@ -169,7 +169,7 @@ class PenalisedTask:
         units = np.zeros((len(used), len(entries)))
         units[np.arange(len(used)), used] = 1
         moves, shifts = self._to_solver(holding(units))
-        effects = matrix.matvec(moves.T) + (shifts + self.offsets.values).T
+        effects = matrix.matvec(moves.T) + (shifts + self.centring.means).T
         if (weights := self.design.sample_weights) is not None:
             effects *= np.sqrt(weights)[:, None]
         for candidate in joint_roundings(entries[used], effects):
@@ -183,7 +183,7 @@ class PenalisedTask:
         values, intercepts = single(models.values), models.intercepts
         if self.design.fit_intercept:
             change = Models(
-                *models[:2], values - models.values, intercepts * 0 + self.offsets.values
+                *models[:2], values - models.values, intercepts * 0 + self.centring.means
             )
             moves, shifted = self._to_solver(change)
             moves *= self.design.column_means()
@@ -192,11 +192,11 @@ class PenalisedTask:
         return models._replace(values=values, intercepts=single(intercepts))
 
 
-def _plus_product(intercepts: Floats, values: Floats, shifts: Floats) -> Floats:
-    """In extended precision, where the platform has it, as the terms cancel."""
+def _wide_sum(intercepts: Floats, means: Any, values: Floats, shifts: Floats) -> Floats:
+    """``intercepts + means + values @ shifts``, whose terms cancel, in any extended precision."""
     moved = shifts.nonzero()[0]
     product = values[..., moved].astype(np.longdouble) @ shifts[moved]
-    return (intercepts + product).astype(np.float64)
+    return (product + means + intercepts).astype(np.float64)
 
 
 @dataclass
