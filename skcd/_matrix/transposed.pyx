@@ -27,6 +27,7 @@ ctypedef fused index:
     int32_t
 
 cdef enum:
+    CACHED_COLUMNS = 50_000  # whose coefficients stay in a core's own cache, in any order
     AHEAD = 24  # entries between the prefetch of a label and its use
     PADDING = 16  # entries between the areas that different threads write
 
@@ -49,6 +50,8 @@ def transposed(LocalMatrix X):
         return LocalMatrix(np.ascontiguousarray(X.array).T, X.n_threads), None, None
     if not X.by_rows:
         X = LocalMatrix(X.array.tocsr(), X.n_threads)
+    if X.count_slabs() == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):
+        return LocalMatrix(X.array.T, X.n_threads), None, None
     n_slabs, counts = X.count_slabs(), _count_uses(&X.lines, X.n_threads)
     merges = X.lines.value_size == 8  # a merged entry would be rounded in single precision
     shared = np.flatnonzero(counts > merges)

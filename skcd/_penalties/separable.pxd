@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, copysign, fabs
 
 from .._kernels.array cimport Array
 from .regulariser cimport Regulariser
@@ -28,7 +28,7 @@ cdef inline void hold(Term* term) noexcept nogil:
 cdef inline double shrink(Term term, double curvature, double pull) noexcept nogil:
     cdef double excess = fabs(pull) - term.l1, x = 0
     if excess > 0:
-        x = (excess if pull > 0 else -excess) / (curvature + term.l2)
+        x = copysign(excess, pull) / (curvature + term.l2)
     x = min(max(x, term.lower), term.upper)
     return x if fabs(x) < INFINITY else 0  # a column so small that its square underflows
 

@@ -21,6 +21,7 @@ cdef double HELD_OF_TOP = 0.3, HELD_OF_TYPICAL = 2  # margins, relative to the v
 cdef double FOCUS_BUDGET = 0.4  # of a pass
 # A Newton step is made once passes have cost this share of it, counting some as sure to be needed.
 cdef double NEWTON_SHARE = 0.5, CERTAIN_PASSES = 2
+cdef double BRISK = 0.4  # of the error: after a pass that leaves less, only a cheap move pays
 cdef double EXTRAPOLATION_COST = 16  # for each entry of the point and its state
 
 
@@ -148,7 +149,10 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
     elif self.tactics.may_solve_exactly and _step_exactly(self, goal):
         self.extrapolation.restart()
         return _is_done(self, goal)
-    elif self.tactics.may_extrapolate and self.extrapolation_credit >= 2 * cost:
+    elif self.tactics.may_extrapolate and self.extrapolation_credit >= 2 * cost and (
+        cost < self.sweeper.pass_cost
+        or self.error > BRISK * self.errors[max(self.errors.size - 2, 0)]
+    ):
         self.extrapolation.step()
         self.extrapolation_credit = 0
         goal.spend(EXTRAPOLATION, cost, 0)
