@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import LAYOUTS, integer_weights, regression
 from scipy.optimize import minimize
+from scipy.special import entr
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -109,6 +110,32 @@ def test_many_ties_are_summed_to_rounding(size):
     for step in 1e-4 * np.eye(2):
         up, down = (partial_loss(terms, scores(model.coef_ + s)) / total for s in (step, -step))
         assert abs(up - down) < 1e-11
+
+
+@both_rules
+@variants
+@pytest.mark.parametrize("n_times", [3, 60])
+def test_the_gap_is_true_near_the_optimum_and_far_from_it(ties, features, n_times):
+    X, y, options = study(features=features, n_times=n_times)
+    best = SparseCoxRegressor(0.05, ties=ties, tol=1e-12).fit(X, y, **options)
+    rng = np.random.default_rng(0)
+    for distance in np.geomspace(1e-4, 1, 9):
+        model = SparseCoxRegressor(0.05, ties=ties, warm_start=True)
+        model.coef_ = best.coef_ * (1 + distance * rng.normal(size=6))
+        history = model.fit(X, y, **options).history_
+        assert (history["objective"] - history["gap"] <= best.objective_ + 1e-13).all()
+
+
+def test_the_gap_is_that_of_the_exact_dual_without_ties():
+    """Scaled slopes mix each risk set's distribution with its event, and the dual is an entropy."""
+    X, _ = regression(50, 6)
+    times, alpha = np.arange(50.0), 0.05
+    history = SparseCoxRegressor(alpha).fit(X, times).history_
+    chances = np.triu(np.ones((50, 50))) / np.arange(50, 0, -1)[:, None]
+    scale = alpha / np.abs(X.T @ (chances.sum(axis=0) - 1) / 50).max()
+    assert scale < 1
+    dual = entr(scale * chances + (1 - scale) * np.eye(50)).sum() / 50
+    assert_allclose(history["objective"][0] - history["gap"][0], dual, rtol=1e-10)
 
 
 def test_huge_integer_weights_cost_nothing():

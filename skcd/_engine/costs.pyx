@@ -32,6 +32,8 @@ cdef double PIVOTING_COST = 0.1  # for the cube of the size of a vertex
 
 cdef double FEW_COORDINATES = 40  # choosing among so few costs more than it saves
 cdef double FEW_IF_CHEAP = 400  # there a choice saves little, and rounding would settle its ties
+# In tall CSR with so few entries to a row, a gather costs more than a working set can save.
+cdef double SHORT_ROW = 16
 cdef double FIRST_SIZE = 54  # of a working set, which costs less than any check
 # A first working set costs about a pass if it has one of so many columns, or one for so many rows.
 cdef double COLUMNS_PER_MEMBER = 30, ROWS_PER_MEMBER = 8
@@ -69,13 +71,18 @@ cdef double factor_cost(double size, double n_added, double n_removed) noexcept 
     )
 
 
+cdef double secant_cost(double size) noexcept nogil:
+    """Of a BFGS update: three products with a Gram matrix, and two changes to it."""
+    return 5 * GRAM_VISIT * size * size
+
+
 cdef bint is_cheap(Matrix matrix) noexcept nogil:
     return matrix.pass_cost <= (CHEAP_SPARSE_PASS if matrix.is_sparse else CHEAP_DENSE_PASS)
 
 
 cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil:
     cdef double size = min(matrix.n_rows, matrix.n_columns)
-    return matrix.pass_cost + PIVOTING_COST * size**3 <= CHEAP_VERTEX
+    return check_cost(matrix, 1) + PIVOTING_COST * size**3 <= CHEAP_VERTEX
 
 
 cdef bint screening_pays(Matrix matrix) noexcept nogil:
@@ -84,6 +91,11 @@ cdef bint screening_pays(Matrix matrix) noexcept nogil:
 
 
 cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil:
+    if (
+        matrix.is_sparse and matrix.tile_height and size * size < matrix.n_rows
+        and matrix.n_entries < SHORT_ROW * matrix.n_rows
+    ):
+        return False
     return size > (FEW_IF_CHEAP if is_cheap(matrix) else FEW_COORDINATES)
 
 

@@ -121,8 +121,6 @@ cdef double _gap(
     value, slope = penalty.value(x), dot(penalty.size, gradient, x)
     for k in range(1 + (scales.cautious < scales.needed)):
         scale = scales.cautious if k else scales.needed
-        lost = (1 - scale) * (1 - scale if self.working_set.problem.fit.has_conjugate else 1)
-        least = min(least, lost * self.loss + fabs(
-            value + penalty.conjugate(gradient, scale) + scale * slope
-        ))
+        lost = self.working_set.problem.fit.scaling_cost(self.loss, 1 - scale)
+        least = min(least, lost + fabs(value + penalty.conjugate(gradient, scale) + scale * slope))
     return extra + least

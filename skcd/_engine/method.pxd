@@ -27,4 +27,5 @@ cdef class Method:
     cdef int begin(self, Point* point) except -1 nogil
     cdef int follow_loss(self) except -1 nogil
     cdef int improve(self, Goal goal) except -1 nogil
+    cdef int lend(self, Point* out) except -1 nogil
     cdef int write(self, Point* base, Point* out) except -1 nogil

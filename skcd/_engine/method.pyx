@@ -24,6 +24,10 @@ cdef class Method:
     cdef int improve(self, Goal goal) except -1 nogil:
         raise NotImplementedError
 
+    cdef int lend(self, Point* out) except -1 nogil:
+        """Add what it knows of the predictions to a point that it has just written."""
+        return 0
+
     cdef int write(self, Point* base, Point* out) except -1 nogil:
         """Write the point that was reached from `base`."""
         out.coef.copy(base.coef)

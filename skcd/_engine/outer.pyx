@@ -38,7 +38,7 @@ cdef class OuterLoop:
         cdef Record record
         cdef Certificate latest
         cdef Py_ssize_t size = 0
-        cdef bint is_fine, is_polished = self.polishes and self.problem.is_cheap()
+        cdef bint is_fine, is_carried, is_polished = self.polishes and self.problem.is_cheap()
         cdef double wanted, excess, slack, lead = 0
         record.n_checks, self.problem.is_stalled = 0, self.is_careful
         self.monitor.restart()
@@ -51,7 +51,7 @@ cdef class OuterLoop:
                 raise ValueError("The objective overflows at the starting point. Rescale the data.")
             if record.n_checks and _has_run_off(self, latest.objective, record.best.objective):
                 latest.objective = INFINITY
-            self.problem.is_carried = False
+            is_carried, self.problem.is_carried = self.problem.is_carried, False
             update(&record, latest, self.monitor.passes)
             if self.method.is_under_way and record.best.error > record.best.tolerated:
                 record.idle_rounds = min(record.idle_rounds, 1)
@@ -70,7 +70,10 @@ cdef class OuterLoop:
             if self.stopped_by or (excess <= 1 and record.has_levelled_off):
                 break
             slack = self.problem.polished if size else STORED_SLACK
-            if excess <= 1 and record.best.error <= slack * wanted:
+            # The last strength's solution would put a stair in the path, though within `tol`.
+            if excess <= 1 and record.best.error <= slack * (
+                record.best.floor if is_carried and self.method.looks_ahead else wanted
+            ):
                 break
             if not isfinite(latest.objective):
                 swap[Point](self.point, self.best)
@@ -211,6 +214,8 @@ cdef Py_ssize_t _choose_depth(OuterLoop self, Py_ssize_t n_strengths) noexcept n
     self.depth = min(max(self.depth, LEAST_DEPTH), costs.MAX_DEPTH)
     if not self.method.looks_ahead:
         return 1
+    if not self.working_set.has_choice():  # then no column can spoil a batch
+        return min(n_strengths, self.depth)
     return min(n_strengths, self.depth, costs.depth_for(self.problem.check_cost(), self.goal.spent))
 
 
@@ -219,6 +224,7 @@ cdef int _solve_ahead(
 ) except -1 nogil:
     cdef double passes = self.monitor.passes, share
     while self.n_queued < depth and self.goal.is_reached and not self.monitor.limit_reached():
+        self.method.lend(&self.queue[self.n_queued - 1])  # not to the last, so no error builds up
         self.problem.set_strength(strengths[self.n_queued])
         self.working_set.follow_strength()
         # The optimum is concave in the strength, so it falls no faster than that.

@@ -9,7 +9,7 @@ from .._eso.stepsizes import RULE_NAMES
 from .._kernels.array cimport (
     Doubles, Integers, address_of, doubles_of, new_doubles, new_integers, read_doubles,
 )
-from .._kernels.team cimport take_widest_team
+from .._kernels.team cimport allow_vector_threads, take_widest_team
 from .._kernels.vectors cimport set_sum
 from .certificate cimport Certificate, gap_of
 from .method cimport Method
@@ -56,6 +56,7 @@ cdef class Solver(OuterLoop):
         self.ends.size = self.next = self.n_queued = 0
         self.monitor.share = 1.0 / count
         take_widest_team()
+        allow_vector_threads(self.problem.design.matrix.n_threads)
         with nogil:
             for k in range(count):
                 self.monitor.covered = k * self.monitor.share
@@ -146,6 +147,7 @@ cdef class Solver(OuterLoop):
         cdef const double* offsets = doubles_of(intercepts, count * width)
         cdef Doubles result
         cdef Point point
+        allow_vector_threads(self.problem.design.matrix.n_threads)
         with nogil:
             for k in range(count):
                 point.coef.assign(models + k * size, size)

@@ -9,6 +9,8 @@ cdef struct Point:
     # What was spent on it, if it was solved ahead.
     double passes
     bint has_predictions
+    # Whether a method has left the loss and its slopes too, at the best intercepts.
+    bint has_slopes
     # Whether the gradient is only a bound on the size of those entries that a screen has passed.
     bint is_screened
 

@@ -101,9 +101,10 @@ cdef class Problem:
         cdef Py_ssize_t k
         for k in range(count):
             _predict(self, points + k)
-            _balance(self, points + k)
+            if not points[k].has_slopes:
+                _balance(self, points + k)
             points[k].gradient.resize(self.design.size)
-            points[k].is_screened = False
+            points[k].is_screened = points[k].has_slopes = False
         cdef bint screens = (
             self.may_screen and self.penalty.is_norm() and not self.penalty.is_ridge
             and costs.screening_pays(self.design.matrix)
@@ -241,7 +242,10 @@ cdef class Problem:
         if self.fit.has_conjugate:
             return self.fit.conjugate(dual.slopes.data, scale)
         cdef double rise = dot(dual.slopes.size, dual.slopes.data, dual.predictions.data)
-        return scale * (rise - dual.loss) - (1 - scale) * self.fit.least
+        cdef double value = scale * (rise - dual.loss) - (1 - scale) * self.fit.least
+        if 0 < scale < ONE and dual != &self.repair.dual:
+            value -= self.fit.mixing_gain(dual.predictions.data, scale)
+        return value
 
     cdef double loss_of(self, const double* predictions) except? -1 nogil:
         self.work.resize(self.design.n_rows)

@@ -163,6 +163,6 @@ cdef int _step(Projection self, double* pull, double* slopes) except -1 nogil:
         else:
             self.factor.solve(pull)
         self.hessian.submatrix.add_product(pull, NULL, change.data)
-        self.hessian.apply(change.data, 1)
+        self.hessian.apply(change.data)
     axpy(n, -1, change.data, slopes)
     return 0

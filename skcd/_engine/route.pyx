@@ -36,11 +36,11 @@ from .._matrix.design cimport Design
 from .._matrix.matrix cimport Matrix
 from .._matrix.row_subset cimport RowSubset
 from .._models.column_hessian cimport ColumnHessian
-from .._models.gram_hessian cimport GramHessian
 from .._models.iterate cimport Iterate
 from .._models.loss_model cimport LossModel
 from .._models.model cimport Model
 from .._models.root_hessian cimport RootHessian
+from .._models.secant_hessian cimport SecantHessian
 from .._penalties.regulariser cimport Regulariser, first_of
 from . cimport costs
 from .method cimport Method
@@ -263,7 +263,7 @@ cdef Subproblem _subproblem(
     cdef Phases on_gram = None
     on_columns.tactics.max_passes = max_passes
     if _allows_gram(settings) and not max_passes:
-        gram = RootHessian(hessian) if settings.keeps_root else GramHessian(hessian, summary)
+        gram = RootHessian(hessian) if settings.keeps_root else SecantHessian(hessian, summary)
         on_gram = _phases(gram, gram, working_set, penalty, settings, True)
     return Subproblem(
         on_columns, on_gram, Hydra(on_columns.iterate, settings), settings.gram is True

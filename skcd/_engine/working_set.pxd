@@ -20,5 +20,6 @@ cdef class WorkingSet:
     # Whether it is chosen at all, and whether it holds every block that would move now.
     cdef bint is_enabled, is_complete
 
+    cdef bint has_choice(self) noexcept nogil
     cdef int choose(self, Point* point) except -1 nogil
     cdef int follow_strength(self) except -1 nogil

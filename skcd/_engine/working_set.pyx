@@ -19,11 +19,14 @@ cdef class WorkingSet:
         self.is_enabled = is_enabled
         self.columns, self.penalty = Submatrix(problem.design), problem.penalty.twin()
 
-    cdef int choose(self, Point* point) except -1 nogil:
-        cdef Integers ids
-        cdef bint is_choice = self.is_enabled and self.whole.n_blocks > 1 and costs.choosing_pays(
+    cdef bint has_choice(self) noexcept nogil:
+        return self.is_enabled and self.whole.n_blocks > 1 and costs.choosing_pays(
             self.design.matrix, self.design.size
         )
+
+    cdef int choose(self, Point* point) except -1 nogil:
+        cdef Integers ids
+        cdef bint is_choice = self.has_choice()
         if is_choice:
             _rank(self, point)
         else:

@@ -7,8 +7,8 @@
 from cython.parallel cimport prange
 from libc.stdint cimport intptr_t, uint16_t
 
-from .array cimport Integers
-from .lines cimport parts_for, position_at, segment_of, skcd_prefetch, stored_lines, value_at
+from .array cimport Array, Doubles, Integers
+from .lines cimport parts_for, position_at, segment_of, skcd_prefetch, stored_lines
 from .team cimport cut, team_for
 
 ctypedef fused real:
@@ -23,6 +23,11 @@ cdef enum:
     BAND = 16  # rows copied together, so that whole cache lines are written
     PADDING = 16  # entries between the areas that different threads write
     COPY_COST = 2  # of one dense entry
+
+
+cdef struct Found:
+    int32_t* slots
+    double* values
 
 
 cdef int choose(
@@ -105,12 +110,17 @@ cdef int _transpose_sparse(
     cdef int64_t size, filled = 0
     cdef int index_size = 2, team = team_for(min(n_threads, n_slabs))
     cdef Choice choice
-    cdef Integers cursors, entries
+    cdef Integers cursors
+    cdef Array[int32_t] slots
+    cdef Doubles entries
+    cdef Found found
     choose(&choice, chosen, count, rows.length)
     cursors.fill(n_slabs * room, 0)
+    slots.resize(n_slabs * room)
     entries.resize(n_slabs * room)
     for slab in prange(n_slabs, num_threads=team):
-        _count(rows, &choice, bounds + slab, entries.data + slab * room, cursors.data + slab * room)
+        found = Found(slots.data + slab * room, NULL)
+        _count(rows, &choice, bounds + slab, found, cursors.data + slab * room)
     for slab in range(n_slabs):
         index_size = 4 if bounds[slab + 1] - bounds[slab] > 1 << 16 else index_size
         for k in range(count):
@@ -124,9 +134,9 @@ cdef int _transpose_sparse(
         out[k].values = <intptr_t>(values + out[k].values * rows.value_size)
         out[k].indices = <intptr_t>(indices + out[k].indices * index_size)
     cdef int64_t* own
-    cdef int64_t* found
     for slab in prange(n_slabs, num_threads=team):
-        own, found = cursors.data + slab * room, entries.data + slab * room
+        own = cursors.data + slab * room
+        found = Found(slots.data + slab * room, entries.data + slab * room)
         if rows.value_size == 4 and index_size == 2:
             _copy(rows, &choice, bounds + slab, found, own, <float*>values, <uint16_t*>indices)
         elif rows.value_size == 4:
@@ -139,37 +149,38 @@ cdef int _transpose_sparse(
 
 
 cdef void _count(
-    const Lines* lines, Choice* choice, const int64_t* bounds, int64_t* entries, int64_t* sizes
+    const Lines* lines, Choice* choice, const int64_t* bounds, Found found, int64_t* sizes
 ) noexcept nogil:
     cdef Lines rows = lines[0]
-    cdef const int32_t* places = choice.places.data
     cdef Py_ssize_t row, piece, k
-    cdef Segment segment
     for row in range(bounds[0], bounds[1]):
         for piece in range(rows.n_slabs):
-            segment = segment_of(&rows, row, piece)
-            for k in range(rows.ops.select(&segment, choice.marks.data, entries)):
-                sizes[places[position_at(&rows, &segment, entries[k])]] += 1
+            for k in range(_extract(&rows, row, piece, choice, found)):
+                sizes[found.slots[k]] += 1
+
+
+cdef inline Py_ssize_t _extract(
+    const Lines* rows, Py_ssize_t row, Py_ssize_t piece, Choice* choice, Found found
+) noexcept nogil:
+    cdef Segment segment = segment_of(rows, row, piece)
+    return rows.ops.extract(
+        &segment, choice.marks.data, choice.places.data, found.slots, found.values
+    )
 
 
 cdef void _copy(
-    const Lines* lines, Choice* choice, const int64_t* bounds, int64_t* entries, int64_t* cursors,
+    const Lines* lines, Choice* choice, const int64_t* bounds, Found found, int64_t* cursors,
     real* values, row_index* indices,
 ) noexcept nogil:
     cdef Lines rows = lines[0]
-    cdef const int32_t* places = choice.places.data
-    cdef Py_ssize_t row, piece, k, slot, top = bounds[0]
+    cdef Py_ssize_t row, piece, k, top = bounds[0]
     cdef int64_t place
-    cdef Segment segment
     for row in range(top, bounds[1]):
         for piece in range(rows.n_slabs):
-            segment = segment_of(&rows, row, piece)
-            for k in range(rows.ops.select(&segment, choice.marks.data, entries)):
-                slot = places[position_at(&rows, &segment, entries[k])]
-                place = cursors[slot]
-                cursors[slot] = place + 1
+            for k in range(_extract(&rows, row, piece, choice, found)):
+                place = cursors[found.slots[k]]
+                cursors[found.slots[k]] = place + 1
                 # Thousands of columns fill at once, too many for the hardware to follow.
                 skcd_prefetch(<intptr_t>&values[place] + 64)
                 skcd_prefetch(<intptr_t>&indices[place] + 16)
-                values[place] = <real>value_at(&rows, &segment, entries[k])
-                indices[place] = <row_index>(row - top)
+                values[place], indices[place] = <real>found.values[k], <row_index>(row - top)

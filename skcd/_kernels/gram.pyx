@@ -6,7 +6,7 @@ ones as outer products. Entries just above the diagonal are overwritten with arb
 
 from cython.parallel cimport prange
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, intptr_t
+from libc.stdint cimport int32_t, intptr_t, uint8_t
 from libc.string cimport memset
 
 from .array cimport Arena, Doubles, Integers
@@ -62,10 +62,11 @@ cdef int write_gram(GramSource source, GramTask task) except -1 nogil:
     for i in range(source.n_rows):
         rows[count], roots[count] = i, task.weights[i] if task.weights != NULL else 1
         count += roots[count] > 0
-    for i in range(count if task.weights != NULL else 0):
+    cdef bint is_sparse = source.lines.index_size and source.factors == NULL
+    for i in range(count if task.weights != NULL and not is_sparse else 0):
         roots[i] = sqrt(roots[i])
     rows.resize(count)
-    if source.lines.index_size and source.chosen == NULL and source.factors == NULL:
+    if is_sparse and source.chosen == NULL:
         table.resize(count + 1)
         index_size = transpose(&source.lines, rows.data, count, bounds, 1, &memory, table.data, 1)
         source.lines = listed_lines(
@@ -82,11 +83,12 @@ cdef int _sum_over_rows(
     const GramSource* source, GramTask task, const int64_t* rows, const double* roots,
     Py_ssize_t count,
 ) except -1 nogil:
+    """Sparse rows come with their weights in place of the roots of those."""
     cdef bint is_sparse = source.lines.index_size and source.factors == NULL
     cdef Py_ssize_t i, part, first = 0, last, begin, fresh = task.size - task.known
     cdef Py_ssize_t stride = stride_for(task.size), share = fresh * stride
     cdef Py_ssize_t height = min(count, max(LEAST_HEIGHT, TILE_ENTRIES // stride))
-    cdef Py_ssize_t room = (3 if is_sparse else height) * (stride + 8)
+    cdef Py_ssize_t room = (2 if is_sparse else height) * (stride + 8)
     cdef double cost = dense_gram_cost(count, task.size, task.known)
     cdef Choice choice
     cdef Doubles sums, work
@@ -217,30 +219,40 @@ cdef void _scatter_columns(
 
 
 cdef void _add_rows(
-    const Lines* source, Choice* choice, GramTask task, const int64_t* rows, const double* roots,
+    const Lines* source, Choice* choice, GramTask task, const int64_t* rows, const double* weights,
     Py_ssize_t count, double* values,
 ) noexcept nogil:
     cdef Lines lines = source[0]
-    cdef int64_t* entries = <int64_t*>(values + task.size + 1)
-    cdef int32_t* slots = <int32_t*>(entries + task.size + 1)
+    cdef int32_t* slots = <int32_t*>(values + task.size + 1)
     cdef Py_ssize_t i, a, b, n_old, found
     cdef Segment segment
-    cdef double* target
-    cdef double value
+    cdef double* first
+    cdef double* second
+    cdef double left, right, value
+    cdef const uint8_t* marks = choice.marks.data if task.size < lines.length else NULL
     for i in range(count):
-        segment = segment_of(&lines, rows[i], 0)
-        n_old, found = 0, lines.ops.select(&segment, choice.marks.data, entries)
-        for a in range(found):
-            slots[a] = choice.places.data[position_at(&lines, &segment, entries[a])]
-            values[a] = roots[i] * value_at(&lines, &segment, entries[a])
+        segment, n_old = segment_of(&lines, rows[i], 0), 0
+        found = lines.ops.extract(&segment, marks, choice.places.data, slots, values)
+        for a in range(found if task.known else 0):
             if slots[a] < task.known:
                 slots[a], slots[n_old] = slots[n_old], slots[a]
                 values[a], values[n_old] = values[n_old], values[a]
                 n_old += 1
-        for a in range(n_old, found):
-            target, value = task.out + (slots[a] - task.known) * task.stride, values[a]
-            for b in range(a + 1):
-                target[slots[b]] += value * values[b]
+        # Two rows of the result at a time share the reading of the entries.
+        while found - n_old >= 2:
+            found -= 2
+            first = task.out + (slots[found] - task.known) * task.stride
+            second = task.out + (slots[found + 1] - task.known) * task.stride
+            left, right = weights[i] * values[found], weights[i] * values[found + 1]
+            for b in range(found + 1):
+                a, value = slots[b], values[b]
+                first[a] += left * value
+                second[a] += right * value
+            second[slots[found + 1]] += right * values[found + 1]
+        for b in range(found if found > n_old else 0):
+            task.out[(slots[n_old] - task.known) * task.stride + slots[b]] += (
+                weights[i] * values[n_old] * values[b]
+            )
 
 
 cdef void mirror(

@@ -14,7 +14,9 @@ cdef extern from "segment.h" nogil:
         void (*pair_axpy)(const Segment*, double, double, const double*, double*) noexcept nogil
         void (*dot_moments)(const Segment*, const double*, const double*, double*) noexcept nogil
         void (*axpy_moments)(const Segment*, double, double, double*, Py_ssize_t) noexcept nogil
-        int64_t (*select)(const Segment*, const uint8_t*, int64_t*) noexcept nogil
+        int64_t (*extract)(
+            const Segment*, const uint8_t*, const int32_t*, int32_t*, double*
+        ) noexcept nogil
         void (*dot_each)(
             const Segment*, const double*, Py_ssize_t, Py_ssize_t, double*
         ) noexcept nogil
@@ -23,6 +25,9 @@ cdef extern from "segment.h" nogil:
         ) noexcept nogil
         void (*axpy_lines)(
             const Segment*, const int64_t*, Py_ssize_t, const double*, double*
+        ) noexcept nogil
+        void (*moment_lines)(
+            const Segment*, const int64_t*, Py_ssize_t, const double*, const double*, double*
         ) noexcept nogil
         void (*axpy_each)(
             const Segment*, const double*, Py_ssize_t, Py_ssize_t, double*

@@ -299,18 +299,33 @@ cdef void _moments_along(
 
 cdef void _moments_across(
     const Lines* lines, Window window, const double* weights, const double* vector, double* out,
-    Py_ssize_t size, Py_ssize_t stride,
+    Py_ssize_t size, Py_ssize_t stride, bint skips,
 ) noexcept nogil:
-    cdef Py_ssize_t line, slab
+    """Takes the lines in runs, between those of weight zero if it `skips` them."""
+    cdef Py_ssize_t first, line, slab
     cdef Segment segment
     memset(out, 0, size * sizeof(double))
-    for line in range(window.first, window.last):
-        for slab in range(lines.n_slabs):
-            segment = segment_of(lines, line, slab)
-            lines.ops.axpy_moments(
-                &segment, weights[line] if weights != NULL else 1,
-                vector[line] if vector != NULL else 0, out, stride,
+    while window.first < window.last:
+        first = window.first
+        window.first = first + 1 if skips else window.last
+        if skips and weights[first] == 0:
+            continue
+        while window.first < window.last and weights[window.first] != 0:
+            window.first += 1
+        if lines.starts != NULL:
+            segment = Segment(lines.values, lines.indices, 0, 0)
+            lines.ops.moment_lines(
+                &segment, lines.starts + first, window.first - first,
+                weights + first if weights else weights, vector + first if vector else vector, out,
             )
+            continue
+        for line in range(first, window.first):
+            for slab in range(lines.n_slabs):
+                segment = segment_of(lines, line, slab)
+                lines.ops.axpy_moments(
+                    &segment, weights[line] if weights != NULL else 1,
+                    vector[line] if vector != NULL else 0, out, stride,
+                )
 
 
 cdef int line_moments(
@@ -318,7 +333,10 @@ cdef int line_moments(
     double* squares, double* products, int n_threads,
 ) except -1 nogil:
     """Write weighted sums of entries and of their squares, and products with a vector if there is
-    one: for each line or, `across` the lines, for each position. A weight of 0 hides no NaN."""
+    one: for each line or, `across` the lines, for each position.
+
+    Unless `products` is NULL, a weight of 0 hides no NaN.
+    """
     cdef int n_parts = parts_for(2 * reading_cost(lines), n_threads)
     cdef Py_ssize_t part, i, n_chunks = n_parts * CHUNKS_PER_PART
     cdef Py_ssize_t n_sums = 2 + (vector != NULL or lines.index_size == 0)
@@ -339,7 +357,7 @@ cdef int line_moments(
         for part in prange(n_parts, num_threads=team_for(n_parts)):
             _moments_across(
                 lines, _share(lines, part, n_parts), weights, vector, own.data + part * size, size,
-                stride,
+                stride, weights != NULL and products == NULL,
             )
         for part in range(1, n_parts):
             axpy(size, 1, own.data + part * size, own.data)

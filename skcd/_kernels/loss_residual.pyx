@@ -33,6 +33,7 @@ cdef class LossResidual(Residual):
                 factors[count] = value_at(&self.columns, &segment, k) * self.sample_weights.data[i]
                 targets[count] = self.targets[i]
                 count, k = count + (factors[count] != 0), k + 1
+            terms.logs = NULL
             self.loss.terms(count, predictions, targets, &terms)
             for i in range(count):
                 result += factors[i] * terms.slopes[i]

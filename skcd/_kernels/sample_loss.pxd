@@ -4,6 +4,15 @@ cdef enum:
 
 cdef struct Terms:
     double[CHUNK] values, slopes, bends
+    # For a loss that `takes_logs`, the caller gives those of the targets' sizes here, or NULL.
+    const double* logs
+
+
+cdef struct Shift:
+    # A `step` of all predictions, towards where the slopes sum to zero. If it `is_exact`, each
+    # slope becomes on_slope * slope + on_bend * bend, and the summed loss rises by `rise`.
+    double step, on_slope, on_bend, rise
+    bint is_exact
 
 
 cdef class SampleLoss:
@@ -15,6 +24,7 @@ cdef class SampleLoss:
     cdef readonly bint never_vanishes
     # Whether `total_curvature` stands in for a `max_curvature`.
     cdef readonly bint has_level_bound
+    cdef readonly bint takes_logs
 
     cdef void terms(
         self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
@@ -22,6 +32,7 @@ cdef class SampleLoss:
     cdef void conjugates(
         self, Py_ssize_t count, const double* slopes, const double* targets, Terms* out
     ) noexcept nogil
+    cdef Shift best_shift(self, double slope, double bend) noexcept nogil
     cdef double total_curvature(
         self, double value, double total_target, double total_weight
     ) noexcept nogil

@@ -1,6 +1,8 @@
 """The interface of a loss of one prediction and its target."""
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
+
+cdef double SHORT_SHIFT = 1e-5  # whose cube is below rounding
 
 
 cdef class SampleLoss:
@@ -27,6 +29,12 @@ cdef class SampleLoss:
 
         The other two arrays are free for any use.
         """
+
+    cdef Shift best_shift(self, double slope, double bend) noexcept nogil:
+        """From the sums of the derivatives."""
+        cdef double step = -slope / bend
+        cdef bint is_exact = fabs(step) < SHORT_SHIFT and not (self.piecewise or self.quadratic)
+        return Shift(step, 1, step, step * slope / 2, is_exact and self.convex)
 
     cdef double total_curvature(
         self, double value, double total_target, double total_weight

@@ -95,12 +95,22 @@ template <class T, class I, bool FAR> struct Format {
             if (stride > 2) own[2] += v * entry;
         }
     }
-    static int64_t select(const Segment *segment, const uint8_t *marks, int64_t *__restrict entries) {
+    static int64_t extract(const Segment *segment, const uint8_t *marks, const int32_t *places,
+                           int32_t *__restrict slots, double *__restrict values) {
         const Segment x = *segment;
         int64_t found = 0;
+        places += x.offset;
+        if (!marks) {
+            for (Index k = 0; k < x.size; k++) slots[k] = places[at(x, k)], values[k] = value(x, k);
+            return x.size;
+        }
         marks += x.offset;
         /* Always write, then advance on a hit: a branch would be mispredicted half the time. */
-        for (Index k = 0; k < x.size; k++) entries[found] = k, found += marks[at(x, k)];
+        for (Index k = 0; k < x.size; k++) slots[found] = (int32_t)k, found += marks[at(x, k)];
+        for (Index k = 0; k < found; k++) {
+            if (values) values[k] = value(x, slots[k]);
+            slots[k] = places[at(x, slots[k])];
+        }
         return found;
     }
     static void dot_each(const Segment *x, const double *v, Index stride, Index count, double *out) {
@@ -149,10 +159,19 @@ template <class T, class I, bool FAR> struct Format {
         }
     }
 
+    static void moment_lines(const Segment *all, const int64_t *starts, Index count,
+                             const double *h, const double *v, double *sums) {
+        for (Index line = 0; line < count; line++) {
+            const Segment own = part(*all, starts[line], starts[line + 1]);
+            if (v) axpy_moments(&own, h ? h[line] : 1, v[line], sums, 3);
+            else axpy_moments(&own, h ? h[line] : 1, 0, sums, 2);
+        }
+    }
+
     static const SegmentOps *ops() {
-        static const SegmentOps table = {dot,          axpy,   pair_dot, pair_axpy, dot_moments,
-                                         axpy_moments, select, dot_each, axpy_each, dot_lines,
-                                         axpy_lines};
+        static const SegmentOps table = {dot,          axpy,       pair_dot, pair_axpy, dot_moments,
+                                         axpy_moments, extract,    dot_each, axpy_each, dot_lines,
+                                         axpy_lines,   moment_lines};
         return &table;
     }
 };
@@ -227,7 +246,7 @@ SKCD_INLINE void dense_axpy_moments(const Segment &x, double h, double v, double
     typedef Format<T, Consecutive, false> T##_plain;                                              \
     static const SegmentOps T##_dense = {T##_dot,   T##_axpy,   T##_plain::pair_dot,              \
                                          T##_plain::pair_axpy,  T##_along, T##_across,            \
-                                         T##_plain::select,     T##_dots,  T##_axpys};
+                                         T##_plain::extract,    T##_dots,  T##_axpys};
 SKCD_DENSE_FORMAT(float)
 SKCD_DENSE_FORMAT(double)
 

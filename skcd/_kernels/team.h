@@ -20,7 +20,7 @@ static int omp_get_max_threads(void) { return 1; }
 static int omp_get_num_procs(void) { return 1; }
 #endif
 
-static thread_local int skcd_widest_team = 1;
+static thread_local int skcd_widest_team = 1, skcd_vector_threads = 1;
 
 static volatile double skcd_crowded_until = -1;
 

@@ -15,7 +15,7 @@ cdef extern from "team.h" nogil:
     int skcd_barrier(int* state, int team)
     const double SKCD_WARY_SECONDS
     double skcd_wary_until
-    int skcd_widest_team
+    int skcd_widest_team, skcd_vector_threads
     int skcd_room_for(int team)
 
 HAS_OPENMP = bool(SKCD_OPENMP)
@@ -47,6 +47,7 @@ def openmp_cores():
 def expect_busy_cores():
     """Note that a fit begins, and that the caller's last work may have left threads spinning."""
     global skcd_wary_until
+    allow_vector_threads(1)
     skcd_wary_until = skcd_now() + SKCD_WARY_SECONDS
 
 
@@ -61,6 +62,16 @@ cdef int team_for(Py_ssize_t n_parts) noexcept nogil:
 cdef int close_team_for(Py_ssize_t n_parts) noexcept nogil:
     """The size of a team that will meet often, which only pays while each has a core."""
     return 1 if skcd_crowded() else team_for(n_parts)
+
+
+cdef void allow_vector_threads(int n_threads) noexcept nogil:
+    """Let this thread share its arithmetic on long vectors with so many."""
+    global skcd_vector_threads
+    skcd_vector_threads = n_threads
+
+
+cdef int vector_team() noexcept nogil:
+    return team_for(skcd_vector_threads)
 
 
 cdef int take_widest_team() noexcept nogil:

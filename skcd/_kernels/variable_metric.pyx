@@ -103,6 +103,7 @@ cdef class VariableMetric(Kernel):
                     self.residual.start[i] + self.sweep.state[i] + length * self.work[i]
                 )
                 targets[k] = self.residual.targets[i]
+            terms.logs = NULL
             self.residual.loss.terms(count, predictions, targets, &terms)
             for k in range(count):
                 i = self.rows[first + k]

@@ -44,6 +44,16 @@ template <int W> SKCD_INLINE double skcd_size_of(Index n, const double *x, const
 }
 SKCD_KERNEL(double, skcd_size, (Index n, const double *x, const double *y), (n, x, y))
 
+template <int W> SKCD_INLINE double skcd_over_of(Index n, const double *x, const double *y) {
+    SKCD_REDUCE(plus, x[i] * x[i] / (y[i] + 1e-300))
+}
+SKCD_KERNEL(double, skcd_over, (Index n, const double *x, const double *y), (n, x, y))
+
+template <int W> SKCD_INLINE double skcd_count_of(Index n, const double *x) {
+    SKCD_REDUCE(plus, x[i] != 0 ? 1.0 : 0.0)
+}
+SKCD_KERNEL(double, skcd_count, (Index n, const double *x), (n, x))
+
 template <int W> SKCD_INLINE double skcd_peak_of(Index n, const double *x) {
     SKCD_REDUCE(larger, std::fabs(x[i]))
 }

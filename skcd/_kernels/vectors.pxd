@@ -3,6 +3,10 @@ from libc.stdint cimport int64_t
 from .array cimport Integers
 
 
+cdef enum:
+    LONG = 100_000  # entries, from which a vector leaves a core's cache and is shared among threads
+
+
 cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil
 cdef double dot3(Py_ssize_t n, const double* x, const double* y, const double* z) noexcept nogil
 cdef void add_dot_each(
@@ -10,8 +14,13 @@ cdef void add_dot_each(
 ) noexcept nogil
 cdef double total(Py_ssize_t n, const double* x) noexcept nogil
 cdef double total_size(Py_ssize_t n, const double* x, const double* y) noexcept nogil
+cdef double squares_over(Py_ssize_t n, const double* x, const double* y) noexcept nogil
 cdef double peak(Py_ssize_t n, const double* x) noexcept nogil
+cdef Py_ssize_t count_nonzero(Py_ssize_t n, const double* x) noexcept nogil
 cdef void axpy(Py_ssize_t n, double a, const double* x, double* y) noexcept nogil
+cdef void mix(
+    Py_ssize_t n, double a, const double* x, double b, const double* y, double c, double* out
+) noexcept nogil
 cdef void exp_all(Py_ssize_t n, double* values) noexcept nogil
 cdef void log_all(Py_ssize_t n, double* values) noexcept nogil
 cdef void log1p_all(Py_ssize_t n, double* values) noexcept nogil
@@ -28,6 +37,9 @@ cdef inline void set_sum(
 ) noexcept nogil:
     """out = x + a y."""
     cdef Py_ssize_t i
+    if n >= LONG:
+        mix(n, 1, x, a, y, 0, out)
+        return
     for i in range(n):
         out[i] = x[i] + a * y[i]
 
@@ -40,6 +52,9 @@ cdef inline void rescale(Py_ssize_t n, double a, double* x) noexcept nogil:
 
 cdef inline void add_constant(Py_ssize_t n, double a, double* x) noexcept nogil:
     cdef Py_ssize_t i
+    if n >= LONG:
+        mix(n, 1, x, 0, NULL, a, x)
+        return
     for i in range(n):
         x[i] += a
 
@@ -58,14 +73,6 @@ cdef inline void put(Py_ssize_t n, const double* x, const int64_t* ids, double* 
     cdef Py_ssize_t i
     for i in range(n):
         out[ids[i]] = x[i]
-
-
-cdef inline Py_ssize_t count_nonzero(Py_ssize_t n, const double* x) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double count = 0
-    for i in range(n):
-        count += 1.0 if x[i] != 0 else 0.0
-    return <Py_ssize_t>count
 
 
 cdef inline double clip(double x, double lower, double upper) noexcept nogil:

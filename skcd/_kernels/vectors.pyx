@@ -1,8 +1,11 @@
 """Arithmetic and selection on plain vectors."""
 
+from cython.parallel cimport prange
 from libc.float cimport DBL_MAX
 
 from .array cimport Doubles
+from .simd cimport vectorised
+from .team cimport cut, vector_team
 
 
 cdef extern from "vectors.h" nogil:
@@ -22,6 +25,8 @@ cdef extern from "vectors.h" nogil:
     double skcd_dot3(Py_ssize_t, const double*, const double*, const double*)
     double skcd_sum(Py_ssize_t, const double*)
     double skcd_size(Py_ssize_t, const double*, const double*)
+    double skcd_over(Py_ssize_t, const double*, const double*)
+    double skcd_count(Py_ssize_t, const double*)
     double skcd_peak(Py_ssize_t, const double*)
     void skcd_axpy(Py_ssize_t, double, const double*, double*)
     void skcd_exp(Py_ssize_t, double*)
@@ -33,15 +38,44 @@ cdef extern from "vectors.h" nogil:
 
 cdef enum:
     SAMPLE_SIZE = 256  # scores from which `highest` guesses its threshold
+    N_PARTS = 16  # of a long vector, whatever the threads, so that sums repeat
+
+
+cdef enum Sum:
+    ENTRIES, SIZES, PRODUCTS, QUOTIENTS
+
+
+cdef inline double _sum(
+    Sum kind, Py_ssize_t n, const double* x, const double* y, const double* z
+) noexcept nogil:
+    if kind == PRODUCTS:
+        return skcd_dot(n, x, y) if z == NULL else skcd_dot3(n, x, z, y)
+    if kind == QUOTIENTS:
+        return skcd_over(n, x, y)
+    return skcd_sum(n, x) if kind == ENTRIES else skcd_size(n, x, y)
+
+
+cdef double _long_sum(
+    Sum kind, Py_ssize_t n, const double* x, const double* y, const double* z
+) noexcept nogil:
+    cdef Py_ssize_t part, first
+    cdef double[N_PARTS] sums
+    for part in prange(N_PARTS, num_threads=vector_team()):
+        first = cut(n, part, N_PARTS)
+        sums[part] = _sum(
+            kind, cut(n, part + 1, N_PARTS) - first, x + first, y + first if y else y,
+            z + first if z else z,
+        )
+    return skcd_sum(N_PARTS, sums)
 
 
 cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
-    return skcd_dot(n, x, y)
+    return skcd_dot(n, x, y) if n < LONG else _long_sum(PRODUCTS, n, x, y, NULL)
 
 
 cdef double dot3(Py_ssize_t n, const double* x, const double* y, const double* z) noexcept nogil:
     """Σ x y z, where a null z means ones."""
-    return skcd_dot(n, x, y) if z == NULL else skcd_dot3(n, x, z, y)
+    return _sum(PRODUCTS, n, x, y, z) if n < LONG else _long_sum(PRODUCTS, n, x, y, z)
 
 
 cdef void add_dot_each(
@@ -52,20 +86,57 @@ cdef void add_dot_each(
 
 
 cdef double total(Py_ssize_t n, const double* x) noexcept nogil:
-    return skcd_sum(n, x)
+    return skcd_sum(n, x) if n < LONG else _long_sum(ENTRIES, n, x, NULL, NULL)
 
 
 cdef double total_size(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
     """Σ |x y|, where a null y means ones."""
-    return skcd_size(n, x, y)
+    return skcd_size(n, x, y) if n < LONG else _long_sum(SIZES, n, x, y, NULL)
+
+
+cdef double squares_over(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
+    """Σ x² / y, for y >= 0."""
+    return skcd_over(n, x, y) if n < LONG else _long_sum(QUOTIENTS, n, x, y, NULL)
 
 
 cdef double peak(Py_ssize_t n, const double* x) noexcept nogil:
     return skcd_peak(n, x)
 
 
+cdef Py_ssize_t count_nonzero(Py_ssize_t n, const double* x) noexcept nogil:
+    return <Py_ssize_t>skcd_count(n, x)
+
+
 cdef void axpy(Py_ssize_t n, double a, const double* x, double* y) noexcept nogil:
-    skcd_axpy(n, a, x, y)
+    if n < LONG:
+        skcd_axpy(n, a, x, y)
+    else:
+        mix(n, 1, y, a, x, 0, y)
+
+
+cdef void mix(
+    Py_ssize_t n, double a, const double* x, double b, const double* y, double c, double* out
+) noexcept nogil:
+    """out = a x + b y + c, where a null y means zeros. Either may be `out`."""
+    cdef Py_ssize_t part
+    if n < LONG:
+        vectorised(_mix, 0, n, a, x, b, y, c, out)
+        return
+    for part in prange(N_PARTS, num_threads=vector_team()):
+        vectorised(_mix, cut(n, part, N_PARTS), cut(n, part + 1, N_PARTS), a, x, b, y, c, out)
+
+
+cdef inline void _mix(
+    Py_ssize_t first, Py_ssize_t last, double a, const double* x, double b, const double* y,
+    double c, double* out,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if y == NULL:
+        for i in range(first, last):
+            out[i] = a * x[i] + c
+    else:
+        for i in range(first, last):
+            out[i] = a * x[i] + c + b * y[i]
 
 
 cdef void exp_all(Py_ssize_t n, double* values) noexcept nogil:

@@ -1,7 +1,7 @@
 from cpython.object cimport PyObject
 
 from .._kernels.array cimport Doubles
-from .._kernels.sample_loss cimport SampleLoss
+from .._kernels.sample_loss cimport SampleLoss, Shift
 
 
 cdef enum:
@@ -19,13 +19,12 @@ cdef struct Curvature:
 
 
 cdef class Linkage:
-    cdef Py_ssize_t height
+    cdef Py_ssize_t height, panel_height
 
     cdef double bend(self, const double* links, const double* change) noexcept nogil
-    cdef int apply_root(self, const double* links, double* vectors, int width) except -1 nogil
-    cdef int apply_transposed_root(
-        self, const double* links, double* vectors, int width
-    ) except -1 nogil
+    cdef void apply_root(self, const double* links, double* vector) noexcept nogil
+    cdef void apply_transposed_root(self, const double* links, double* vector) noexcept nogil
+    cdef void apply_to_panel(self, const double* links, double* panel, double* out) noexcept nogil
 
 
 cdef class DataFit:
@@ -54,17 +53,24 @@ cdef class DataFit:
         self, const double* predictions, double* slopes, Curvature* curvature
     ) except? -1 nogil
     cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil
+    cdef double mixing_gain(self, const double* predictions, double scale) except? -1 nogil
+    cdef double scaling_cost(self, double loss, double shortfall) noexcept nogil
     cdef double remainder(self, Curvature* curvature, const double* change) except? -1 nogil
     cdef double balance(
         self, double* predictions, double* intercepts, double* slopes, double accuracy
     ) except? -1 nogil
+    cdef Shift best_shift(self, double slope, double bend) noexcept nogil
+    cdef bint settle(
+        self, double* predictions, double* intercepts, double* slopes, Curvature* curvature,
+        double* value,
+    ) noexcept nogil
     cdef bint saturate(self, double* predictions, double level) except -1 nogil
     cdef bint separates(self, const double* predictions) noexcept nogil
 
 
 cdef class SeparableFit(DataFit):
     cdef readonly SampleLoss loss
-    cdef Doubles offsets
+    cdef Doubles offsets, logs
 
     cdef double _conjugate_rows(
         self, Py_ssize_t first, Py_ssize_t last, const double* slopes, double scale

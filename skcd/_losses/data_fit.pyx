@@ -7,8 +7,9 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite
 
 from .._kernels.array cimport doubles_of, new_doubles, read_doubles
 from .._kernels.sample_loss cimport CHUNK, Terms
+from .._kernels.simd cimport vectorised
 from .._kernels.team cimport cut, team_for
-from .._kernels.vectors cimport add_constant, dot, dot3, set_sum, total, total_size
+from .._kernels.vectors cimport add_constant, dot, dot3, log_all, mix, set_sum, total, total_size
 
 cdef enum:
     # Sums are cut into the same parts whatever the threads, and each is worth waking one.
@@ -16,6 +17,8 @@ cdef enum:
     MAX_PARTS = 64
     MAX_STEPS = 200  # towards the best intercept, which halving a bracket would need at worst
     TYPICAL_SAMPLES = 1000
+
+cdef double SLIGHT_FALL = 0.01  # of a loss, which can be taken off it without losing digits
 
 
 cdef struct Bracket:
@@ -25,21 +28,20 @@ cdef struct Bracket:
 
 
 cdef class Linkage:
-    """An R of `height` rows whose R' R is the Hessian of a loss that ties its samples together.
-
-    Up to PACK vectors lie side by side, and are multiplied in place. There is room for the longer.
-    """
+    """An R of `height` rows whose R' R is the Hessian of a loss that ties its samples together."""
 
     cdef double bend(self, const double* links, const double* change) noexcept nogil:
         """‖R change‖²."""
 
-    cdef int apply_root(self, const double* links, double* vectors, int width) except -1 nogil:
-        raise NotImplementedError
+    cdef void apply_root(self, const double* links, double* vector) noexcept nogil:
+        """In place, with room for the longer of the two."""
 
-    cdef int apply_transposed_root(
-        self, const double* links, double* vectors, int width
-    ) except -1 nogil:
-        raise NotImplementedError
+    cdef void apply_transposed_root(self, const double* links, double* vector) noexcept nogil:
+        pass
+
+    cdef void apply_to_panel(self, const double* links, double* panel, double* out) noexcept nogil:
+        """Write R' R times PACK vectors that lie side by side, on any thread. Both arrays have
+        `panel_height` rows, of which the samples' come first. The panel's next row is zero."""
 
 
 cdef class DataFit:
@@ -89,6 +91,15 @@ cdef class DataFit:
         """Return the convex conjugate at a multiple of some slopes."""
         return NAN
 
+    cdef double mixing_gain(self, const double* predictions, double scale) except? -1 nogil:
+        """Without a conjugate: by how much, at least, the loss stays above the mixture of its
+        least value and, with the share `scale`, its tangent at these predictions."""
+        return 0
+
+    cdef double scaling_cost(self, double loss, double shortfall) noexcept nogil:
+        """Estimate what a dual value loses, beyond first order, if slopes shrink by this share."""
+        return shortfall * shortfall * loss
+
     cdef double remainder(self, Curvature* curvature, const double* change) except? -1 nogil:
         """Without a conjugate: how far the loss can fall below its tangent, once the slopes of
         that have moved by the Hessian times a change."""
@@ -102,6 +113,7 @@ cdef class DataFit:
         cdef Py_ssize_t k, n = self.n_samples, _step
         cdef double value = 0, first_value = 0, step, bend
         cdef Doubles memory
+        cdef Shift shift
         cdef bint is_moving = True
         memory.resize(self.n_outputs * sizeof(Bracket) // sizeof(double))
         cdef Bracket* brackets = <Bracket*>memory.data
@@ -119,6 +131,12 @@ cdef class DataFit:
                 bend = total(n, self.spare.weights.data + k * n)
                 if self.spare.flat.size:
                     bend = bend_along(&self.spare, NULL, n)
+                if self.n_outputs == 1:
+                    shift = self.best_shift(step, bend)
+                    if _make_shift(self, shift, predictions, slopes, &self.spare, &value):
+                        intercepts[0] += brackets[0].shift + shift.step
+                        return value
+                    bend = -step / shift.step if isfinite(shift.step) else bend
                 brackets[k].reach = brackets[k].reach or _typical_residual(self, predictions, k * n)
                 step = _next_step(&brackets[k], step, bend, self.quadratic)
                 add_constant(n if step else 0, step, predictions + k * n)
@@ -133,6 +151,24 @@ cdef class DataFit:
         if self.convex or value <= first_value:
             return value
         return self.evaluate(predictions, slopes, NULL)
+
+    cdef Shift best_shift(self, double slope, double bend) noexcept nogil:
+        return Shift(NAN, 0, 0, 0, False)
+
+    cdef bint settle(
+        self, double* predictions, double* intercepts, double* slopes, Curvature* curvature,
+        double* value,
+    ) noexcept nogil:
+        """Do what `balance` does from a loss that was evaluated, if that needs no evaluation."""
+        if self.n_outputs > 1:
+            return False
+        cdef Shift shift = self.best_shift(
+            total(self.size, slopes), total(self.size, curvature.weights.data)
+        )
+        if not _make_shift(self, shift, predictions, slopes, curvature, value):
+            return False
+        intercepts[0] += shift.step
+        return True
 
     cdef bint separates(self, const double* predictions) noexcept nogil:
         """Whether a loss that never reaches zero has found a way to approach it."""
@@ -150,6 +186,18 @@ cdef class DataFit:
         return self.evaluate(
             doubles_of(predictions, self.size), <double*>doubles_of(slopes, self.size), NULL
         )
+
+
+cdef bint _make_shift(
+    DataFit fit, Shift shift, double* predictions, double* slopes, Curvature* curvature,
+    double* value,
+) noexcept nogil:
+    if not (shift.is_exact and fabs(shift.rise) < SLIGHT_FALL * value[0]):
+        return False
+    add_constant(fit.size, shift.step, predictions)
+    mix(fit.size, shift.on_slope, slopes, shift.on_bend, curvature.weights.data, 0, slopes)
+    value[0] += shift.rise
+    return True
 
 
 cdef double _typical_residual(
@@ -219,30 +267,30 @@ cdef class SeparableFit(DataFit):
         self.convex = self.has_gap = loss.convex
         self.has_kernel = loss.max_curvature < INFINITY or loss.has_level_bound
         read_doubles(&self.offsets, offsets)
+        if loss.takes_logs:
+            read_doubles(&self.logs, np.abs(targets).ravel())
+            log_all(self.logs.size, self.logs.data)
+
+    cdef Shift best_shift(self, double slope, double bend) noexcept nogil:
+        return self.loss.best_shift(slope, bend)
 
     cdef double on_rows(
         self, Py_ssize_t first, Py_ssize_t last, const double* predictions, double* slopes,
         double* bends,
     ) noexcept nogil:
-        cdef Py_ssize_t i, k, chunk, start, count
+        cdef Py_ssize_t k, chunk, start, count
         cdef double result = 0
-        cdef const double* weights
         cdef Terms terms
         for k in range(self.n_outputs):
             for chunk in range((last - first + CHUNK - 1) // CHUNK):
                 start = k * self.n_samples + first + chunk * CHUNK
                 count = min(CHUNK, last - first - chunk * CHUNK)
                 _terms_from(self, start, count, predictions, &terms)
-                if self.weights != NULL:
-                    weights = self.weights + start
-                    _weigh(count, weights, terms.values)
-                    _weigh(count, weights, terms.slopes)
-                    _weigh(count if bends != NULL else 0, weights, terms.bends)
+                vectorised(
+                    _write_weighted, count, self.weights + start if self.weights else self.weights,
+                    &terms, slopes + start, bends + start if bends else bends,
+                )
                 result += total(count, terms.values)
-                for i in range(count):
-                    slopes[start + i] = terms.slopes[i]
-                for i in range(count if bends != NULL else 0):
-                    bends[start + i] = max(terms.bends[i], 0.0)
         return result
 
     cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
@@ -260,19 +308,18 @@ cdef class SeparableFit(DataFit):
     cdef double _conjugate_rows(
         self, Py_ssize_t first, Py_ssize_t last, const double* slopes, double scale
     ) noexcept nogil:
-        cdef Py_ssize_t i, count
+        cdef Py_ssize_t count
         cdef double result = 0
+        cdef const double* weights
         cdef double[CHUNK] own
         cdef Terms terms
         while first < last:
             count = min(CHUNK, last - first)
-            for i in range(count):
-                own[i] = scale * slopes[first + i]
-            for i in range(count if self.weights != NULL else 0):
-                own[i] /= max(self.weights[first + i], 1e-300)
+            weights = self.weights + first if self.weights else self.weights
+            vectorised(_write_unweighted, count, weights, scale, slopes + first, &own[0])
+            terms.logs = self.logs.data + first if self.logs.size else NULL
             self.loss.conjugates(count, own, self.targets + first, &terms)
-            if self.weights != NULL:
-                _weigh(count, self.weights + first, terms.values)
+            _weigh(count if weights else 0, weights, terms.values, terms.values)
             result, first = result + total(count, terms.values), first + count
         return result
 
@@ -306,13 +353,42 @@ cdef inline void _terms_from(
     if self.offsets.size:
         set_sum(count, predictions, 1, self.offsets.data + first, moved)
         predictions = moved
+    out.logs = self.logs.data + first if self.logs.size else NULL
     self.loss.terms(count, predictions, self.targets + first, out)
 
 
-cdef inline void _weigh(Py_ssize_t count, const double* weights, double* terms) noexcept nogil:
+cdef inline void _write_weighted(
+    Py_ssize_t count, const double* weights, Terms* terms, double* slopes, double* bends
+) noexcept nogil:
+    """The values stay where they are."""
+    cdef Py_ssize_t i
+    for i in range(count if bends else 0):
+        bends[i] = max(terms.bends[i], 0.0)
+    if weights == NULL:
+        for i in range(count):
+            slopes[i] = terms.slopes[i]
+        return
+    _weigh(count, weights, terms.values, terms.values)
+    _weigh(count, weights, terms.slopes, slopes)
+    _weigh(count if bends else 0, weights, bends, bends)
+
+
+cdef inline void _write_unweighted(
+    Py_ssize_t count, const double* weights, double scale, const double* slopes, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        out[i] = scale * slopes[i]
+    for i in range(count if weights else 0):
+        out[i] /= max(weights[i], 1e-300)
+
+
+cdef inline void _weigh(
+    Py_ssize_t count, const double* weights, const double* terms, double* out
+) noexcept nogil:
     """A sample of weight zero counts for nothing, even if its term has overflowed."""
     cdef Py_ssize_t i
     cdef double term
     for i in range(count):
         term = weights[i] * terms[i]
-        terms[i] = term if weights[i] != 0 else 0.0
+        out[i] = term if weights[i] != 0 else 0.0

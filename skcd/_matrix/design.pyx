@@ -8,10 +8,14 @@ import numpy as np
 import scipy.sparse as sp
 
 cimport cython
+from cython.parallel cimport prange
+from libc.string cimport memset
 
 from .._kernels.array cimport doubles_of, new_doubles, read_integers
 from .._kernels.dense cimport padded
-from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, total
+from .._kernels.lines cimport parts_for
+from .._kernels.team cimport team_for
+from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, squares_over, total
 
 #: Implicit centring loses the digits of mean² / variance. Past this ratio a column is shifted.
 MAX_OFFSET_RATIO = 1e4
@@ -19,6 +23,7 @@ MAX_OFFSET_RATIO = 1e4
 cdef enum:
     # With fewer than one coefficient in this many, outputs are multiplied one by one.
     SPARSE_COEFFICIENTS = 6
+    BAND = 256  # rows of several vectors that are put side by side within the nearest cache
 
 
 @cython.final
@@ -128,7 +133,7 @@ cdef class Design:
 
     cdef int correlate(self, double** vectors, Py_ssize_t count, double** out) except -1 nogil:
         """Write the products of the uncentred columns with several vectors, in one pass."""
-        cdef Py_ssize_t i, k, n_outputs = self.n_outputs, width = padded(count * n_outputs)
+        cdef Py_ssize_t k, n_outputs = self.n_outputs, width = padded(count * n_outputs)
         cdef const double* source = vectors[0]
         if count * n_outputs == 1:
             if not self.is_surveyed:
@@ -139,11 +144,8 @@ cdef class Design:
         else:
             if not self.is_surveyed:
                 self.survey(NULL, NULL)
-            self.unpacked.fill(self.n_samples * width, 0)
-            for k in range(count * n_outputs):
-                source = vectors[k // n_outputs] + k % n_outputs * self.n_samples
-                for i in range(self.n_samples):
-                    self.unpacked[i * width + k] = source[i]
+            self.unpacked.resize(self.n_samples * width)
+            _interleave(self, vectors, count, width)
             source = self.unpacked.data
         self.packed.resize(self.matrix.n_columns * width)
         self.matrix.correlate(source, width, self.packed.data)
@@ -170,13 +172,12 @@ cdef class Design:
 
     cdef double slope_square(self, const double* slopes) noexcept nogil:
         """The square of the norm that is dual to that of the weighted columns."""
-        cdef Py_ssize_t i, k
+        cdef Py_ssize_t k
         cdef double result = 0
         if self.weights == NULL:
             return dot(self.n_rows, slopes, slopes)
         for k in range(self.n_outputs):
-            for i in range(self.n_samples):
-                result += slopes[k * self.n_samples + i] ** 2 / (self.weights[i] + 1e-300)
+            result += squares_over(self.n_samples, slopes + k * self.n_samples, self.weights)
         return result
 
     def surveyed(self):
@@ -212,6 +213,32 @@ cdef class Design:
         """Return the mean of each coordinate's column of the matrix, or 0 without an intercept."""
         self.surveyed()
         return new_doubles(self.means.or_null(), self.size)
+
+
+cdef void _interleave(
+    Design self, double** vectors, Py_ssize_t count, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t band, n_bands = (self.n_samples + BAND - 1) // BAND
+    cdef int n_parts = parts_for(self.n_samples * width, self.matrix.n_threads)
+    if n_parts == 1:
+        for band in range(n_bands):
+            _interleave_band(self, vectors, count, width, band * BAND)
+        return
+    for band in prange(n_bands, num_threads=team_for(n_parts)):
+        _interleave_band(self, vectors, count, width, band * BAND)
+
+
+cdef void _interleave_band(
+    Design self, double** vectors, Py_ssize_t count, Py_ssize_t width, Py_ssize_t first
+) noexcept nogil:
+    cdef Py_ssize_t i, k, n_outputs = self.n_outputs, height = min(BAND, self.n_samples - first)
+    cdef double* out = self.unpacked.data + first * width
+    cdef const double* source
+    memset(out, 0, height * width * sizeof(double))
+    for k in range(count * n_outputs):
+        source = vectors[k // n_outputs] + k % n_outputs * self.n_samples + first
+        for i in range(height):
+            out[i * width + k] = source[i]
 
 
 def require_finite(matrix, squares):

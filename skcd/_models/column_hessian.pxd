@@ -17,6 +17,7 @@ cdef class ColumnHessian(Model):
     cdef bint is_fixed
     cdef double constant
     cdef Doubles root, factors, inverse_weights, sample_weights, work
+    cdef bint has_inverses
     cdef Integers channels
     cdef int64_t followed_version, followed_edition
 
@@ -25,7 +26,7 @@ cdef class ColumnHessian(Model):
     cdef int follow(self) except -1 nogil
     cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil
     cdef bint moves_intercepts(self) noexcept nogil
-    cdef int apply(self, double* changes, int width) except -1 nogil
+    cdef int apply(self, double* change) except -1 nogil
     cdef int apply_root(self, double* change) except -1 nogil
     cdef int apply_transposed_root(self, double* vector) except -1 nogil
     cdef int adjust(self, const double* slopes, double* gradient) except -1 nogil

@@ -166,9 +166,7 @@ cdef class ColumnHessian(Model):
         self, const double* left, const double* left_state, const double* right_state
     ) noexcept nogil:
         cdef Py_ssize_t tail = self.residual.tail
-        cdef double result = dot3(
-            self.n_rows, left_state, right_state, self.inverse_weights.or_null()
-        )
+        cdef double result = dot3(self.n_rows, left_state, right_state, _inverse_weights(self))
         if self.curvature.probabilities.size:
             result -= dot3(
                 self.n_samples, left_state + self.n_rows, right_state + self.n_rows,
@@ -198,20 +196,20 @@ cdef class ColumnHessian(Model):
             n_flat += is_flat
         return n_flat <= (self.curvature.probabilities.size > 0)
 
-    cdef int apply(self, double* changes, int width) except -1 nogil:
-        """Multiply a change in the predictions by the curvature or, given links, several."""
-        cdef const double* links = self.curvature.links.or_null()
-        if links == NULL:
-            return _apply_bound(self, changes)
-        (<Linkage>self.curvature.linkage).apply_root(links, changes, width)
-        return (<Linkage>self.curvature.linkage).apply_transposed_root(links, changes, width)
+    cdef int apply(self, double* change) except -1 nogil:
+        """Multiply a change in the predictions by the curvature."""
+        if not self.curvature.links.size:
+            return _apply_bound(self, change)
+        self.apply_root(change)
+        return self.apply_transposed_root(change)
 
     cdef int apply_root(self, double* change) except -1 nogil:
         """Multiply by an R whose R' R is the curvature."""
         cdef Py_ssize_t i
         cdef const double* links = self.curvature.links.or_null()
         if links != NULL:
-            return (<Linkage>self.curvature.linkage).apply_root(links, change, 1)
+            (<Linkage>self.curvature.linkage).apply_root(links, change)
+            return 0
         _remove_class_means(self, change)
         for i in range(self.n_rows if self.weights != NULL else 0):
             change[i] *= sqrt(self.weights[i])
@@ -222,7 +220,8 @@ cdef class ColumnHessian(Model):
         cdef const double* links = self.curvature.links.or_null()
         cdef double across
         if links != NULL:
-            return (<Linkage>self.curvature.linkage).apply_transposed_root(links, vector, 1)
+            (<Linkage>self.curvature.linkage).apply_transposed_root(links, vector)
+            return 0
         for i in range(self.n_rows):
             vector[i] *= sqrt(self.weights[i])
         for i in range(n if self.curvature.probabilities.size else 0):
@@ -267,7 +266,6 @@ cdef class ColumnHessian(Model):
 
 
 cdef int _weigh(ColumnHessian self, const double* weights) except -1 nogil:
-    cdef Py_ssize_t i
     self.n_rows, self.n_samples = self.submatrix.design.n_rows, self.submatrix.design.n_samples
     self.weights = self.residual.weights = weights
     self.root_height = self.n_rows
@@ -281,9 +279,19 @@ cdef int _weigh(ColumnHessian self, const double* weights) except -1 nogil:
     if weights != NULL:
         self.n_counted *= count_nonzero(self.n_rows, weights) / <double>self.n_rows
         self.inverse_weights.resize(self.n_rows)
-        for i in range(self.n_rows):
-            self.inverse_weights[i] = (weights[i] > 1e-300) / max(weights[i], 1e-300)
+    self.has_inverses = False
     return 0
+
+
+cdef const double* _inverse_weights(ColumnHessian self) noexcept nogil:
+    """A Gram matrix has no use for them, so they wait to be asked for."""
+    cdef Py_ssize_t i
+    cdef double* inverses = self.inverse_weights.or_null()
+    cdef const double* weights = self.weights
+    for i in range(0 if self.has_inverses else self.inverse_weights.size):
+        inverses[i] = (weights[i] > 1e-300) / max(weights[i], 1e-300)
+    self.has_inverses = True
+    return inverses
 
 
 cdef int _apply_bound(ColumnHessian self, double* change) noexcept nogil:

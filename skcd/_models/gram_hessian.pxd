@@ -23,12 +23,13 @@ cdef class GramHessian(Model):
     cdef Summary summary
     cdef bint is_summarised, extends_factors
     # The matrix has a row for each of `keys`: a coordinate, or a column that outputs share.
-    cdef Doubles buffer, factors, image
+    cdef Doubles buffer, factors, image, panels
     cdef const double* entries
-    cdef Py_ssize_t stride
+    cdef Py_ssize_t spacing, stride  # of the buffer's rows, and of those that are served
     cdef Integers keys
     cdef Array[int32_t] slot_of
-    cdef int64_t served_edition
+    # A factor outlasts a change of coordinates, but not one of `version + n_revisions`.
+    cdef int64_t served_edition, n_revisions
     # For each coordinate: its row of the matrix, the part of the state for its output, and their
     # sum.
     cdef Integers slots, offsets, rows
@@ -37,6 +38,10 @@ cdef class GramHessian(Model):
     cdef double cost(self) except -1 nogil
     cdef double renewal_cost(self) except -1 nogil
     cdef int serve(self) except -1 nogil
+    cdef double correct(self, const double* step, const double* change) except? -1 nogil
+    cdef int point_at(
+        self, const double* entries, Py_ssize_t stride, Py_ssize_t height
+    ) except -1 nogil
     cdef double least_ridge(self, const double* x, double loss, double scale) noexcept nogil
     cdef bint factorise(
         self, Factor factor, Integers* places, Bends bends, double ridge

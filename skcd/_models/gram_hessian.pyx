@@ -1,14 +1,19 @@
 """A Hessian held as a Gram matrix, which grows with the working set while the curvature lasts."""
 
+from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport intptr_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .._kernels.dense cimport PACK, next_ridge, padded, row_of, stride_for
 from .._kernels.gram cimport GramSource, GramTask, dense_gram_cost, mirror, write_gram
-from .._kernels.lines cimport Lines, Segment, combine, dots, listed_lines
+from .._kernels.lines cimport (
+    Lines, Segment, Window, add_dots, add_lines, combine, listed_lines, parts_for,
+)
 from .._kernels.residuals cimport GramResidual, LowRank
+from .._kernels.team cimport team_for
 from .._kernels.vectors cimport axpy, dot, pick, rescale
+from .._losses.data_fit cimport Linkage
 from .._matrix.design cimport column_of, output_of
 from .._matrix.matrix cimport ids_of, take_lines
 from .column_hessian cimport low_rank_entry
@@ -38,31 +43,46 @@ cdef class GramHessian(Model):
 
     cdef int serve(self) except -1 nogil:
         """Follow the source, which has followed its submatrix."""
-        cdef Py_ssize_t j, height, size = self.source.size
+        cdef Py_ssize_t j
         if self.served_edition == self.source.edition:
             return 0
         self.served_edition, self.edition = self.source.edition, self.edition + 1
-        self.size, self.is_shared = size, self.source.is_shared
+        self.size, self.is_shared = self.source.size, self.source.is_shared
         if self.is_summarised:
-            self.entries, self.stride = self.summary.gram.data, self.summary.stride
-            height, self.version = self.summary.n_columns, self.source.version
+            self.version = self.source.version
         else:
             _extend(self)
-            self.entries, height = self.buffer.data, self.keys.size
-        height = padded(height)
+        self.slots.resize(self.size)
+        for j in range(self.size):
+            self.slots[j] = _key(self, j) if self.is_summarised else self.slot_of[_key(self, j)]
+        if self.is_summarised:
+            return self.point_at(
+                self.summary.gram.data, self.summary.stride, self.summary.n_columns
+            )
+        return self.point_at(self.buffer.data, self.spacing, self.keys.size)
+
+    cdef double correct(self, const double* step, const double* change) except? -1 nogil:
+        """Hear how a step changed the gradient of a loss that is not quadratic, and return the
+        curvature along it over what was expected."""
+        return 1
+
+    cdef int point_at(
+        self, const double* entries, Py_ssize_t stride, Py_ssize_t height
+    ) except -1 nogil:
+        """Serve the `slots` of a matrix."""
+        cdef Py_ssize_t j, size = self.size
+        self.entries, self.stride, height = entries, stride, padded(height)
         self.state_size = height * (self.submatrix.design.n_outputs if self.is_shared else 1)
-        self.slots.resize(size)
         self.offsets.resize(size)
         self.rows.resize(size)
         self.table.resize(size)
         self.diagonal.resize(size)
         self.image.resize(size)
         for j in range(size):
-            self.slots[j] = _key(self, j) if self.is_summarised else self.slot_of[_key(self, j)]
             self.offsets[j] = height * self.source.channels[j] * self.is_shared
             self.rows[j] = self.offsets[j] + self.slots[j]
             self.table[j] = Segment(
-                <intptr_t>(self.entries + self.slots[j] * self.stride), 0, height, self.offsets[j]
+                <intptr_t>(entries + self.slots[j] * stride), 0, height, self.offsets[j]
             )
             self.diagonal[j] = max(entry_of(self, j, j), 0.0)
         (<GramResidual>self.residual).rows = self.rows.data
@@ -155,9 +175,9 @@ cdef double _cost(GramHessian self, bint is_current) except -1 nogil:
     if known == count:
         return 0
     if self.source.curvature.links.size:
-        return padded(count - known) * (
-            LINK_COST * self.source.room + self.submatrix.pass_cost() / PACK
-        ) if self.submatrix.can_gather() else INFINITY
+        if not self.submatrix.can_gather():
+            return INFINITY
+        return padded(count - known) // PACK * _panel_cost(self)
     if self.submatrix.design.n_outputs == 1 or self.source.is_shared:
         return self.submatrix.design.matrix.gram_cost(
             ids_of(&self.submatrix.used), self.source.n_counted, known
@@ -205,8 +225,8 @@ cdef int _extend(GramHessian self) except -1 nogil:
             self.keys.append(_key(self, j))
             members.append(j)
     cdef GramTask task = GramTask(
-        known, self.keys.size, self.source.weights, self.buffer.data + known * self.stride,
-        self.stride, self.submatrix.design.matrix.n_threads,
+        known, self.keys.size, self.source.weights, self.buffer.data + known * self.spacing,
+        self.spacing, self.submatrix.design.matrix.n_threads,
     )
     if is_coupled:
         _couple(self, task, &members)
@@ -220,13 +240,13 @@ cdef int _extend(GramHessian self) except -1 nogil:
         self.submatrix.design.matrix.gram(ids_of(&members), task)
         for slot in range(known, self.keys.size):
             _add_low_rank(self, slot)
-    mirror(self.buffer.data, self.stride, known, self.keys.size)
+    mirror(self.buffer.data, self.spacing, known, self.keys.size)
     return 0
 
 
 cdef void _add_low_rank(GramHessian self, Py_ssize_t slot) noexcept nogil:
     cdef Py_ssize_t other, r, width = self.source.residual.intercepts.width
-    cdef double* row = self.buffer.data + slot * self.stride
+    cdef double* row = self.buffer.data + slot * self.spacing
     cdef double factor
     for r in range(width):
         factor = self.source.residual.intercepts.sign * self.factors[slot * width + r]
@@ -238,29 +258,48 @@ cdef void _add_low_rank(GramHessian self, Py_ssize_t slot) noexcept nogil:
 
 cdef int _link(GramHessian self, Py_ssize_t known, Integers* members) except -1 nogil:
     """Write the new rows by applying the curvature to their columns, several at a time."""
-    cdef Py_ssize_t a, k, count
+    cdef Py_ssize_t panel, n_panels = padded(members.size - known) // PACK
+    cdef Py_ssize_t height = (<Linkage>self.source.curvature.linkage).panel_height
+    cdef Py_ssize_t room = (2 * height + members.size) * PACK
     cdef Segments table
     cdef Lines lines
-    cdef Doubles panel, units, products
     self.submatrix.gather()
     take_lines(&self.submatrix.lines, ids_of(members), &table, &lines)
-    products.resize(members.size * PACK)
-    units.fill(PACK * PACK, 0)
-    for k in range(PACK):
-        units[k * (PACK + 1)] = 1
-    while known < members.size:
-        count = min(PACK, members.size - known)
-        panel.fill(self.source.room * PACK, 0)
-        lines.segments, lines.count = table.data + known * lines.n_slabs, count
-        combine(&lines, units.data, PACK, NULL, panel.data, 1)
-        self.source.apply(panel.data, PACK)
-        lines.segments, lines.count = table.data, known + count
-        dots(&lines, panel.data, PACK, products.data, self.submatrix.design.matrix.n_threads)
-        for k in range(count):
-            for a in range(known + k + 1):
-                self.buffer[(known + k) * self.stride + a] = products[a * PACK + k]
-        known += count
+    cdef int n_parts = parts_for(
+        n_panels * _panel_cost(self), min(self.submatrix.design.matrix.n_threads, n_panels)
+    )
+    self.panels.resize(n_parts * room)
+    # The last panels meet the most columns, and so go first.
+    for panel in prange(n_panels - 1, -1, -1, schedule="dynamic", num_threads=team_for(n_parts)):
+        _link_panel(self, &lines, known + panel * PACK, self.panels.data + threadid() * room)
     return 0
+
+
+cdef double _panel_cost(GramHessian self) except -1 nogil:
+    return PACK * LINK_COST * self.source.room + self.submatrix.pass_cost()
+
+
+cdef void _link_panel(
+    GramHessian self, const Lines* lines, Py_ssize_t first, double* panel
+) noexcept nogil:
+    cdef Py_ssize_t a, k, slab, last = min(first + PACK, lines.count)
+    cdef Py_ssize_t height = (<Linkage>self.source.curvature.linkage).panel_height
+    cdef double* images = panel + height * PACK
+    cdef double* products = images + height * PACK
+    cdef double[PACK * PACK] units
+    for k in range(PACK * PACK):
+        units[k] = k % (PACK + 1) == 0
+    memset(panel, 0, (lines.length + 1) * PACK * sizeof(double))
+    for slab in range(lines.n_slabs):
+        add_lines(lines, Window(first, last, 0, lines.length), slab, units, PACK, NULL, panel)
+    (<Linkage>self.source.curvature.linkage).apply_to_panel(
+        self.source.curvature.links.data, panel, images
+    )
+    memset(products, 0, last * PACK * sizeof(double))
+    add_dots(lines, Window(0, last, 0, lines.length), images, PACK, products)
+    for k in range(first, last):
+        for a in range(k + 1):
+            self.buffer.data[k * self.spacing + a] = products[a * PACK + k - first]
 
 
 cdef int _couple(GramHessian self, GramTask task, Integers* members) except -1 nogil:
@@ -281,11 +320,11 @@ cdef int _couple(GramHessian self, GramTask task, Integers* members) except -1 n
         write_gram(coupling, task)
     for a in range(task.known, task.size):
         for b in range(0 if is_softmax else a + 1):
-            self.buffer[a * self.stride + b] = low_rank_entry(
+            self.buffer[a * self.spacing + b] = low_rank_entry(
                 self.source, members[0][a], members[0][b]
             )
         if is_softmax:
-            rescale(a + 1, -1, self.buffer.data + a * self.stride)
+            rescale(a + 1, -1, self.buffer.data + a * self.spacing)
             _add_low_rank(self, a)
     for output in range(self.submatrix.design.n_outputs):
         known = slots.size = columns.size = 0
@@ -307,7 +346,7 @@ cdef int _couple(GramHessian self, GramTask task, Integers* members) except -1 n
         )
         for a in range(known, slots.size):
             for b in range(a + 1):
-                self.buffer[slots[a] * self.stride + slots[b]] += own[a * stride + b]
+                self.buffer[slots[a] * self.spacing + slots[b]] += own[a * stride + b]
     return 0
 
 
@@ -315,15 +354,15 @@ cdef int _keep(GramHessian self, Integers* members) except -1 nogil:
     """Drop the rows that have no member, here and in that list."""
     cdef Py_ssize_t a, b, width = self.source.residual.intercepts.width
     cdef Integers kept
+    cdef const double* row
     for a in range(self.keys.size):
         self.slot_of[self.keys[a]] = <int32_t>kept.size if members[0][a] >= 0 else -1
         if members[0][a] >= 0:
             kept.append(a)
     for a in range(kept.size if kept.size < self.keys.size else 0):
         self.keys[a], members[0][a] = self.keys[kept[a]], members[0][kept[a]]
-        pick(
-            kept.size, &self.buffer[kept[a] * self.stride], kept.data, &self.buffer[a * self.stride]
-        )
+        row = &self.buffer[kept[a] * self.spacing]
+        pick(kept.size, row, kept.data, &self.buffer[a * self.spacing])
         for b in range(width):
             self.factors[a * width + b] = self.factors[kept[a] * width + b]
     members.resize(kept.size)
@@ -332,12 +371,12 @@ cdef int _keep(GramHessian self, Integers* members) except -1 nogil:
 
 cdef int _reserve(GramHessian self, Py_ssize_t count) except -1 nogil:
     cdef Doubles wider
-    cdef Py_ssize_t a, stride = stride_for(count + count // 3 * (self.stride > 0))
-    if count <= self.stride:
+    cdef Py_ssize_t a, stride = stride_for(count + count // 3 * (self.spacing > 0))
+    if count <= self.spacing:
         return 0
     wider.fill(stride * stride, 0)
     for a in range(self.keys.size):
-        memcpy(&wider[a * stride], &self.buffer[a * self.stride], self.keys.size * sizeof(double))
+        memcpy(&wider[a * stride], &self.buffer[a * self.spacing], self.keys.size * sizeof(double))
     self.buffer.swap(wider)
-    self.stride = stride
+    self.spacing = stride
     return 0

@@ -32,8 +32,8 @@ cdef class ActiveSet:
         cdef const int64_t* ids = self.gram.submatrix.ids.data
         self.iterate.penalty.face(self.iterate.x.data, &self.face)
         cdef bint may_keep = self.gram.extends_factors and not self.face.bend.size
-        if self.version != self.gram.version or not may_keep:
-            self.version, self.factor.size = self.gram.version, 0
+        if self.version != self.gram.version + self.gram.n_revisions or not may_keep:
+            self.version, self.factor.size = self.gram.version + self.gram.n_revisions, 0
         if self.place_of.size != self.design.size:
             self.place_of.fill(self.design.size, -1)
         for j in range(size):

@@ -8,6 +8,7 @@ from libc.string cimport memcpy
 from ..._matrix.submatrix cimport share_of
 from .. cimport costs
 
+cdef double FINER_ON_GRAM = 0.01  # there a model's last digits cost far less than the next model
 cdef double MEMORY = 0.7  # the share of earlier subproblems' work on columns that still counts
 
 
@@ -40,6 +41,8 @@ cdef class Subproblem:
         self.spent_on_columns *= MEMORY
         self.ended_on_gram, cost = True, self.gram.cost()
         self.gram.serve()
+        if goal.is_step:
+            goal.final = min(goal.final, FINER_ON_GRAM * goal.interim)
         goal.monitor.passes += (cost > 0) * share_of(self.hessian.submatrix)
         self.on_gram.iterate.begin(x, gradient)
         self.on_gram.descend(goal, INFINITY, self.on_gram.iterate.linear.data, 0)

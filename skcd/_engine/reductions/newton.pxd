@@ -17,11 +17,13 @@ cdef class ProximalNewton(Method):
     # On the working set. The gradient is the loss's own, on uncentred columns.
     cdef Scan here, trial
     cdef Doubles target, pull, move, change, shifts, work
+    # Before the last step.
+    cdef Doubles last_x, last_pull
     # The damping, and its ratio to the relative gradient, which full steps lower.
-    cdef double damping, caution
+    cdef double damping, least_damping, caution
     # A factor on all of it, for directions with far less curvature than is typical.
     cdef double relief
-    cdef bint has_curvature, has_model, is_at_rounding_level
+    cdef bint has_curvature, has_model, has_stepped, is_at_rounding_level
     cdef int n_steps
     # The decrease that the last step promised, to first order.
     cdef double gain

@@ -31,6 +31,7 @@ cdef double RELEASE = 0.1, LEAST_RELIEF = 1e-20  # the factor on it then, and th
 cdef double STEADYING = 100, QUICK_RATE = 0.05  # more of that, while a polish converges this fast
 cdef double LEAP_SHARE = 1e-3  # of the usual damping and error, for a model that is nearly exact
 cdef double ROUGH_BALANCE = 1e-6, FINE_BALANCE = 1e-10  # of the intercepts: to try, and to stay
+cdef double POOR_STEP = 0.08  # the share by which its model misjudged the curvature along it
 # An old model that costs r steps to renew is kept while a step leaves under SLOWEST ^ (1 / r) of
 # the error, and never at more than SLOWEST.
 cdef double FRESH_RATE = 1e-3, SLOWEST = 0.3
@@ -61,6 +62,18 @@ cdef class ProximalNewton(Method):
         self.here.loss, self.has_curvature, self.is_at_rounding_level = point.loss, False, False
         return self.problem.local_gradient(point, self.columns, &self.here.gradient)
 
+    cdef int lend(self, Point* out) except -1 nogil:
+        if self.problem.is_cheap() or not self.has_curvature:
+            return 0
+        out.predictions.copy(self.here.predictions)
+        out.slopes.copy(self.here.slopes)
+        out.loss, out.has_predictions = self.here.loss, True
+        out.has_slopes = not self.design.fit_intercept or self.fit.settle(
+            out.predictions.data, out.intercepts.data, out.slopes.data, &self.here.curvature,
+            &out.loss,
+        )
+        return 0
+
     cdef int follow_loss(self) except -1 nogil:
         """Also move to the best intercepts."""
         _evaluate(self, self.here.predictions.data, self.intercepts.data, FINE_BALANCE)
@@ -73,6 +86,7 @@ cdef class ProximalNewton(Method):
 
     cdef int descend(self, Goal goal, bint has_leapt) except -1 nogil:
         cdef double error, before = INFINITY, length
+        cdef bint is_poor, needs_another = False
         cdef bint is_polished = self.looks_ahead and self.problem.is_cheap()
         is_polished &= not self.fit.piecewise
         self.n_steps, self.is_at_rounding_level = 0, False
@@ -80,7 +94,8 @@ cdef class ProximalNewton(Method):
             error = _error(self, goal)
             if (self.n_steps or has_leapt) and goal.is_met(error):
                 # A gap at rounding level leaves half of the digits open, and one more step none.
-                if not (is_polished and goal.is_reached and before > goal.final):
+                needs_another |= is_polished and before > goal.final
+                if not (needs_another and goal.is_reached):
                     break
             # Once the objective can no longer show progress, the error has to.
             if self.is_at_rounding_level and not error < before / 2:
@@ -93,6 +108,8 @@ cdef class ProximalNewton(Method):
             self.hessian.follow()
             self.pull.copy(self.here.gradient)
             self.hessian.adjust(self.here.slopes.data, self.pull.data)
+            self.last_x.copy(self.x)
+            self.last_pull.copy(self.pull)
             _minimise(self, self.damping, error, goal)
             length = _advance(self)
             self.caution *= RELIEF if length == 1 else NEARLY_FULL / max(length, SHORTEST_COUNTED)
@@ -101,6 +118,10 @@ cdef class ProximalNewton(Method):
             _adapt_relief(self, length, error > goal.certificate.tolerated)
             if length == 0:
                 break
+            # A path would hand on the error of a poor step, and its very first is often one.
+            is_poor = fabs(_correct_model(self) - 1) > POOR_STEP or not self.has_stepped
+            needs_another = is_poor and self.n_steps == 1 and goal.reuse > 1
+            self.has_stepped = True
         return 0
 
     cdef int leap(self, const double* slopes, Goal goal) except -1 nogil:
@@ -166,19 +187,40 @@ cdef double _step_cost(ProximalNewton self) except -1 nogil:
     return costs.newton_step_cost(self.columns.pass_cost(), self.here.slopes.size, self.x.size)
 
 
+cdef bint _may_keep_model(ProximalNewton self) noexcept nogil:
+    """A cheap problem is solved to its last digits, which only fresh models reach."""
+    return self.has_model and self.subproblem.ended_on_gram and self.fit.convex and not (
+        self.fit.piecewise or self.problem.is_cheap()
+    )
+
+
+cdef double _factor_cost(ProximalNewton self) noexcept nogil:
+    if not self.subproblem.on_gram.tactics.may_solve_exactly:
+        return 0
+    cdef Py_ssize_t size = self.subproblem.on_gram.active_set.factor.size
+    return costs.factor_cost(size, size, 0)
+
+
 cdef bint _keeps_model(ProximalNewton self, double rate) except -1 nogil:
-    if not (self.has_model and self.subproblem.ended_on_gram) or self.fit.piecewise:
-        return False
-    if self.problem.is_cheap():  # only fresh models reach the last digits
+    if not _may_keep_model(self):
         return False
     cdef double cost = self.subproblem.gram.renewal_cost() + self.columns.pass_cost()
-    cdef Py_ssize_t size
-    if self.subproblem.on_gram.tactics.may_solve_exactly:
-        size = self.subproblem.on_gram.active_set.factor.size
-        cost += costs.factor_cost(size, size, 0)
-    return self.fit.convex and rate < min(
-        SLOWEST, FRESH_RATE ** (1 / (1 + cost / _step_cost(self)))
-    )
+    cost += _factor_cost(self)
+    return rate < min(SLOWEST, FRESH_RATE ** (1 / (1 + cost / _step_cost(self))))
+
+
+cdef double _correct_model(ProximalNewton self) except? -1 nogil:
+    """Let the model learn from the last step, if that costs less than the step did."""
+    if self.is_at_rounding_level or not _may_keep_model(self) or (
+        _factor_cost(self) + costs.secant_cost(self.x.size) > _step_cost(self)
+    ):
+        return 1
+    self.pull.copy(self.here.gradient)
+    self.hessian.adjust(self.here.slopes.data, self.pull.data)
+    self.last_pull.set_sum(self.pull, -1, self.last_pull)
+    self.last_x.set_sum(self.x, -1, self.last_x)
+    self.damping = max(RELIEF * self.damping, self.least_damping)
+    return self.subproblem.gram.correct(self.last_x.data, self.last_pull.data)
 
 
 cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
@@ -212,6 +254,7 @@ cdef double _choose_damping(ProximalNewton self, double caution, Goal goal) exce
         2 * max(fabs(self.here.loss), 1.0 if self.fit.least < 0 else 1e-300)
     )
     caution *= min(1.0, sqrt(2 * decrease / square))
+    self.least_damping = self.relief * typical * LEAST_DAMPING
     return self.relief * typical * max(caution, LEAST_DAMPING)
 
 

@@ -8,6 +8,7 @@ from sklearn.utils import check_array, column_or_1d
 
 from ..._kernels.concordance import concordances
 from ..._typing import Floats, Indices, Weights
+from .validation import is_plain
 
 _FORMS = (
     "y must be times, two columns (time, event), three (start, stop, event), or a structured "
@@ -25,7 +26,9 @@ class Spells(NamedTuple):
 
 def check_survival(y: Any) -> np.ndarray:
     """Return a valid y as an array of the same form, which a user's scorer can read."""
-    if getattr(getattr(y, "dtype", None), "names", None) is None:
+    if is_plain(y, 2) and y.shape[1] > 1 and np.isfinite(y).all():
+        y = np.asarray(y, dtype=np.float64)
+    elif getattr(getattr(y, "dtype", None), "names", None) is None:
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
         y = column_or_1d(y, warn=True) if y.shape[1:] == (1,) else y
     starts, stops, _ = read_spells(y)

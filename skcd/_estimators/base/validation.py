@@ -52,7 +52,7 @@ class Data:
         return self.was_single or self.X.dtype.itemsize == 4
 
 
-def _is_plain(array: Any, ndim: int) -> bool:
+def is_plain(array: Any, ndim: int) -> bool:
     """Whether scikit-learn's checks, which cost more than a tiny fit, have nothing to do."""
     return (
         type(array) is np.ndarray
@@ -69,7 +69,7 @@ def as_matrix(estimator: BaseEstimator | None, X: Any, n_threads: int) -> Matrix
         raise ValueError(f"{name} cannot take Dask input. If X fits in memory, pass X.compute().")
     # A sound sparse matrix bypasses scikit-learn too: converting a broken one could crash.
     is_sound = sp.issparse(X) and X.ndim == 2 and X.dtype.kind != "c" and min(X.shape) > 0
-    if not is_sound and not _is_plain(X, 2):
+    if not is_sound and not is_plain(X, 2):
         _reject_text_columns(X)
         X = check_array(
             X,
@@ -186,7 +186,7 @@ def _feature_names(X: Any) -> np.ndarray | None:
 
 
 def check_real_targets(y: Any, multi_output: bool) -> Floats:
-    if not (_is_plain(y, 1) or (multi_output and _is_plain(y, 2))):
+    if not (is_plain(y, 1) or (multi_output and is_plain(y, 2))):
         y = together(None, y, None)[1]  # a lazy y that gets here belongs to an X in memory
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
         if not multi_output:
@@ -199,7 +199,7 @@ def check_real_targets(y: Any, multi_output: bool) -> Floats:
 
 
 def check_labels(y: Any) -> np.ndarray:
-    are_few = _is_plain(y, 1) and float(y.max()) - float(y.min()) + 1 < len(y) / 2
+    are_few = is_plain(y, 1) and float(y.max()) - float(y.min()) + 1 < len(y) / 2
     if are_few and (y.dtype.kind != "f" or (abs(y[0]) < 1e9 and (y == np.floor(y)).all())):
         return y
     y = column_or_1d(y, warn=True)
@@ -214,7 +214,7 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Weights:
         return None
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_samples, sample_weight)
-    if _is_plain(sample_weight, 1) and np.isfinite(sample_weight).all():
+    if is_plain(sample_weight, 1) and np.isfinite(sample_weight).all():
         weights = np.ascontiguousarray(sample_weight, dtype=np.float64)
     else:
         weights = check_array(

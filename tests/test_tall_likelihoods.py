@@ -1,0 +1,69 @@
+"""Tall one-hot data, where Newton's method keeps its Hessian and shares vectors among threads."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.metrics import mean_tweedie_deviance
+
+import skcd
+
+POWERS = [1.0, 1.5, 2.0]
+
+
+def claims(n_samples, power):
+    rng = np.random.default_rng(0)
+    levels = rng.integers(12, size=(n_samples, 4)) + 12 * np.arange(4)
+    X = sp.csr_array((np.ones(levels.size), levels.ravel(), 4 * np.arange(n_samples + 1)))
+    means = np.exp(X @ rng.normal(scale=0.4, size=48) - 1)
+    y = rng.gamma(2, means / 2) if power == 2 else rng.poisson(means)
+    return X, y, rng.uniform(0.1, 1, n_samples)
+
+
+def objective_and_slopes(X, y, weights, power, alpha, coef, intercept):
+    means = np.exp(X @ coef + intercept)
+    loss = mean_tweedie_deviance(y, means, power=power, sample_weight=weights) / 2
+    slopes = weights * (means - y) * means ** (1 - power) / weights.sum()
+    return loss + alpha * np.abs(coef).sum(), slopes
+
+
+@pytest.mark.parametrize("power", POWERS)
+@pytest.mark.parametrize("layout", [sp.csr_array, sp.csc_array])
+def test_each_point_of_a_path_is_optimal_and_truly_reported(power, layout):
+    X, y, weights = claims(5000, power)
+    model = skcd.SparseTweedieRegressor(power=power, tol=1e-9)
+    path = skcd.regularization_path(model, layout(X), y, alphas=20, sample_weight=weights)
+    for k, alpha in enumerate(path.alphas):
+        coef = path.coefs[k]
+        value, slopes = objective_and_slopes(X, y, weights, power, alpha, coef, path.intercepts[k])
+        assert_allclose(path.objectives[k], value, rtol=1e-13)
+        assert abs(slopes.sum()) < 1e-12
+        gradient = X.T @ slopes / alpha
+        assert np.abs(gradient).max() < 1 + 1e-4
+        assert_allclose(gradient[coef != 0], -np.sign(coef[coef != 0]), atol=1e-4)
+
+
+@pytest.mark.parametrize("power", POWERS)
+def test_a_loose_path_has_no_stairs(power):
+    X, y, weights = claims(5000, power)
+    rough, exact = (
+        skcd.regularization_path(
+            skcd.SparseTweedieRegressor(power=power, tol=tol), X, y, sample_weight=weights
+        )
+        for tol in (0.1, 1e-10)
+    )
+    assert (np.diff(np.abs(rough.coefs).sum(axis=1)) > 0).all()
+    assert (rough.objectives - exact.objectives <= rough.dual_gaps).all()
+
+
+@pytest.mark.parametrize("power", POWERS)
+def test_long_vectors_give_the_same_model_on_any_threads(power):
+    X, y, weights = claims(120_001, power)
+    one, two, again = (
+        skcd.SparseTweedieRegressor(1e-3, power=power, tol=1e-10, n_jobs=n_jobs).fit(X, y, weights)
+        for n_jobs in (1, 2, 2)
+    )
+    value, _ = objective_and_slopes(X, y, weights, power, 1e-3, two.coef_, two.intercept_)
+    assert_allclose([one.objective_, two.objective_], value, rtol=2e-10)
+    assert_array_equal(two.coef_, again.coef_)
+    assert one.plan_.n_threads == 1
