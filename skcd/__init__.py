@@ -3,7 +3,7 @@
 from . import _openmp  # noqa: F401 - must come before any kernel
 
 # isort: split
-from . import datasets, eso, losses, penalties, plot, sampling, theory
+from . import datasets, eso, linear_model, losses, penalties, plot, sampling, svm, theory
 from ._estimators.base.report import Plan
 from ._estimators.block_least_squares import BlockLeastSquares
 from ._estimators.boost import ExpLossBoost
@@ -59,6 +59,7 @@ __all__ = [
     "enet_path",
     "eso",
     "lasso_path",
+    "linear_model",
     "losses",
     "minimize",
     "penalties",
@@ -66,5 +67,6 @@ __all__ = [
     "regularization_path",
     "sampling",
     "show_versions",
+    "svm",
     "theory",
 ]

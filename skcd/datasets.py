@@ -10,8 +10,8 @@ from ._estimators.base.parameters import (
     COUNT,
     POSITIVE,
     RULES,
-    _seed,
     check_parameters,
+    draw_seed,
     integer,
     one_of,
 )
@@ -45,7 +45,7 @@ def make_sparse_rows(degrees: Any, n_columns: int, *, random_state: Any = 0) -> 
     scipy.sparse.csc_array of shape (n_rows, n_columns)
     """
     check_parameters("make_sparse_rows", locals(), _RULES)
-    counts, rng = np.asarray(degrees), np.random.default_rng(_seed(random_state))
+    counts, rng = np.asarray(degrees), np.random.default_rng(draw_seed(random_state))
     is_list = counts.ndim == 1 and counts.size > 0 and counts.dtype.kind in "iu"
     if not is_list or counts.min() < 0 or counts.max() > n_columns:
         raise ValueError(f"degrees must be a list of integers from 0 to n_columns={n_columns}.")
@@ -127,7 +127,7 @@ def make_lasso(
     True
     """
     check_parameters("make_lasso", locals(), _RULES)
-    rng = np.random.default_rng(_seed(random_state))
+    rng = np.random.default_rng(draw_seed(random_state))
     A: Any
     if degrees is None:
         A = rng.standard_normal((n_rows, n_columns))
@@ -184,7 +184,7 @@ def make_block_angular(
         :class:`skcd.BlockLeastSquares`.
     """
     check_parameters("make_block_angular", locals(), _RULES)
-    rng, n_columns = np.random.default_rng(_seed(random_state)), n_blocks * block_columns
+    rng, n_columns = np.random.default_rng(draw_seed(random_state)), n_blocks * block_columns
     degrees = np.full(block_columns, min(per_column, block_rows))
     identity = sp.eye_array(block_rows, block_columns)
     blocks = [

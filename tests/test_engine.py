@@ -98,7 +98,7 @@ LAYERS = [
     "sampling",
     "_engine",
     "_estimators",
-    "losses penalties eso datasets _show_versions",
+    "losses penalties eso datasets _show_versions linear_model svm",
     "theory _minimize",
     "plot",
     "__init__",

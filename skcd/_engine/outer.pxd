@@ -20,6 +20,7 @@ cdef class OuterLoop:
     cdef Goal goal
     cdef Monitor monitor
     cdef readonly double tol
+    cdef double aim, gradient_aim
     cdef bint polishes, restarts
     # After `solve`: the best point, its certificate, and what ended the solve short of `tol`.
     cdef Point point, best

@@ -21,6 +21,8 @@ cdef double ROOM_TO_GROW = 2  # for a working set
 # A start that suits a penalty this much stronger is led in by such steps, each solved so roughly.
 cdef double FAR_WEAKER = 1e-5, LEAD_RATIO = 0.1, LEAD_ACCURACY = 1e-3
 cdef double TIGHTENING = 0.1  # of the goal, after each round that met its estimate to no avail
+cdef double EXTRA_SHARE = 4, EXTRA_PASSES = 50  # of those that met `tol`: the most for a finer aim
+cdef double OTHER_HALF = 1e-14  # of the floor: what a last round under such an aim works towards
 # A stored optimum has been rounded since, which is no reason to polish it again.
 cdef double STORED_SLACK = 1e5
 
@@ -30,6 +32,7 @@ cdef class OuterLoop:
         self.method, self.monitor, self.tol = method, monitor, tol
         self.problem, self.working_set = method.problem, method.working_set
         self.polishes, self.restarts, self.depth = polishes, restarts, LEAST_DEPTH
+        self.aim, self.gradient_aim = 1, INFINITY
         self.goal = Goal(self.working_set, monitor)
         self.queue.resize(costs.MAX_DEPTH)
 
@@ -39,7 +42,8 @@ cdef class OuterLoop:
         cdef Certificate latest
         cdef Py_ssize_t size = 0
         cdef bint is_fine, is_carried, is_polished = self.polishes and self.problem.is_cheap()
-        cdef double wanted, excess, slack, lead = 0
+        cdef double wanted, excess, enough, lead = 0, last_pass = INFINITY
+        cdef bint refines = n_strengths == 1 and (self.aim < 1 or self.gradient_aim < INFINITY)
         record.n_checks, self.problem.is_stalled = 0, self.is_careful
         self.monitor.restart()
         if self.next < self.n_queued:
@@ -61,20 +65,25 @@ cdef class OuterLoop:
             _report(self, record.best, size, excess)
             # Without a finite bound, only a point that is exact but for rounding can give one.
             is_fine = is_polished or record.best.bound == -INFINITY
-            wanted = record.best.floor if is_fine else record.best.tolerated
+            wanted = max(record.best.floor, 0 if is_fine else _aimed_error(self, record.best))
             self.stopped_by = self.monitor.limit_reached()
             if not self.stopped_by and size and self.monitor.passes + 1 >= self.monitor.max_passes:
                 self.stopped_by = MAX_ITER
             if not self.stopped_by and record.idle_rounds >= PATIENCE:
                 self.stopped_by = STALLED
-            if self.stopped_by or (excess <= 1 and record.has_levelled_off):
-                break
-            slack = self.problem.polished if size else STORED_SLACK
+            enough = record.best.floor * (self.problem.polished if size else STORED_SLACK)
             # The last strength's solution would put a stair in the path, though within `tol`.
-            if excess <= 1 and record.best.error <= slack * (
-                record.best.floor if is_carried and self.method.looks_ahead else wanted
-            ):
+            if not (is_carried and self.method.looks_ahead):
+                enough = max(enough, wanted)
+            if self.stopped_by or excess <= 1 and self.monitor.passes > last_pass:
                 break
+            if excess <= 1 and (record.has_levelled_off or record.best.error <= enough):
+                # A gap at its floor leaves half of the coefficients' digits open.
+                if not (refines and size and wanted == record.best.floor):
+                    break
+                refines, wanted, last_pass = False, OTHER_HALF * wanted, -1
+            if excess <= 1 and not is_fine:
+                last_pass = min(last_pass, EXTRA_SHARE * self.monitor.passes + EXTRA_PASSES)
             if not isfinite(latest.objective):
                 swap[Point](self.point, self.best)
                 latest, record.has_improved = record.best, True
@@ -104,6 +113,14 @@ cdef class OuterLoop:
         ):
             self.stopped_by = RUNNING
         return 0
+
+
+cdef double _aimed_error(OuterLoop self, Certificate best) noexcept nogil:
+    cdef double error = self.aim * best.tolerated, ridge
+    if self.gradient_aim < INFINITY and self.problem.penalty.is_ridge:
+        ridge = self.problem.penalty.ridge_of(0)  # the gap is the gradient's square over twice this
+        error = min(error, (self.gradient_aim / self.problem.unit) ** 2 / (2 * ridge + 1e-300))
+    return error
 
 
 cdef bint _has_run_off(OuterLoop self, double objective, double best) noexcept nogil:

@@ -36,6 +36,7 @@ cdef class Solver(OuterLoop):
         OuterLoop.__init__(
             self, method, monitor, settings.tol, settings.automatic, settings.restart
         )
+        self.aim, self.gradient_aim = settings.aim, settings.gradient_aim
 
     def run(self, strengths, coefs=None, intercepts=None, slopes=None):
         """Return the coordinates that any solution uses, and with a row for each strength: their

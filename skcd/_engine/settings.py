@@ -25,6 +25,11 @@ class Settings:
     eso: Any = "auto"
     working_set: bool = True
     tol: float = 1e-4
+    #: Once ``tol`` is met, a solve goes on, while that is quick, to this share of the tolerated
+    #: error, and under a ridge to a gradient of at most this norm. Falling short is no failure.
+    #: With either, a solve that ends at rounding level gets one more round.
+    aim: float = 1.0
+    gradient_aim: float = np.inf
     max_iter: int = 100_000
     max_time: float | None = None
     n_threads: int = 1

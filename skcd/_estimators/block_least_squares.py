@@ -134,9 +134,9 @@ class BlockLeastSquares(LinearRegressor):
         return data.weight_scale * float(design.column_squares().sum())
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
-        (solution,), (n_samples, size) = solutions, data.X.shape
-        if np.isnan(solution.gap) and n_samples * size * min(n_samples, size) <= _SVD_COST:
-            solution = shortest(solution, data, self.fit_intercept)
+        (solution,) = solutions
+        if np.isnan(solution.gap):
+            solution = shortest(solution, data, self.fit_intercept, _SVD_COST, standardises=True)
         return super()._model(data, [solution])
 
 

@@ -142,7 +142,9 @@ class _LogLinkRegressor(ElasticNetMixin, LinearRegressor, OffsetEstimator):
         float
             1 for a perfect fit, and 0 for one that is as good as the mean of y.
         """
-        means, y, weights = predictions_and_targets(self.predict, X, y, sample_weight, offset)
+        return self._explained(*predictions_and_targets(self.predict, X, y, sample_weight, offset))
+
+    def _explained(self, means: Any, y: Any, weights: Any) -> float:
         if np.average(np.ravel(y) != 0, weights=weights) == 0:
             return 0.0  # no deviance to explain, which R² too counts as 0
         # The deviance rejects a mean that has underflowed.

@@ -14,6 +14,7 @@ from .._engine.settings import Settings
 from .._losses.data_fit import DataFit, SeparableFit
 from .._losses.logistic import LogisticLoss
 from .._losses.multinomial import MultinomialFit
+from .._matrix.design import Design
 from .._typing import Floats
 from .base.classifier import LinearClassifier, best_class, flat, log_probabilities
 from .base.docs import documented
@@ -22,10 +23,15 @@ from .base.offsets import OffsetEstimator
 from .base.parameters import RULES, number
 from .base.stored import public
 from .base.validation import Data
-from .tasks.building import penalised_task
+from .tasks.building import elastic_net, penalised_task
 from .tasks.group_penalty import OPTIONAL_GROUPS, ElasticNetMixin
 from .tasks.penalised import Task, TaskFactory
+from .tasks.solutions import Solution
+from .tasks.svm import ConstantColumnTask
 from .tasks.weightless import FAR, InterceptOnly, SomeClasses
+
+#: A relative change in the coefficients that moves the objective by no more than rounding.
+_DRIFT = 1e-7
 
 
 @public
@@ -80,6 +86,8 @@ class SparseLogisticRegression(ElasticNetMixin, LinearClassifier, OffsetEstimato
     _strength_name = "C"
     _takes_dask = True
     positive, bounds = False, None
+    #: Penalises the intercept of two classes as LIBLINEAR does. Only ``skcd.linear_model`` sets it.
+    _intercept_scaling = 0.0
 
     def __init__(
         self,
@@ -111,17 +119,27 @@ class SparseLogisticRegression(ElasticNetMixin, LinearClassifier, OffsetEstimato
     ) -> None:
         self._store(locals())
 
+    def _has_free_intercept(self) -> bool:
+        return self.fit_intercept and not self._intercept_scaling
+
     def _n_workers(self, data: Data, settings: Settings) -> int:
         return 1
 
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
-        present = (np.bincount(data.y, data.weights) > 0) | (not self.fit_intercept)
+        present = (np.bincount(data.y, data.weights) > 0) | (not self._has_free_intercept())
         n_present = int(present.sum())
         n_outputs, offset = n_present if len(present) > 2 else 1, data.inputs.get("offset")
         if offset is not None and len(present) > 2:
             raise ValueError(ONE_OFFSET)
         scale = 1 / data.weight_scale
-        design, penalty, layout = self._state_problem(data, settings, scale, n_outputs)
+        if scaling := self._intercept_scaling:
+            matrix: Any = data.matrix(settings.n_threads)
+            design = Design(matrix.with_constant(scaling), data.weights, False)
+            penalty = elastic_net(self, design, scale, self.l1_ratio)
+            options: dict[str, Any] = {"kind": ConstantColumnTask, "scaling": scaling}
+        else:
+            design, penalty, layout = self._state_problem(data, settings, scale, n_outputs)
+            options = {"layout": layout}
         fit: DataFit
         if n_outputs == 1:
             labels = 2.0 * data.y - 1
@@ -131,14 +149,21 @@ class SparseLogisticRegression(ElasticNetMixin, LinearClassifier, OffsetEstimato
             fit = MultinomialFit(codes, n_present, data.weights, settings.n_threads)
 
         def make(monitor: Monitor) -> Task:
-            task: Task = penalised_task(
-                data, design, fit, penalty, settings, monitor, layout=layout
-            )
+            task: Task = penalised_task(data, design, fit, penalty, settings, monitor, **options)
             if n_present == 1:
                 task = InterceptOnly(task, FAR if len(present) > 2 or present[1] else -FAR)
             return SomeClasses(task, present) if 2 < len(present) > n_present else task
 
         return [make]
+
+    def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
+        model = super()._model(data, solutions)
+        coef = model["coef_"]
+        # Under a ridge each feature's coefficients sum to zero, but for a drift by rounding.
+        if len(coef) > 2 and not (self.l1_ratio or data.is_single):
+            drift = coef.mean(axis=0)
+            coef -= drift * (np.abs(drift) <= _DRIFT * np.abs(coef).max(axis=0))
+        return model
 
     @documented
     def decision_function(self, X: Any, offset: Any = None) -> Floats:

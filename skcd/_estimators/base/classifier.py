@@ -113,7 +113,7 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         return [usable(start, data) for start in super()._starts(data, n_tasks)]
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
-        coef, intercept = stack_solutions(solutions, data.X.dtype)
+        coef, intercept = stack_solutions(solutions, data.dtype)
         return {"coef_": coef, "intercept_": intercept, "classes_": data.classes}
 
     def _losses(self, scores: Floats, y: np.ndarray) -> Floats:

@@ -144,11 +144,11 @@ feature_names_in_ : ndarray of shape (n_features,)
 T = TypeVar("T", bound=Callable)
 
 
-def documented(target: T) -> T:
+def documented(target: T, sections: dict[str, str] = SECTIONS) -> T:
     """Expand each ``{section}`` line of a docstring."""
     lines = []
     for line in (target.__doc__ or "").split("\n"):
-        section = SECTIONS.get(line.strip()[1:-1]) if line.endswith("}") else None
+        section = sections.get(line.strip()[1:-1]) if line.endswith("}") else None
         lines.append(indent(section, line[: line.index("{")]) if section else line)
     target.__doc__ = "\n".join(lines)
     return target

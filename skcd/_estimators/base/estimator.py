@@ -283,7 +283,7 @@ class LinearRegressor(RegressorMixin, LinearEstimator):
         return check_real_targets(y, self._multi_output)
 
     def _model(self, data: Data, solutions: Sequence[Solution]) -> dict[str, Any]:
-        coef, intercept = stack_solutions(solutions, data.X.dtype)
+        coef, intercept = stack_solutions(solutions, data.dtype)
         return {
             "coef_": coef[0] if len(coef) == 1 else coef,
             "intercept_": intercept[0] if len(coef) == data.y.ndim == 1 else intercept,

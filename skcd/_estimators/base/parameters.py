@@ -145,11 +145,11 @@ def make_settings(values: Mapping[str, Any], **overrides: Any) -> Settings:
     return Settings(
         **{name: values[name] for name in shared + optional if name in values} | overrides,
         n_threads=count_threads(values["n_jobs"]),
-        seed=_seed(values["random_state"]),
+        seed=draw_seed(values["random_state"]),
     )
 
 
-def _seed(random_state: Any) -> int:
+def draw_seed(random_state: Any) -> int:
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31))
     if isinstance(random_state, np.random.RandomState):

@@ -10,11 +10,11 @@ from sklearn.base import BaseEstimator
 #: The layout of a pickled estimator. A change to it raises this number and adds a migration.
 FORMAT_VERSION = 1
 
-Class = TypeVar("Class", bound=type)
+Class = TypeVar("Class", bound=Callable)
 
 
 class _PublicModule(str):
-    """Reads "skcd", and as a key of ``sys.modules`` finds the module that defines a class.
+    """Reads as a public module, and as a key of ``sys.modules`` finds the one with the source.
 
     Pickles store the text of ``__module__``, which must never change, while ``inspect`` looks it
     up to find the source.
@@ -32,14 +32,19 @@ class _PublicModule(str):
         return str, (str(self),)
 
 
-def public(cls: Class) -> Class:
-    """Make a class pickle as ``skcd.Name``, wherever it is defined."""
-    module, first_line = _PublicModule("skcd"), vars(cls).get("__firstlineno__")
+def public(cls: Class, name: str = "skcd") -> Class:
+    """Make a class or a function pickle as a member of the module ``name``, wherever it is."""
+    module, first_line = _PublicModule(name), vars(cls).get("__firstlineno__")
     module.home = cls.__module__
     cls.__module__ = module
     if first_line is not None:  # Python 3.13 forgets it when the module is set
         cls.__firstlineno__ = first_line  # type: ignore[attr-defined]
     return cls
+
+
+def is_ours(estimator: Any) -> bool:
+    """Whether it is of a public class, and not of a user's subclass."""
+    return isinstance(type(estimator).__module__, _PublicModule)
 
 
 class Derived:
@@ -93,3 +98,9 @@ def defaults(cls: type) -> dict[str, Any]:
 def _signature_defaults(cls: type) -> dict[str, Any]:
     parameters = inspect.signature(cls).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+
+def with_shared_parameters(cls: type, source: Any, **own: Any) -> Any:
+    """Make an estimator from the attributes of another that are named as its parameters."""
+    shared = defaults(cls).keys() & vars(source).keys()
+    return cls(**{name: vars(source)[name] for name in shared} | own)

@@ -27,6 +27,8 @@ class SupportVectorMachine(LinearEstimator):
     _strength_name = "C"
     _path_eps = 1e-8
     _takes_dask = _reports_slopes = True
+    #: The share of L1 in the penalty. Only ``skcd.svm`` sets it, and it rules the dual out.
+    _l1_ratio = 0.0
     loss: str
     intercept_scaling: float | None
     support_: np.ndarray
@@ -65,20 +67,22 @@ class SupportVectorMachine(LinearEstimator):
 
         def on_features(targets: Floats, monitor: Monitor) -> Task:
             own = own_design()
-            loss, ridge = self._loss(targets, data, settings.n_threads), Separable(own.size, l2=1.0)
+            loss = self._loss(targets, data, settings.n_threads)
+            penalty = Separable(own.size, self._l1_ratio, 1 - self._l1_ratio)
             # Where the best intercept is not unique, take the middle one, as libsvm does.
             solver = solver_for(
-                own, loss, ridge, 1.0, settings, monitor, centres_intercept=scaling is None
+                own, loss, penalty, 1.0, settings, monitor, centres_intercept=scaling is None
             )
             kind: Any = partial(ConstantColumnTask, scaling=scaling) if scaling else PenalisedTask
-            return SvmTask(kind(solver, monitor, own, ridge, **options), True, data.weight_scale)
+            return SvmTask(kind(solver, monitor, own, penalty, **options), True, data.weight_scale)
 
-        if not svm_works_on_features(design.matrix, settings, self._is_smooth()):
+        is_smooth = self._is_smooth()
+        if not (self._l1_ratio or svm_works_on_features(design.matrix, settings, is_smooth)):
             matrix = design.surveyed().matrix if scaling is None else design.matrix
             rows = transposed(matrix) if matrix.is_local else (matrix.transposed(), None, None)
             squares = matrix.row_norms()
             require_finite(matrix, squares)
-            if not svm_works_on_features(matrix, settings, self._is_smooth(), rows[0], squares):
+            if not svm_works_on_features(matrix, settings, is_smooth, rows[0], squares):
                 return partial(on_samples, rows, squares)
         if scaling:
             design = Design(design.matrix.with_constant(scaling), data.weights, False)
@@ -86,7 +90,7 @@ class SupportVectorMachine(LinearEstimator):
         return on_features
 
     def _l1_share(self) -> float:
-        return 0.0
+        return self._l1_ratio
 
     def _top_strength(self, data: Data) -> float:
         return 1e4

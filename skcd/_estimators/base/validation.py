@@ -34,8 +34,8 @@ class Data:
     #: In a search, a ``SharedGram``; and for a fold, its number.
     shared: Any = None
     fold: int | None = None
-    #: Whether X stands for one of single precision, which the coefficients will have.
-    was_single: bool = False
+    #: That of the coefficients, if it is not that of X.
+    coef_dtype: Any = None
     #: Whatever else was given for each row, such as "offset".
     inputs: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -48,8 +48,13 @@ class Data:
         return hasattr(self.X, "cluster")
 
     @property
+    def dtype(self) -> np.dtype:
+        """That of the coefficients."""
+        return self.X.dtype if self.coef_dtype is None else np.dtype(self.coef_dtype)
+
+    @property
     def is_single(self) -> bool:
-        return self.was_single or self.X.dtype.itemsize == 4
+        return self.dtype.itemsize == 4
 
 
 def is_plain(array: Any, ndim: int) -> bool:

@@ -95,7 +95,7 @@ class Fold:
             result.n_iters += count_iterations(passes, settings.max_iter).tolist()
             result.unconverged += [failure for each in paths for failure in each.failures()]
             if keeps_models:
-                result.models += list(np.dstack(stacked(paths, data.X.dtype)))
+                result.models += list(np.dstack(stacked(paths, data.dtype)))
         return result
 
     def _scores(

@@ -93,10 +93,14 @@ def enet_path(
         raise ValueError(f"Xy has shape {np.shape(Xy)}, which is not that of X.T @ y.")
     if alphas is None:
         alphas = 100 if n_alphas is None else n_alphas
-    path = trace(model, X, y, sample_weight, alphas, eps, coef_init)
+    result = as_tuple(trace(model, X, y, sample_weight, alphas, eps, coef_init), y)
+    return result if return_n_iter else result[:3]
+
+
+def as_tuple(path: Any, y: Any) -> tuple[np.ndarray, ...]:
+    """Return the alphas, the coefficients with those on their last axis, gaps and passes."""
     coefs = path.coefs.reshape(len(path.alphas), *np.shape(y)[1:], -1)
-    result = (path.alphas, np.moveaxis(coefs, 0, -1), path.dual_gaps)
-    return (*result, path.n_iters) if return_n_iter else result
+    return path.alphas, np.moveaxis(coefs, 0, -1), path.dual_gaps, path.n_iters
 
 
 def lasso_path(X: Any, y: Any, **params: Any) -> tuple[np.ndarray, ...]:

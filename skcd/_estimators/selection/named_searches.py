@@ -6,10 +6,11 @@ import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags, column_or_1d
 
+from ..._typing import Floats
 from ..base.docs import documented
 from ..base.estimator import LinearEstimator
 from ..base.parameters import COUNT
-from ..base.stored import defaults, public
+from ..base.stored import public, with_shared_parameters
 from ..group_lasso import GroupLassoBCD
 from ..lasso import ParallelElasticNet, ParallelLasso
 from ..logistic import SparseLogisticRegression
@@ -17,23 +18,29 @@ from .routing import RowInputRequests
 from .search import PathSearch, Search
 
 
-class _NamedSearch(PathSearch):
+class NamedSearch(PathSearch):
     """Passes the parameters that it shares with an estimator on to it."""
 
     _estimator_class: ClassVar[type[LinearEstimator]]
 
     def _template(self) -> LinearEstimator:
-        shared = defaults(self._estimator_class).keys() & vars(self).keys()
-        return self._estimator_class(**{name: vars(self)[name] for name in shared})
+        return with_shared_parameters(self._estimator_class, self)
 
 
-def _ratios(values: Any, name: str) -> list[dict[str, Any]]:
+def ratio_variants(values: Any, name: str) -> list[dict[str, Any]]:
     if np.size(values) == 0:
         raise ValueError(f"{name} is empty.")
     return [{"l1_ratio": ratio} for ratio in np.ravel(values).tolist()]
 
 
-class _RegressionSearch(RegressorMixin, _NamedSearch):
+def replace_fit(classifier: LinearEstimator, model: Floats) -> None:
+    """Give it coefficients followed by intercepts, and drop what describes its own solve."""
+    kept = ("classes_", "n_features_in_", "feature_names_in_")
+    state = {k: v for k, v in vars(classifier).items() if k in kept or k[-1] != "_"}
+    classifier.__dict__ = state | {"coef_": model[:, :-1], "intercept_": model[:, -1]}
+
+
+class RegressionSearch(RegressorMixin, NamedSearch):
     score = PathSearch.score
 
     def _scores_by_squared_error(self) -> bool:
@@ -47,7 +54,7 @@ class _RegressionSearch(RegressorMixin, _NamedSearch):
 
 @public
 @documented
-class ParallelElasticNetCV(_RegressionSearch):
+class ParallelElasticNetCV(RegressionSearch):
     """The elastic net with ``alpha`` and ``l1_ratio`` cross-validated, like ``ElasticNetCV``.
 
     Parameters that are not listed here are those of :class:`ParallelElasticNet`.
@@ -119,7 +126,7 @@ class ParallelElasticNetCV(_RegressionSearch):
         self._store(locals())
 
     def _variants(self) -> list[dict[str, Any]]:
-        return _ratios(self.l1_ratio, "l1_ratio")
+        return ratio_variants(self.l1_ratio, "l1_ratio")
 
     def _check_targets(self, y: Any) -> Any:
         return _single_output(y) if self.groups is None else y
@@ -137,7 +144,7 @@ def _single_output(y: Any) -> Any:
 
 @public
 @documented
-class ParallelLassoCV(_RegressionSearch):
+class ParallelLassoCV(RegressionSearch):
     """The Lasso with ``alpha`` chosen by cross-validation, in place of ``LassoCV``.
 
     Parameters that are not listed here are those of :class:`ParallelLasso`.
@@ -211,7 +218,7 @@ class ParallelLassoCV(_RegressionSearch):
 
 @public
 @documented
-class GroupLassoBCDCV(_RegressionSearch):
+class GroupLassoBCDCV(RegressionSearch):
     """The group lasso with ``alpha`` chosen by cross-validation.
 
     Parameters that are not listed here are those of :class:`GroupLassoBCD`.
@@ -285,7 +292,7 @@ class GroupLassoBCDCV(_RegressionSearch):
         self._store(locals())
 
     def _variants(self) -> list[dict[str, Any]]:
-        return _ratios(self.l1_ratio, "l1_ratio")
+        return ratio_variants(self.l1_ratio, "l1_ratio")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -295,7 +302,7 @@ class GroupLassoBCDCV(_RegressionSearch):
 
 @public
 @documented
-class SparseLogisticRegressionCV(ClassifierMixin, RowInputRequests, _NamedSearch):
+class SparseLogisticRegressionCV(ClassifierMixin, RowInputRequests, NamedSearch):
     """Logistic regression with ``C`` cross-validated, like ``LogisticRegressionCV``.
 
     Its attributes have the shapes that scikit-learn gives with ``use_legacy_attributes=False``.
@@ -368,16 +375,13 @@ class SparseLogisticRegressionCV(ClassifierMixin, RowInputRequests, _NamedSearch
         return np.logspace(-4, 4, self.Cs) if COUNT.accepts(self.Cs) else self.Cs, None
 
     def _variants(self) -> list[dict[str, Any]]:
-        return _ratios(self.l1_ratios, "l1_ratios")
+        return ratio_variants(self.l1_ratios, "l1_ratios")
 
     def _own_attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
         assert search.models is not None
         if not self.refit:
             mean = search.models[:, search.best[0], search.best[1]].mean(axis=0)
-            kept = ("classes_", "n_features_in_", "feature_names_in_")
-            model = {name: value for name, value in vars(best).items() if name in kept}
-            parameters = {name: value for name, value in vars(best).items() if name[-1] != "_"}
-            best.__dict__ = parameters | model | {"coef_": mean[:, :-1], "intercept_": mean[:, -1]}
+            replace_fit(best, mean)
         ratios = np.array([variant["l1_ratio"] for variant in search.variants])
         return {
             "Cs_": search.grids[0],

@@ -31,7 +31,8 @@ def count_values(values: Any, name: str = "alphas") -> int:
         grid = np.array(values, dtype=np.float64)
     except (TypeError, ValueError):
         grid = np.empty(0)
-    if grid.ndim != 1 or grid.size == 0 or not (np.isfinite(grid) & (grid >= 0)).all():
+    is_valid = (grid >= 0) & ((grid < np.inf) | (name == "Cs"))
+    if grid.ndim != 1 or grid.size == 0 or not is_valid.all():
         raise ValueError(f"{name} must be a count >= 1 or finite values >= 0, got {values!r}.")
     return len(grid)
 
@@ -62,7 +63,8 @@ class Path:
         estimator = self._estimator
         if not COUNT.accepts(values):
             name, grid = estimator._strength_name, np.sort(np.array(values, dtype=np.float64))
-            check_parameters(type(estimator).__name__, {name: grid[0]}, estimator._rules)
+            for end in (grid[0], grid[-1]):
+                check_parameters(type(estimator).__name__, {name: end}, estimator._rules)
             return grid if name == "C" else grid[::-1].copy()
         top = estimator._top_strength(self._data)
         if top is None and estimator._l1_share() == 0:
@@ -73,7 +75,8 @@ class Path:
         if top is None:
             top = max(self._each([task.critical_strength for task in self._tasks]))
         # With nothing to explain, every strength gives zeros, and any positive grid will do.
-        shares = (eps or estimator._path_eps) ** (np.arange(values) / max(values - 1, 1))
+        span = (eps or estimator._path_eps) if top else 1.0
+        shares = span ** (np.arange(values) / max(values - 1, 1))
         return estimator._strength((top or np.finfo(float).resolution) * shares)
 
     def solve(self, grid: Floats, start: Start | None = None) -> list[Solutions]:
@@ -170,7 +173,7 @@ def trace(
 def _summary(
     estimator: LinearEstimator, data: Data, settings: Settings, grid: Floats, paths: list[Solutions]
 ) -> Bunch:
-    coefs, intercepts = stacked(paths, data.X.dtype)
+    coefs, intercepts = stacked(paths, data.dtype)
     if data.classes is None and coefs.shape[1] == 1:
         coefs, intercepts = coefs[:, 0], intercepts[:, 0]
     outcomes = np.stack([path.outcomes.T for path in paths], axis=2)

@@ -32,10 +32,10 @@ def mean_losses(
     estimator: LinearEstimator, data: Data, paths: list[Solutions], rows: Indices, weights: Floats
 ) -> Floats:
     """Return the mean of ``estimator._losses`` on some rows, for each model and output."""
-    shares, total = weights / weights.sum(), np.zeros(1)
+    total = np.zeros(1)
     for own, scores in _batches(estimator, data, paths, rows):
-        total = total + np.tensordot(shares[own], estimator._losses(scores, data.y[rows[own]]), 1)
-    return total
+        total = total + np.tensordot(weights[own], estimator._losses(scores, data.y[rows[own]]), 1)
+    return total / weights.sum()
 
 
 def _batches(

@@ -13,6 +13,7 @@ from sklearn.metrics import check_scoring
 from sklearn.utils import _safe_indexing, indexable
 
 from ..._typing import Indices
+from ..base.stored import is_ours
 from ..base.validation import Data
 
 PREDICTING = ("predict", "predict_proba", "predict_log_proba", "decision_function", "score")
@@ -45,7 +46,7 @@ class Scorer:
             )
         function = check_scoring(estimator, scoring)
         own = (None, "accuracy") if is_classifier(estimator) else (None,)
-        if type(estimator).__module__ == "skcd" and scoring in own:
+        if is_ours(estimator) and scoring in own:
             return cls(
                 function, {} if sample_weight is None else {"sample_weight": sample_weight}, True
             )
@@ -71,9 +72,16 @@ class Scorer:
             except ValueError:
                 if not requests_metadata(self.function) or not _lacks_a_class(model, y):
                     raise
-            # A metric of probabilities needs to be told of the classes that these rows lack.
+            # A metric of probabilities needs to be told of the classes that these rows lack, and
+            # then perhaps which is the positive one.
+            call = partial(self.function, model, X, y, labels=model.classes_, **options)
             with config_context(enable_metadata_routing=True):
-                return float(self.function(model, X, y, labels=model.classes_, **options))
+                try:
+                    return float(call())
+                except ValueError as error:
+                    if "pos_label" not in str(error):
+                        raise
+                return float(call(pos_label=model.classes_[-1]))
 
         return score
 

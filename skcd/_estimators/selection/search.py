@@ -72,6 +72,12 @@ def _fitted_attributes(model: Any) -> dict[str, Any]:
     return {key: value for key, value in vars(model).items() if key[-1] == "_" != key[0]}
 
 
+def first_best(scores: Floats) -> np.ndarray:
+    """Return the place of the first score that is the highest, up to rounding."""
+    top = np.nanmax(scores)
+    return np.argwhere(scores >= top - 1e-12 * abs(top))[0]
+
+
 def _same_stumps(left: Any, right: Any) -> bool:
     return left is None or (
         np.array_equal(left.features, right.features)
@@ -140,6 +146,13 @@ class PathSearch(CallbackSupportMixin, Stored):
         """Return the settings of other parameters that each get a path."""
         return [{}]
 
+    def _scoring(self) -> Any:
+        return self.scoring
+
+    def _fold_parameters(self, raw: Data) -> dict[str, Any]:
+        """Return the parameters that all the data decides, for the folds too."""
+        return {}
+
     def _scores_by_squared_error(self) -> bool:
         return False
 
@@ -179,18 +192,19 @@ class PathSearch(CallbackSupportMixin, Stored):
         X, y, sample_weight = together(X, y, sample_weight)
         (values, eps), variants = self._grid(), self._variants()
         length = count_values(values, f"{template._strength_name}s")
-        estimators = [clone(template).set_params(**variant) for variant in variants]
+        estimators = [self._template()._holding(variant) for variant in variants]
         settings = [estimator._settings() for estimator in estimators][-1]
         inputs = {name: params.get(name) for name in template._row_inputs}
         y = self._check_targets(y)
         raw = check_data(template, X, y, sample_weight, settings.n_threads, **inputs)
-        data = template._prepare(raw)
+        data, shared = template._prepare(raw), self._fold_parameters(raw)
+        estimators = [estimator._holding(shared) for estimator in estimators]
         splitter = check_cv(self.cv, raw.y, classifier=is_classifier(template))
         weights = check_sample_weight(sample_weight, len(raw.y))
         for_splitter, for_scorer = route(self, template, weights, params)
         scorer = None
         if not self._scores_by_squared_error():
-            scorer = Scorer.build(template, self.scoring, weights, for_scorer)
+            scorer = Scorer.build(template, self._scoring(), weights, for_scorer)
         splits = splitter.split(raw.X, raw.y, **for_splitter)
         folds = [Fold(k, raw, split) for k, split in enumerate(splits)]
         if not folds:
@@ -262,16 +276,18 @@ class PathSearch(CallbackSupportMixin, Stored):
                 "stumps of its own. Use store_paths=False."
             )
         models = table("models").swapaxes(0, 1) if results[0].models else None
-        means = scores.mean(axis=2)
-        if np.isnan(means).all():
+        if np.isnan(scores.mean(axis=2)).all():
             raise ValueError("Every score is NaN. The test folds may be too small for the scorer.")
-        # Ties, up to rounding, go to the strongest penalty.
-        top = np.nanmax(means)
-        variant, step = np.argwhere(means >= top - 1e-12 * abs(top))[0]
+        return Search(variants, grids, scores, n_iters, models, self._choose(scores))
+
+    def _choose(self, scores: Floats) -> tuple[int, int]:
+        """Return the best variant and step. Ties go to the strongest penalty."""
+        means = scores.mean(axis=2)
+        variant, step = first_best(means)
         if self.one_standard_error and scores.shape[2] > 1:
             error = scores[variant, step].std(ddof=1) / np.sqrt(scores.shape[2])
-            step = min(step, np.argmax(means[variant] >= top - error))
-        return Search(variants, grids, scores, n_iters, models, (int(variant), int(step)))
+            step = min(step, np.argmax(means[variant] >= np.nanmax(means) - error))
+        return int(variant), int(step)
 
     def _attributes(self, search: Search, best: LinearEstimator, data: Data) -> dict[str, Any]:
         name, scores = best._strength_name, search.scores.reshape(search.grids.size, -1)

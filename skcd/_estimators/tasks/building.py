@@ -45,12 +45,13 @@ def penalised_task(
     settings: Settings,
     monitor: Monitor,
     unit: float | None = None,
+    kind: type[PenalisedTask] = PenalisedTask,
     **options: Any,
 ) -> PenalisedTask:
     """State ``unit * (fit + penalty)``. The unit defaults to one over the number of samples."""
     penalty = make_penalty()
     solver = solver_for(design, fit, penalty, unit or 1 / len(data.y), settings, monitor)
-    return PenalisedTask(solver, monitor, design, penalty, data.is_single, **options)
+    return kind(solver, monitor, design, penalty, data.is_single, **options)
 
 
 def column_spreads(design: Design) -> Floats:

@@ -71,7 +71,7 @@ class GroupPenaltyMixin:
                 None, n_outputs, (permutation @ basis).tocsc(), (inverse @ permutation.T).tocsc()
             )
             data = replace(
-                data, X=canonical(data.X @ layout.basis, n_threads), was_single=data.is_single
+                data, X=canonical(data.X @ layout.basis, n_threads), coef_dtype=data.dtype
             )
         if self.bounds is not None:
             lower, upper = (np.repeat((limit * spreads)[order], n_outputs) for limit in limits)

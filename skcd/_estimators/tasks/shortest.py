@@ -1,4 +1,4 @@
-"""Choose one among the many solutions of a small, rank-deficient least-squares problem."""
+"""Choose one among the many solutions of a small, rank-deficient problem without a penalty."""
 
 from dataclasses import replace
 
@@ -8,9 +8,19 @@ import scipy.sparse as sp
 from ..base.validation import Data
 from .solutions import Solution
 
+#: Relative to the largest, a singular value that counts as zero, and a change in the predictions
+#: that counts as none.
+_NULL, _UNCHANGED = 1e-13, 1e-9
 
-def shortest(solution: Solution, data: Data, fit_intercept: bool) -> Solution:
-    """Return the solution with the same fit whose standardised coefficients have least norm."""
+
+def shortest(
+    solution: Solution, data: Data, fit_intercept: bool, most_cost: float, standardises: bool
+) -> Solution:
+    """Return the solution with the same predictions whose coefficients have least norm, if an SVD
+    of X costs no more than ``most_cost``."""
+    n_samples, size = data.X.shape
+    if data.is_distributed or n_samples * size * min(n_samples, size) > most_cost:
+        return solution
     weights = np.ones(len(data.y)) if data.weights is None else data.weights
     X = np.asarray(data.X.toarray() if sp.issparse(data.X) else data.X, dtype=np.float64)
     X, weights = X[weights > 0], weights[weights > 0]
@@ -20,9 +30,17 @@ def shortest(solution: Solution, data: Data, fit_intercept: bool) -> Solution:
     norms = np.linalg.norm(X, axis=0)
     norms[norms == 0] = 1
     _, values, directions = np.linalg.svd(X / norms, full_matrices=False)
-    directions = directions[values > 1e-13 * values[0]]
+    directions = directions[values > _NULL * values[0]]
     if len(directions) >= np.count_nonzero(X.any(axis=0)):
         return solution
-    coef = directions.T @ (directions @ (norms * solution.coef[0])) / norms * X.any(axis=0)
-    intercept = solution.intercept - (origin + means) @ (coef - solution.coef[0])
-    return replace(solution, coef=coef[None], intercept=intercept)
+    if standardises:
+        coef = (norms * solution.coef) @ directions.T @ directions / norms * X.any(axis=0)
+    else:
+        basis = np.linalg.qr((directions * norms).T)[0]
+        coef = solution.coef @ basis @ basis.T * X.any(axis=0)
+        # On columns of very different sizes, that basis has lost the small ones.
+        change = np.abs(X @ (coef - solution.coef).T).max()
+        if change > _UNCHANGED * np.abs(X @ solution.coef.T).max():
+            return solution
+    intercept = solution.intercept - (coef - solution.coef) @ (origin + means)
+    return replace(solution, coef=coef, intercept=intercept)
