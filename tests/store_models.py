@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from catalogue import CATALOGUE
 from problems import classes, data_for, regression
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
 
 import skcd
 
@@ -18,7 +18,8 @@ FOLDER = Path(__file__).parent / "stored"
 
 
 def public_estimators():
-    public = {name: getattr(skcd, name) for name in skcd.__all__}
+    modules = (skcd, skcd.linear_model, skcd.svm)
+    public = {name: getattr(module, name) for module in modules for name in module.__all__}
     return {k: v for k, v in public.items() if isinstance(v, type) and issubclass(v, BaseEstimator)}
 
 
@@ -27,7 +28,16 @@ def recipes():
     real, labelled = regression(), (classes(3)[0], np.array(["low", "mid", "top"])[classes(3)[1]])
     censored = np.column_stack([real[1].round(), np.arange(40) % 3 > 0])
     small, groups = {"alphas": 3, "cv": 2}, {"first": [0, 7], "rest": [1, 2, 3, 4, 5, 6]}
-    return {entry.name: (entry.make(tol=1e-4), data_for(entry)) for entry in CATALOGUE} | {
+    plain = {entry.name: (entry.make(tol=1e-4), data_for(entry)) for entry in CATALOGUE}
+    tasks, sizes = (real[0], np.column_stack([real[1], -real[1]])), (real[0], np.exp(real[1] / 4))
+    for name in {*skcd.linear_model.__all__, *skcd.svm.__all__} & public_estimators().keys():
+        model = public_estimators()[name]()
+        model.set_params(**{k: v for k, v in small.items() if k in model.get_params()})
+        plain[name] = (
+            model,
+            labelled if is_classifier(model) else tasks if "Task" in name else sizes,
+        )
+    return plain | {
         "ExpLossBoost-stumps": (skcd.ExpLossBoost(0.1, weak_learner="stumps"), labelled),
         "SparseCoxRegressor": (skcd.SparseCoxRegressor(), (real[0], censored)),
         "ParallelLassoCV": (skcd.ParallelLassoCV(**small), real),

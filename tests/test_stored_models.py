@@ -2,20 +2,19 @@
 
 import io
 import pickle
+import sys
 
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from store_models import FOLDER, add_missing, outputs, public_estimators, recipes
 
-import skcd
-
 FILES = sorted(FOLDER.glob("*.pickle"))
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 class PublicUnpickler(pickle.Unpickler):
-    """Refuses the names that may move: all of skcd but its top level, and NumPy's private ones."""
+    """Refuses the names that may move: skcd's private modules, and NumPy's private names."""
 
     def __init__(self, data, portable):
         super().__init__(io.BytesIO(data))
@@ -23,8 +22,8 @@ class PublicUnpickler(pickle.Unpickler):
 
     def find_class(self, module, name):
         if module.startswith("skcd"):
-            assert module == "skcd"
-            assert name in skcd.__all__
+            assert module in ("skcd", "skcd.linear_model", "skcd.svm")
+            assert name in sys.modules[module].__all__
         elif self.portable:
             assert module in ("builtins", "numpy")
         return super().find_class(module, name)
@@ -45,7 +44,7 @@ def test_every_public_estimator_has_a_fixture():
 def test_a_stored_model_predicts_as_it_did(file):
     fixture = PublicUnpickler(file.read_bytes(), portable=True).load()
     model = fixture["model"]
-    assert type(model) is getattr(skcd, file.stem.partition("-")[0])
+    assert type(model) is public_estimators()[file.stem.partition("-")[0]]
     assert "predict" in fixture["outputs"]
     assert_gives(model, fixture["X"], fixture["outputs"])
 

@@ -116,6 +116,8 @@ def explain(solution: Solution, settings: Settings) -> str:
     reason = ADVICE[cause].format(settings)
     if not settings.automatic and cause in ("max_iter", "max_time", "stalled"):
         reason += ", or try solver='auto'"
+    if cause == "separable":  # the gradient may well be within tol
+        return f"{reason}."
     if np.isnan(solution.gap):
         sizes = np.array([solution.error, solution.tolerated]) / (abs(solution.objective) or 1.0)
         norm, asked = np.sqrt(sizes)

@@ -126,8 +126,9 @@ class LogisticRegression(SparsifiableMixin, ProbabilityMixin, Namesake, LinearCl
         data = super()._prepare(data)
         if self.solver == "liblinear" and len(data.classes) > 2:
             raise ValueError(
-                "solver='liblinear' states a problem of two classes, but y has "
-                f"{len(data.classes)}. Choose another solver, or use OneVsRestClassifier."
+                "Only binary classification is supported. solver='liblinear' states a problem of "
+                f"two classes, but y has {len(data.classes)}. Choose another solver, or use "
+                "OneVsRestClassifier."
             )
         return data
 
