@@ -422,7 +422,7 @@ cdef void _add_sums(ColumnHessian self, const double* displacement, double* sums
     if term.size == 1:
         sums[0] += dot(self.size, term.factors, displacement)
     for j in range(self.size if term.size > 1 else 0):
-        for r in range(term.width):
+        for r in range(term.width if displacement[j] != 0 else 0):
             sums[channel_of(&term, j) + r] += term.factors[j * term.width + r] * displacement[j]
 
 

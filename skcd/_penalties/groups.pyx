@@ -1,7 +1,5 @@
 """The penalty Σ_g norms[g] ‖x_g‖ plus a separable one: the group and sparse-group lasso."""
 
-import numpy as np
-
 cimport cython
 from libc.math cimport INFINITY, fabs, isinf, sqrt
 from libc.stdint cimport int64_t
@@ -42,10 +40,13 @@ cdef class Groups(Regulariser):
     cdef Doubles unit_norms, norms
 
     def __init__(self, starts, norms, Separable separable):
+        cdef Py_ssize_t block
         read_integers(&self.starts, starts)
         read_doubles(&self.unit_norms, norms)
         self.norms.copy(self.unit_norms)
-        self.n_blocks, self.size, self.widest = len(norms), separable.size, np.diff(starts).max()
+        self.n_blocks, self.size, self.widest = len(norms), separable.size, 0
+        for block in range(self.n_blocks):
+            self.widest = max(self.widest, self.starts[block + 1] - self.starts[block])
         self.separable, self.has_conjugate, self.takes_metric = separable, True, True
         self.is_plain = separable.is_ridge and not separable.stride
         self.is_ridge = separable.is_ridge and not norms.any()

@@ -9,6 +9,7 @@ cimport cython
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
+from ..._kernels.simd cimport vectorised
 from ..._kernels.vectors cimport add_dot_each, axpy, clip, count_nonzero, peak, set_sum
 
 cdef enum:
@@ -79,20 +80,26 @@ cdef void _add_last_move(Extrapolation self, Py_ssize_t row, bint keeps) noexcep
 
 cdef bint _keep_to_face(Extrapolation self, Py_ssize_t row, bint may_refuse) except -1 nogil:
     """Take the held coordinates out of a move, unless they are many."""
-    cdef Py_ssize_t j, size = self.iterate.size
+    cdef Py_ssize_t size = self.iterate.size
     cdef double* move = _move(self, row)
-    cdef double* work = self.work.data
-    cdef const double* lower = self.face.lower.data
-    cdef const double* upper = self.face.upper.data
-    for j in range(size):
-        work[j] = -move[j] * (lower[j] == upper[j])
-    cdef Py_ssize_t n_held = count_nonzero(size, work)
+    vectorised(_undo_held, size, move, self.face.lower.data, self.face.upper.data, self.work.data)
+    cdef Py_ssize_t n_held = count_nonzero(size, self.work.data)
     if may_refuse and n_held > CHANGING * size:
         return False
     if n_held:
         axpy(size, 1, self.work.data, move)
         self.iterate.model.add_state(self.work.data, _state(self, row))
     return True
+
+
+cdef inline void _undo_held(
+    Py_ssize_t size, const double* move, const double* lower, const double* upper, double* out
+) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double back
+    for j in range(size):
+        back = -move[j]
+        out[j] = back if lower[j] == upper[j] else 0.0
 
 
 cdef void _reduce(

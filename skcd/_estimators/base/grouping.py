@@ -30,7 +30,7 @@ class Grouping:
     @property
     def order(self) -> Indices | None:
         """The columns group by group, or None if that is how they lie already."""
-        in_order = (np.diff(self.codes) >= 0).all()
+        in_order = (self.codes[1:] >= self.codes[:-1]).all()
         return None if in_order else np.argsort(self.codes, kind="stable")
 
     def weights(self, given: Any) -> Floats:

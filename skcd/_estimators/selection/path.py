@@ -75,8 +75,7 @@ class Path:
         if top is None:
             top = max(self._each([task.critical_strength for task in self._tasks]))
         # With nothing to explain, every strength gives zeros, and any positive grid will do.
-        span = (eps or estimator._path_eps) if top else 1.0
-        shares = span ** (np.arange(values) / max(values - 1, 1))
+        shares = (eps or estimator._path_eps) ** (np.arange(values) / max(values - 1, 1))
         return estimator._strength((top or np.finfo(float).resolution) * shares)
 
     def solve(self, grid: Floats, start: Start | None = None) -> list[Solutions]:
