@@ -33,6 +33,7 @@ def test_reports_are_true_and_only_float32_warns(family):
         pytest.param("quantile", 2050, id="intercept_of_shifted_columns_and_targets"),
         pytest.param("svm", 238, id="hard_margin_on_huge_columns"),
         pytest.param("svr", 495, id="hard_tube_on_huge_columns"),
+        pytest.param("boost", 3251, id="samples_split_off_by_weakly_penalised_columns"),
     ],
 )
 def test_hard_cases_converge_with_a_true_gap(family, seed):

@@ -176,7 +176,7 @@ cdef class Problem:
             has_worked = _try(self, point, CLEAR_WEAK if is_negligible else BALANCE_WEAK, &best)
             if best < enough and not (is_negligible or has_worked):
                 _try(self, point, CLEAR_WEAK, &best)
-        if best < enough and self.unpenalised.size:
+        if best < enough and (self.unpenalised.size or (self.weak.size and self.is_stalled)):
             _try_saturated(self, point, FADED * tolerated / self.design.total_weight, &best)
         if best < enough and self.is_stalled:
             _try(self, point, BALANCE_FREE, &best)
@@ -281,7 +281,7 @@ cdef bint _try(Problem self, Point* point, Aim aim, double* best) except -1 nogi
 
 
 cdef int _try_saturated(Problem self, Point* point, double level, double* best) except -1 nogil:
-    """If an unpenalised column splits some samples off, their slopes must be exactly zero."""
+    """If a column with little or no penalty splits some samples off, their slopes must be exactly zero."""
     cdef Point limit
     limit.predictions.copy(point.predictions)
     if not self.fit.saturate(limit.predictions.data, clip(level, LEAST_FADED, MOST_FADED)):
