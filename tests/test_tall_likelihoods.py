@@ -56,6 +56,16 @@ def test_a_loose_path_has_no_stairs(power):
     assert (rough.objectives - exact.objectives <= rough.dual_gaps).all()
 
 
+def test_a_level_that_a_sample_of_the_rows_misses_is_fitted():
+    X, y, weights = claims(120_001, 1.0)
+    rare = np.isin(np.arange(len(y)), [70, 71, 72])
+    X, y = sp.hstack([X, rare[:, None]], format="csr"), y + 5 * rare
+    model = skcd.SparsePoissonRegressor(1e-7, tol=1e-9).fit(X, y, weights)
+    _, slopes = objective_and_slopes(X, y, weights, 1.0, 1e-7, model.coef_, model.intercept_)
+    assert model.coef_[-1] > 0
+    assert_allclose(slopes[rare].sum(), -1e-7, rtol=1e-3)
+
+
 @pytest.mark.parametrize("power", POWERS)
 def test_long_vectors_give_the_same_model_on_any_threads(power):
     X, y, weights = claims(120_001, power)

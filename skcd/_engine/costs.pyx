@@ -44,6 +44,7 @@ cdef double PER_VIOLATOR = 1.3, PER_FREE_BLOCK = 0.1, EXTRA_BLOCKS = 6
 cdef double PASSES_PER_FIT = 2, FIRST_PASSES = 3  # of a path and its start, gathering included
 cdef double DENSE_FIT_PASSES = 8  # more, if no working set can help
 cdef double TALL = 2  # rows for each column, from which a Gram matrix is the smaller
+cdef int ROWS_PER_CURVATURE = 700, LEAST_SAMPLE = 20_000  # which leaves some to rare columns
 cdef int ROWS_PER_UNKNOWN = 10, SPARE_ROWS = 200  # in a batch, which should hold those on a kink
 
 
@@ -74,6 +75,11 @@ cdef double factor_cost(double size, double n_added, double n_removed) noexcept 
 cdef double secant_cost(double size) noexcept nogil:
     """Of a BFGS update: three products with a Gram matrix, and two changes to it."""
     return 5 * GRAM_VISIT * size * size
+
+
+cdef Py_ssize_t row_period(Matrix matrix, Py_ssize_t size) noexcept nogil:
+    """One row in so many gives the Hessian of these columns to a few percent."""
+    return max(matrix.is_local * matrix.n_rows // (ROWS_PER_CURVATURE * size + LEAST_SAMPLE), 1)
 
 
 cdef bint is_cheap(Matrix matrix) noexcept nogil:

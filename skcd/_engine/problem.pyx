@@ -281,7 +281,7 @@ cdef bint _try(Problem self, Point* point, Aim aim, double* best) except -1 nogi
 
 
 cdef int _try_saturated(Problem self, Point* point, double level, double* best) except -1 nogil:
-    """If a column with little or no penalty splits some samples off, their slopes must be exactly zero."""
+    """If a weakly held column splits some samples off, their slopes must be exactly zero."""
     cdef Point limit
     limit.predictions.copy(point.predictions)
     if not self.fit.saturate(limit.predictions.data, clip(level, LEAST_FADED, MOST_FADED)):

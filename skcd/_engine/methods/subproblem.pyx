@@ -43,7 +43,10 @@ cdef class Subproblem:
         self.gram.serve()
         if goal.is_step:
             goal.final = min(goal.final, FINER_ON_GRAM * goal.interim)
-        goal.monitor.passes += (cost > 0) * share_of(self.hessian.submatrix)
+        if cost > 0:  # it reads the rows that have curvature
+            goal.monitor.passes += (
+                share_of(self.hessian.submatrix) * self.hessian.n_counted / self.hessian.n_samples
+            )
         self.on_gram.iterate.begin(x, gradient)
         self.on_gram.descend(goal, INFINITY, self.on_gram.iterate.linear.data, 0)
         memcpy(x, self.on_gram.iterate.x.data, size * sizeof(double))

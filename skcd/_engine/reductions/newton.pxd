@@ -25,6 +25,7 @@ cdef class ProximalNewton(Method):
     cdef double relief
     cdef bint has_curvature, has_model, has_stepped, is_at_rounding_level
     cdef int n_steps
+    cdef Py_ssize_t period
     # The decrease that the last step promised, to first order.
     cdef double gain
 

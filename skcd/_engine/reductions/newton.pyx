@@ -19,6 +19,7 @@ from ..point cimport Point, swap
 from ..working_set cimport WorkingSet
 
 cdef int MAX_STEPS = 50  # in a round
+cdef Py_ssize_t RUN = 61, LONGEST_PERIOD = 8  # a thinned Hessian has one run of rows in a period
 cdef double FULL_STEP = 0.2  # of the promised decrease, at which no shorter step is sought
 cdef double WORTH_STRETCHING = 0.03  # of that decrease, which a larger model must promise too
 cdef double SHORTER = 0.25, SHORTEST = 1e-14  # in backtracking
@@ -53,7 +54,7 @@ cdef class ProximalNewton(Method):
 
     cdef void forget(self) noexcept nogil:
         self.caution, self.has_model, self.subproblem.spent_on_columns = FIRST_CAUTION, False, 0
-        self.relief = 1
+        self.relief, self.period = 1, LONGEST_PERIOD
 
     cdef int begin(self, Point* point) except -1 nogil:
         Method.begin(self, point)
@@ -115,6 +116,7 @@ cdef class ProximalNewton(Method):
             self.caution *= RELIEF if length == 1 else NEARLY_FULL / max(length, SHORTEST_COUNTED)
             self.caution = clip(self.caution, LEAST_CAUTION, MOST_CAUTION)
             self.has_model &= length == 1
+            self.period = self.period if length == 1 else 1
             _adapt_relief(self, length, error > goal.certificate.tolerated)
             if length == 0:
                 break
@@ -233,6 +235,7 @@ cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
             )
         swap(self.hessian.curvature, self.here.curvature)
         self.has_curvature = False
+        _thin_out(self, goal)
         self.hessian.update(True, 0)
         if attempt or self.hessian.moves_intercepts():
             break
@@ -240,6 +243,20 @@ cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
     self.has_model, self.damping = True, _choose_damping(self, self.caution, goal)
     goal.spend(self.name, self.columns.pass_cost(), share_of(self.columns))
     return 0
+
+
+cdef void _thin_out(ProximalNewton self, Goal goal) noexcept nogil:
+    """The first models of a fit hold only roughly, so on very tall data some rows will do."""
+    cdef Py_ssize_t run, n = self.design.n_samples
+    cdef double* weights = self.hessian.curvature.weights.data
+    if self.fit.piecewise or self.problem.is_stalled or not (
+        self.fit.by_sample and self.looks_ahead and self.design.n_outputs == goal.reuse == 1
+    ):
+        return
+    cdef Py_ssize_t period = min(self.period, costs.row_period(self.design.matrix, self.x.size))
+    self.period = max(period // 2, 1)
+    for run in range((n + RUN - 1) // RUN if period > 1 else 0):
+        rescale(min(RUN, n - run * RUN), 0 if run % period else period, weights + run * RUN)
 
 
 cdef double _choose_damping(ProximalNewton self, double caution, Goal goal) except? -1 nogil:
