@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -19,19 +20,21 @@ class Grouping:
     #: The group of each column, as a place in ``labels``.
     codes: Indices
 
-    @property
+    @cached_property
     def sizes(self) -> Indices:
         return np.bincount(self.codes)
 
-    @property
+    @cached_property
     def starts(self) -> Indices:
-        return np.concatenate([[0], np.cumsum(self.sizes)]).astype(np.int64)
+        starts = np.zeros(len(self.sizes) + 1, dtype=np.int64)
+        np.add.accumulate(self.sizes, out=starts[1:])
+        return starts
 
     @property
     def order(self) -> Indices | None:
         """The columns group by group, or None if that is how they lie already."""
-        in_order = (self.codes[1:] >= self.codes[:-1]).all()
-        return None if in_order else np.argsort(self.codes, kind="stable")
+        is_shuffled = np.count_nonzero(self.codes[1:] < self.codes[:-1])
+        return np.argsort(self.codes, kind="stable") if is_shuffled else None
 
     def weights(self, given: Any) -> Floats:
         """Return one weight for each group: by default, the root of its size."""
@@ -51,7 +54,7 @@ class Grouping:
 
 
 def read_groups(spec: Any, size: int, names: np.ndarray | None, parameter: str) -> Grouping:
-    if isinstance(spec, Integral):
+    if isinstance(spec, int | Integral):
         codes = np.arange(size) // int(spec)
         return Grouping(np.arange(codes[-1] + 1), codes)
     if callable(spec):

@@ -17,6 +17,11 @@ class Layout(NamedTuple):
     basis: Any = None
     inverse: Any = None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the columns are the features, in their order."""
+        return self.order is None and self.basis is None
+
     def by_column(self, support: Indices, values: Floats) -> tuple[Indices, Floats]:
         """Turn rows of some coordinates into their columns, and values for each output."""
         if self.n_outputs == 1:

@@ -113,7 +113,7 @@ class PenalisedTask:
     def _clear_empty_columns(self, support: Indices, values: Floats, strength: float) -> None:
         """Rounding in a group's update leaks into its empty and constant columns."""
         is_empty = self.design.column_squares()[support] == 0
-        if is_empty.any():
+        if np.count_nonzero(is_empty):
             values[:, is_empty] = self.penalty.least(strength)[0][support[is_empty]]
 
     def _to_user(self, support: Indices, values: Floats, intercepts: Floats) -> Models:
@@ -181,7 +181,10 @@ class PenalisedTask:
     def _rounded(self, models: Models) -> Models:
         """Return models that float32 can hold, with intercepts that make up for the rounding."""
         values, intercepts = single(models.values), models.intercepts
-        if self.design.fit_intercept:
+        if self.design.fit_intercept and self.design.shifts is None and self.layout.is_plain:
+            means = self.design.column_means()[:: self.layout.n_outputs][models.support]
+            intercepts = intercepts - (values - models.values) @ means
+        elif self.design.fit_intercept:
             change = Models(
                 *models[:2], values - models.values, intercepts * 0 + self.centring.means
             )
@@ -189,7 +192,7 @@ class PenalisedTask:
             moves *= self.design.column_means()
             means = moves.reshape(len(moves), -1, self.layout.n_outputs).sum(axis=1)
             intercepts = intercepts - shifted - means
-        return models._replace(values=values, intercepts=single(intercepts))
+        return Models(*models[:2], values, single(intercepts))
 
 
 def _wide_sum(intercepts: Floats, means: Any, values: Floats, shifts: Floats) -> Floats:

@@ -54,9 +54,9 @@ def group_penalty(
 ) -> PenaltyFactory:
     """``Σ norms ‖w_g‖ + l1 ‖w‖₁ + ridge ‖w‖² / 2``. An infinite norm excludes its group."""
     size, excluded = int(starts[-1]), np.isinf(norms)
-    if excluded.any():
+    if np.count_nonzero(excluded):
         limits = _held_at_zero(limits, np.repeat(excluded, np.diff(starts)))
-    norms = np.where(excluded, 0, norms)
+        norms = np.where(excluded, 0, norms)
     if len(norms) == size:
         return partial(Separable, size, norms + l1, ridge, *limits)
     return lambda: Groups(starts, norms, Separable(size, l1, ridge, *limits))

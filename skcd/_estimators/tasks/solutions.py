@@ -1,6 +1,7 @@
 """The outcome of solves, in the units that the user sees."""
 
 from dataclasses import dataclass, field
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,10 +104,11 @@ class Solutions:
 
     def room(self, tol: float) -> Floats:
         """Return how far each objective may rise and still meet ``tol``."""
-        _, gaps, errors, tolerated, stops, _ = self.outcomes.T
         # Without a gap, what is tolerated is the square of tol.
-        room = np.where(np.isnan(gaps), tolerated / (tol or 1), tolerated - errors)
-        return np.where(stops > 0, np.inf, np.maximum(room, 0))
+        return np.array([
+            np.inf if stop else tolerated / (tol or 1) if isnan(gap) else max(tolerated - error, 0)
+            for _, gap, error, tolerated, stop, _ in self.outcomes.tolist()
+        ])  # fmt: skip
 
     def restate(self, rounded: Models, objectives: Floats, room: Any) -> None:
         """Move to rounded models, and restate the objectives and the gaps for them."""
