@@ -197,6 +197,7 @@ class ProbabilityMixin:
     """For a loss whose minimiser is the log-odds over ``_odds_factor``."""
 
     _odds_factor = 1.0
+    _multinomial = False
     _scores: Any
 
     def predict_log_proba(self, X: Any) -> Floats:
@@ -212,7 +213,7 @@ class ProbabilityMixin:
         ndarray of shape (n_samples, n_classes)
             Log-probabilities, in the order of ``classes_``.
         """
-        return self._scores(X, partial(log_probabilities, self._odds_factor, False))
+        return self._scores(X, partial(log_probabilities, self._odds_factor, self._multinomial))
 
     def predict_proba(self, X: Any) -> Floats:
         """Estimate the probability of each class. One-vs-rest estimates are normalised.

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
@@ -127,7 +128,8 @@ class LinearEstimator(CallbackSupportMixin, Stored):
         return make_settings(vars(self))
 
     def _stored_coef(self, data: Data) -> Floats | None:
-        coef = np.array(self.coef_, dtype=np.float64, ndmin=2)
+        coef: Any = self.coef_
+        coef = np.array(coef.toarray() if sp.issparse(coef) else coef, dtype=np.float64, ndmin=2)
         return coef if coef.shape[1] == data.X.shape[1] else None
 
     def _n_rows(self, data: Data, n_tasks: int) -> int:

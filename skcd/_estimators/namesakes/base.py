@@ -143,8 +143,3 @@ class SparsifiableMixin:
         # A coef_ that was assigned by hand may be flat.
         coef = self.coef_ if sp.issparse(self.coef_) else np.atleast_2d(self.coef_)
         return safe_sparse_dot(X, coef.T, dense_output=True) + self.intercept_
-
-    def _stored_coef(self, data: Data) -> Floats | None:
-        coef = self.coef_.toarray() if sp.issparse(self.coef_) else self.coef_
-        coef = np.array(coef, dtype=np.float64, ndmin=2)
-        return coef if coef.shape[1] == data.X.shape[1] else None

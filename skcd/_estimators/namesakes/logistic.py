@@ -1,15 +1,13 @@
 """``LogisticRegression``."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
 
 from ..._engine.settings import Settings
-from ..._typing import Floats
-from ..base.classifier import LinearClassifier, ProbabilityMixin, log_probabilities
+from ..base.classifier import LinearClassifier, ProbabilityMixin
 from ..base.parameters import FLAG, NONE, POSITIVE, RULES, integer, one_of
 from ..base.report import warn_caller
 from ..base.validation import Data
@@ -60,6 +58,7 @@ class LogisticRegression(SparsifiableMixin, ProbabilityMixin, Namesake, LinearCl
     (True, 0.96)
     """
 
+    _multinomial = True
     _rules = SparseLogisticRegression._rules | {
         "penalty": NONE | one_of("l1", "l2", "elasticnet", "deprecated"),
         "l1_ratio": NONE | RULES["l1_ratio"],
@@ -142,11 +141,6 @@ class LogisticRegression(SparsifiableMixin, ProbabilityMixin, Namesake, LinearCl
     ) -> dict[str, Any]:
         fitted = super()._fitted(data, solutions, settings)
         return fitted | {"n_iter_": np.array([fitted["n_iter_"]], dtype=np.int32)}
-
-    def predict_log_proba(self, X: Any) -> Floats:
-        return self._scores(X, partial(log_probabilities, 1.0, True))
-
-    predict_log_proba.__doc__ = ProbabilityMixin.predict_log_proba.__doc__
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
