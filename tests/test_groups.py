@@ -225,3 +225,29 @@ def test_the_multinomial_optimum_and_gap(solver, l1_ratio, shape):
         assert model.objective_ == pytest.approx(value.value)
         assert value.value - best <= model.dual_gap_ <= tol * model.objective_
     assert_array_equal(model.predict(X), scores.value.argmax(axis=1))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("n_outputs", [2, 3, 8, 13])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize("is_weighted", [True, False])
+def test_a_pass_over_shared_columns_is_serial_descent(n_outputs, dtype, fit_intercept, is_weighted):
+    rng = np.random.default_rng(n_outputs)
+    X, Y = (1 + rng.standard_normal((37, 11))).astype(dtype), rng.standard_normal((37, n_outputs))
+    weights, alpha = rng.uniform(0.5, 2, 37) ** is_weighted, 0.1
+    model = GroupLassoBCD(
+        alpha, fit_intercept=fit_intercept, solver="pcdm", sampling="cyclic", tau=1,
+        working_set=False, max_iter=1,
+    ).fit(X, Y, weights)  # fmt: skip
+
+    weights, expected = weights / weights.sum(), np.zeros((11, n_outputs))
+    X, residual = (each - fit_intercept * weights @ each for each in (X.astype(float), Y))
+    for _ in range(round(model.history_["passes"][-1])):
+        for j, column in enumerate(X.T):
+            square = weights @ column**2
+            pull = (weights * column) @ residual + square * expected[j]
+            new = pull * max(1 - alpha / np.linalg.norm(pull), 0) / square
+            residual, expected[j] = residual - np.outer(column, new - expected[j]), new
+    assert expected.any()
+    assert_allclose(model.coef_.T, expected, atol=1e-6 if dtype == np.float32 else 1e-12)

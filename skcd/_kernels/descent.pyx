@@ -22,6 +22,7 @@ from .lines cimport skcd_prefetch
 from .residuals cimport LowRank, channel_of
 from .steps cimport SCRATCH_PER_COORDINATE, Sweep
 from .team cimport close_team_for, cut, meet, team_size
+from .tiles cimport can_tile, visit_in_tiles
 
 
 cdef enum:
@@ -63,6 +64,8 @@ cdef class Descent(Kernel):
         self.shares.resize(2 * n_slabs * self.set_width)
         self.workspaces.resize(n_threads * self.workspace_width)
         if largest == n_threads == 1 and not (self.residual.paired or self.residual.normalised):
+            if can_tile(self.residual, &self.sweep):
+                return visit_in_tiles(self.residual, self.step, &self.sweep, sets)
             _work_alone(self)
             return 0
         while self.next_set < sets.count:

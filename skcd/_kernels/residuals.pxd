@@ -27,6 +27,8 @@ cdef class Residual:
     cdef bint paired, normalised
     # Whether `partial` and `move` are plain products, which copies of a column can share.
     cdef bint shares_reading, shares_writing
+    # Whether the outputs have the same weights, and each an intercept of its own or none.
+    cdef bint is_shared
 
     cdef double partial(self, Py_ssize_t column, Py_ssize_t slab, double mix) noexcept nogil
     cdef void move(

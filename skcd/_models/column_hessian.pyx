@@ -35,7 +35,7 @@ cdef class ColumnHessian(Model):
         """Become the Hessian of least squares: centred, or else with a constant row."""
         if self.is_fixed and constant == self.constant:
             return 0
-        self.is_fixed = self.is_shared = True
+        self.is_fixed = self.is_shared = self.residual.is_shared = True
         self.constant = constant
         return _weigh(self, weights)
 

@@ -23,6 +23,7 @@ cdef double FOCUS_BUDGET = 0.4  # of a pass
 cdef double NEWTON_SHARE = 0.5, CERTAIN_PASSES = 2
 cdef double BRISK = 0.4  # of the error: after a pass that leaves less, only a cheap move pays
 cdef double EXTRAPOLATION_COST = 16  # for each entry of the point and its state
+cdef double BENDING_COST = 40  # more for a coordinate in a group, whose face is curved
 
 
 @cython.final
@@ -135,6 +136,7 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
     """Make the move that is due, and return whether it met the goal."""
     cdef Py_ssize_t split = self.errors.size - SLOW_PASSES
     cdef double cost = EXTRAPOLATION_COST * (self.iterate.size + self.iterate.state.size)
+    cost += BENDING_COST * self.iterate.size * (self.iterate.penalty.widest > 1)
     _choose_blocks(self, goal)
     # APPROX cannot share a column's reading among outputs, which costs more than it gains.
     cdef bint is_shared = self.iterate.model.residual.columns.n_copies > 1
