@@ -1,6 +1,6 @@
 """What the user asked of the solver. It is checked once, and then only read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -49,8 +49,20 @@ class Settings:
     monotone: bool = False
     asynchronous: bool = False
     restart: bool = True
+    #: The solver that was named, or that another parameter implies.
+    method: str = field(init=False)
+    #: Whether the whole plan is left to us.
+    is_default: bool = field(init=False)
 
     def __post_init__(self) -> None:
+        method = self.solver
+        if method == "auto" and (self.metric != "auto" or self.inner_steps is not None):
+            method = "variable_metric"
+        elif method == "auto" and (self.inner_tol is not None or self.block_solver is not None):
+            method = "icd"
+        is_left = method == self.tau == self.sampling == self.rule == "auto" and not self.monotone
+        object.__setattr__(self, "method", method)
+        object.__setattr__(self, "is_default", is_left)
         if not self.is_default or self.asynchronous or not self.restart:
             self._check_method()
             self._check_sampling()
@@ -112,21 +124,6 @@ class Settings:
             )
         if self.rule == "custom" and self.fixed_tau is None:
             raise ValueError("Stepsizes of your own hold for one tau, so give tau as well.")
-
-    @property
-    def is_default(self) -> bool:
-        """Whether the whole plan is left to us."""
-        leave = self.solver == self.tau == self.sampling == self.metric == "auto"
-        leave = leave and isinstance(self.eso, str) and self.eso == "auto"
-        return leave and self.method == "auto" and not self.monotone
-
-    @property
-    def method(self) -> str:
-        """The solver that was named, or that another parameter implies."""
-        if self.solver == "auto" and (self.metric != "auto" or self.inner_steps is not None):
-            return "variable_metric"
-        wants_icd = self.inner_tol is not None or self.block_solver is not None
-        return "icd" if self.solver == "auto" and wants_icd else self.solver
 
     @property
     def automatic(self) -> bool:

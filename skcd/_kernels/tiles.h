@@ -13,6 +13,7 @@ enum { SKCD_TILE = 4 };
 /* The vectors are `stride` apart, and at least 8 long. A null `weights` means ones. */
 struct Tile {
     const void *columns[SKCD_TILE];
+    intptr_t upcoming[SKCD_TILE]; /* those of the next tile, which are requested meanwhile */
     int value_size;
     Index length, stride;
     const double *weights;
@@ -26,6 +27,7 @@ template <int W, class T, class Use> SKCD_INLINE void each_pack(const Tile &tile
         SKCD_PACK(W) packs[SKCD_TILE];
         SKCD_UNROLL for (int c = 0; c < SKCD_TILE; c++) {
             packs[c] = load<W>((const T *)tile.columns[c] + at);
+            skcd_prefetch(tile.upcoming[c] + at * sizeof(T));
             if (at < k) packs[c] *= last_lanes<W>(n - k);
         }
         use(at, packs);

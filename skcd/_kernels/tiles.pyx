@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 
 from .array cimport Doubles
 from .dense cimport PACK
-from .lines cimport Lines, request, segment_of
+from .lines cimport Lines, segment_of, skcd_prefetch
 from .residuals cimport LowRank
 from .steps cimport SCRATCH_PER_COORDINATE
 
@@ -20,6 +20,7 @@ cdef extern from "tiles.h" nogil:
 
     cdef struct Tile:
         const void* columns[4]
+        intptr_t upcoming[4]
         int value_size
         Py_ssize_t length, stride
         const double* weights
@@ -36,7 +37,9 @@ cdef bint can_tile(Residual residual, const Sweep* sweep) noexcept nogil:
     )
 
 
-cdef int visit_in_tiles(Residual residual, Step step, const Sweep* sweep, Sets sets) except -1 nogil:
+cdef int visit_in_tiles(
+    Residual residual, Step step, const Sweep* sweep, Sets sets
+) except -1 nogil:
     cdef const Lines* columns = &residual.columns
     cdef Py_ssize_t c, width = sweep.widest, place = sets.starts[0], end = sets.starts[sets.count]
     cdef Py_ssize_t[4] blocks
@@ -49,13 +52,28 @@ cdef int visit_in_tiles(Residual residual, Step step, const Sweep* sweep, Sets s
         for c in range(TILE):  # the slabs of a dense column are adjacent
             blocks[c] = sets.members[min(place + c, end - 1)]
             tile.columns[c] = <void*><intptr_t>segment_of(columns, blocks[c] * width, 0).values
-            request(columns, sets.members[min(place + TILE + c, end - 1)] * width, 0)
+            tile.upcoming[c] = segment_of(
+                columns, sets.members[min(place + TILE + c, end - 1)] * width, 0
+            ).values
+            _request(residual, sweep, sets.members[min(place + 2 * TILE + c, end - 1)] * width)
         memset(table.data, 0, TILE * width * sizeof(double))
         skcd_tile(&tile, False, width, sweep.state, table.data)
         if _take_steps(residual, step, sweep, &tile, blocks, min(end - place, TILE), table.data):
             skcd_tile(&tile, True, width, sweep.state, table.data)
         place += TILE
     return 0
+
+
+cdef inline void _request(Residual residual, const Sweep* sweep, Py_ssize_t first) noexcept nogil:
+    cdef Py_ssize_t j, k
+    skcd_prefetch(<intptr_t>(residual.columns.segments + first * residual.columns.n_slabs))
+    if residual.intercepts.size:
+        skcd_prefetch(<intptr_t>(residual.intercepts.factors + first))
+    for k in range(sweep.widest // PACK + 2):
+        j = first + min(k * PACK, sweep.widest - 1)
+        skcd_prefetch(<intptr_t>(sweep.linear + j))
+        skcd_prefetch(<intptr_t>(sweep.point + j))
+        skcd_prefetch(<intptr_t>(sweep.seen + j))
 
 
 cdef bint _take_steps(
@@ -68,24 +86,28 @@ cdef bint _take_steps(
     cdef double* sums = sweep.state + residual.tail
     cdef double* own
     cdef double[16] gram
+    cdef double factor
     cdef bint has_moved = False
     memset(gram, 0, sizeof(gram))
     skcd_tile_gram(tile, gram)
     for c in range(count):
         first, own = blocks[c] * width, table + c * width
-        for k in range(width):
-            own[k] += sweep.linear[first + k]
-        for k in range(term.size):
-            own[k] += term.sign * term.factors[first] * sums[k]
+        _add(width, 1, sweep.linear + first, own)
+        factor = term.factors[first] if term.size else 0
+        _add(term.size, term.sign * factor, sums, own)
         for b in range(c if has_moved else 0):
-            for k in range(width):
-                own[k] += gram[c * TILE + b] * table[b * width + k]
+            _add(width, gram[c * TILE + b], table + b * width, own)
         memcpy(sweep.seen + first, own, width * sizeof(double))
         step.take(blocks[c], width, sweep.point + first, 1, own, table + TILE * width)
         for k in range(width):
             own[k], sweep.point[first + k] = own[k] - sweep.point[first + k], own[k]
             has_moved |= own[k] != 0
-        for k in range(term.size):
-            sums[k] += term.factors[first] * own[k]
+        _add(term.size, factor, own, sums)
     memset(table + count * width, 0, (TILE - count) * width * sizeof(double))
     return has_moved
+
+
+cdef inline void _add(Py_ssize_t n, double factor, const double* x, double* y) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(n):
+        y[k] += factor * x[k]
