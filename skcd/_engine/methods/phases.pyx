@@ -22,6 +22,7 @@ cdef double FOCUS_BUDGET = 0.4  # of a pass
 # A Newton step is made once passes have cost this share of it, counting some as sure to be needed.
 cdef double NEWTON_SHARE = 0.5, CERTAIN_PASSES = 2
 cdef double BRISK = 0.4  # of the error: after a pass that leaves less, only a cheap move pays
+cdef double OVERSHOOT = 1.4  # of slow passes that APPROX cannot help; any below 2 descends
 cdef double EXTRAPOLATION_COST = 16  # for each entry of the point and its state
 cdef double BENDING_COST = 40  # more for a coordinate in a group, whose face is curved
 
@@ -140,6 +141,9 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
     _choose_blocks(self, goal)
     # APPROX cannot share a column's reading among outputs, which costs more than it gains.
     cdef bint is_shared = self.iterate.model.residual.columns.n_copies > 1
+    cdef bint is_brisk = self.error <= BRISK * self.errors[max(self.errors.size - 2, 0)]
+    if is_shared and self.tactics.may_accelerate and self.errors.size > 1 and not is_brisk:
+        self.sweeper.relax(goal, OVERSHOOT)
     if self.tactics.may_accelerate and split > 0 and not (self.is_accelerated or is_shared):
         self.is_accelerated = (
             _least_error(self, split, self.errors.size)
@@ -152,8 +156,7 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
         self.extrapolation.restart()
         return _is_done(self, goal)
     elif self.tactics.may_extrapolate and self.extrapolation_credit >= 2 * cost and (
-        cost < self.sweeper.pass_cost
-        or self.error > BRISK * self.errors[max(self.errors.size - 2, 0)]
+        cost < self.sweeper.pass_cost or not is_brisk
     ):
         self.extrapolation.step()
         self.extrapolation_credit = 0

@@ -36,9 +36,10 @@ cdef class Sweeper:
     cdef bint is_arranged
     # `seen` has each coordinate's gradient at its last visit: a free stand-in for the current one.
     cdef Doubles seen, costs, shares, before, z, lag, pair, trial, trial_state
-    cdef double pass_cost
+    cdef double pass_cost, relaxation
 
     cdef int plan(self, Goal goal, const double* linear, double max_norm_curvature) except -1 nogil
+    cdef void relax(self, Goal goal, double factor) noexcept nogil
     cdef int visit_all(self) except -1 nogil
     cdef int plain_pass(self, Goal goal) except -1 nogil
     cdef int focus(self, Goal goal, Integers* blocks, double budget) except -1 nogil

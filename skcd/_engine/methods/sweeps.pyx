@@ -8,7 +8,7 @@ from ..._eso.stepsizes cimport UNSAFE
 from ..._kernels.lines cimport line_size
 from ..._kernels.random cimport shuffle
 from ..._kernels.steps cimport Sets, Step
-from ..._kernels.vectors cimport total
+from ..._kernels.vectors cimport rescale, total
 from ..._matrix.matrix cimport count_up
 from .. cimport costs
 from ..monitor cimport APPROX, DIVERGED, Schedule
@@ -66,8 +66,14 @@ cdef class Sweeper:
             self.tactics.is_on_gram, <PyObject*>self.sampler.name,
         )
         count_up(&self.visited, n_blocks)
-        self.is_arranged = True
+        self.is_arranged, self.relaxation = True, 1
         return self.kernel.prepare(&self.sweep)
+
+    cdef void relax(self, Goal goal, double factor) noexcept nogil:
+        """Make serial steps this many times as long as they were planned."""
+        if self.sampler.tau == 1 and factor != self.relaxation:
+            rescale(self.sweep.n_blocks, self.relaxation / factor, self.stepsizes.values.data)
+            self.relaxation, goal.monitor.schedule.beta = factor, self.stepsizes.beta()
 
     cdef int visit_all(self) except -1 nogil:
         self.is_arranged &= self.visited.size == self.sweep.n_blocks
