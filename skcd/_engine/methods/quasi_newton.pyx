@@ -133,17 +133,21 @@ cdef class QuasiNewton(Method):
             self.scales[j] = self.problem.inverse_norms[j] ** 2
         for j in range(size // n_outputs):
             self.preconditioner.ridges[j] = self.ridges[j * n_outputs]
-        if self.preconditioner.is_factorised:
+        # Passes over sparse or wide data are so much cheaper than a factor that each strength has
+        # to earn its own.
+        cdef Py_ssize_t n_columns = size // n_outputs
+        cdef bint is_wide = n_columns > self.design.n_samples and not self.problem.is_cheap()
+        if self.preconditioner.is_factorised and not is_wide:
             return self.preconditioner.factorise()
+        self.is_exact = False
         if not self.is_prepared:
             self.memory = <Py_ssize_t>clip(cost / (PAIR_COST * size), FEWEST_PAIRS, MOST_PAIRS)
             self.memory = 1 if self.fit.quadratic else self.memory
-        # Sparse passes can be so much cheaper than a factor that each strength has to earn it.
-        if self.design.matrix.is_sparse:
+        if self.design.matrix.is_sparse or (is_wide and self.is_prepared):
             self.credit = 0
         elif not self.is_prepared:
             self.credit = cost * FACTOR_SHARE * costs.expected_iterations(
-                self.design.n_samples, size // n_outputs
+                self.design.n_samples, n_columns
             )
         self.is_prepared = True
         self.preconditioner.weigh(self.here.curvature.weights.data)
