@@ -10,7 +10,7 @@ from .._kernels.array cimport (
     Doubles, Integers, address_of, doubles_of, new_doubles, new_integers, read_doubles,
 )
 from .._kernels.team cimport allow_vector_threads, take_widest_team
-from .._kernels.vectors cimport set_sum
+from .._kernels.vectors cimport list_nonzero, pick, set_sum
 from .certificate cimport Certificate, gap_of
 from .method cimport Method
 from .monitor cimport SEPARABLE, Monitor, Schedule
@@ -26,11 +26,12 @@ cdef class Solver(OuterLoop):
 
     cdef bint has_started
     cdef int n_threads
+    cdef Py_ssize_t model_size
     # For each strength: its objective, gap, error, tolerance, stop and passes, and its intercepts.
     cdef Doubles outcomes, intercepts
     # And the coefficients that are not zero.
     cdef Doubles values, previous
-    cdef Integers places, ends
+    cdef Integers places, ends, support
 
     def __init__(self, Method method, Monitor monitor, settings):
         OuterLoop.__init__(
@@ -78,7 +79,6 @@ cdef class Solver(OuterLoop):
         return self._results(count)
 
     cdef int _keep(self, bint has_next) except -1 nogil:
-        cdef Py_ssize_t j
         cdef double unit = self.problem.unit
         cdef const double* predictions = self.point.predictions.data
         if isnan(self.certificate.bound) and self.problem.fit.separates(predictions):
@@ -92,11 +92,14 @@ cdef class Solver(OuterLoop):
         self.outcomes.extend(outcome, 6)
         self.intercepts.extend(self.point.intercepts.data, self.point.intercepts.size)
         cdef Doubles* model = self.problem.model_of(&self.point)
-        cdef const double* coef = model.data
-        for j in range(model.size):
-            if coef[j] != 0:
-                self.places.append(j)
-                self.values.append(coef[j])
+        self.model_size = model.size
+        list_nonzero(model.size, model.data, &self.support)
+        self.places.extend(self.support.data, self.support.size)
+        self.values.resize(self.places.size)
+        pick(
+            self.support.size, model.data, self.support.data,
+            self.values.data + self.values.size - self.support.size,
+        )
         self.ends.append(self.places.size)
         # Only a solve that begins with a round has a use for the trend.
         if has_next and self.next >= self.n_queued - 1:
@@ -107,20 +110,24 @@ cdef class Solver(OuterLoop):
 
     cdef tuple _results(self, Py_ssize_t count):
         cdef Py_ssize_t j, k
-        cdef Integers slots, support
-        for k in range(self.places.size):
-            while slots.size <= self.places[k]:
-                slots.append(0)
-            slots[self.places[k]] = 1
-        for j in range(slots.size):
-            if slots[j]:
-                slots[j] = support.size
-                support.append(j)
+        cdef Integers slots
+        cdef Integers* support = &self.support
+        if count > 1:
+            slots.fill(self.model_size, 0)
+            for k in range(self.places.size):
+                slots[self.places[k]] = 1
+            support.resize(0)
+            for j in range(slots.size):
+                if slots[j]:
+                    slots[j] = support.size
+                    support.append(j)
         values = new_doubles(NULL, count * support.size)
         cdef double* table = <double*>address_of(values)
         for k in range(count):
             for j in range(self.ends[k - 1] if k else 0, self.ends[k]):
-                table[k * support.size + slots[self.places[j]]] = self.values[j]
+                table[k * support.size + (slots[self.places[j]] if count > 1 else j)] = (
+                    self.values[j]
+                )
         return (
             new_integers(support.data, support.size),
             values.reshape(count, support.size),

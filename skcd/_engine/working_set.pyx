@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .._kernels.lines cimport Lines, Segments
+from .._kernels.simd cimport vectorised
 from .._kernels.vectors cimport highest, sort_places
 from .._matrix.design cimport column_of
 from .._matrix.matrix cimport count_up, ids_of
@@ -52,15 +53,11 @@ cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
     cdef Py_ssize_t k, a = 0, b = 0, n_violating = 0, n_blocks = self.whole.n_blocks
     self.scores.resize(n_blocks)
     cdef double* scores = self.scores.data
-    cdef const double* inverse_norms = self.problem.inverse_norms.data
     self.whole.violations(point.coef.data, point.gradient.data, scores)
     self.whole.free_blocks(point.coef.data, &self.free)
     for k in range(self.free.size):
         scores[self.free[k]] = -INFINITY
-    # Divided by the norm, a violation is the root of the gain from one step on that block.
-    for k in range(n_blocks):
-        scores[k] *= inverse_norms[k] if inverse_norms[k] > 0 else EMPTY
-        n_violating += scores[k] > 0
+    vectorised(_rescale, n_blocks, self.problem.inverse_norms.data, scores, &n_violating)
     cdef Py_ssize_t count = costs.n_joining(
         self.free.size, n_violating, self.design.n_rows, self.design.size, n_blocks,
         self.problem.takes_all_violators,
@@ -76,6 +73,19 @@ cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
     if self.blocks.size == 0:  # nothing can move, but a smoothed loss may still change
         self.blocks.append(0)
     return 0
+
+
+cdef inline void _rescale(
+    Py_ssize_t size, const double* inverse_norms, double* scores, Py_ssize_t* n_violating
+) noexcept nogil:
+    """Divided by the norm, a violation is the root of the gain from one step on that block."""
+    cdef Py_ssize_t k, count = 0
+    cdef double factor, empty = EMPTY
+    for k in range(size):
+        factor = inverse_norms[k]
+        scores[k] *= factor if factor > 0 else empty
+        count += scores[k] > 0
+    n_violating[0] = count
 
 
 cdef int _prefetch(WorkingSet self) except -1 nogil:

@@ -19,5 +19,5 @@ cdef void split(
 ) noexcept nogil
 cdef int transpose(
     const Lines* lines, const int64_t* chosen, Py_ssize_t count, const int64_t* bounds,
-    Py_ssize_t n_slabs, Arena* memory, Segment* out, int n_threads,
+    Py_ssize_t n_slabs, Arena* memory, Segment* out, int n_threads, Array[int32_t]* counts=*,
 ) except -1 nogil

@@ -7,7 +7,7 @@
 from cython.parallel cimport prange
 from libc.stdint cimport intptr_t, uint16_t
 
-from .array cimport Array, Doubles, Integers
+from .array cimport Doubles, Integers
 from .lines cimport parts_for, position_at, segment_of, skcd_prefetch, stored_lines
 from .team cimport cut, team_for
 
@@ -69,11 +69,20 @@ cdef void split(
 
 cdef int transpose(
     const Lines* lines, const int64_t* chosen, Py_ssize_t count, const int64_t* bounds,
-    Py_ssize_t n_slabs, Arena* memory, Segment* out, int n_threads,
+    Py_ssize_t n_slabs, Arena* memory, Segment* out, int n_threads, Array[int32_t]* counts=NULL,
 ) except -1 nogil:
-    """Copy positions out of the lines, and return the size of the copy's indices."""
+    """Copy positions out of the lines, and return the size of the copy's indices.
+
+    `counts` keeps the size of every position in each slab, for the next call on the same lines.
+    """
+    cdef Array[int32_t] own_counts
     if lines.index_size:
-        return _transpose_sparse(lines, chosen, count, bounds, n_slabs, memory, out, n_threads)
+        counts = counts if counts != NULL else &own_counts
+        if counts.size == 0:
+            _count(lines, bounds, n_slabs, counts, n_threads)
+        return _transpose_sparse(
+            lines, chosen, count, bounds, n_slabs, memory, out, n_threads, counts.data
+        )
     cdef char* values = memory.take(count * lines.count * lines.value_size)
     cdef Py_ssize_t part, first, last
     cdef int n_parts = parts_for(COPY_COST * count * lines.count, n_threads)
@@ -104,7 +113,7 @@ cdef void _copy_dense(
 
 cdef int _transpose_sparse(
     const Lines* rows, const int64_t* chosen, Py_ssize_t count, const int64_t* bounds,
-    Py_ssize_t n_slabs, Arena* memory, Segment* out, int n_threads,
+    Py_ssize_t n_slabs, Arena* memory, Segment* out, int n_threads, const int32_t* counts,
 ) except -1 nogil:
     cdef Py_ssize_t slab, k, room = count + PADDING
     cdef int64_t size, filled = 0
@@ -118,13 +127,10 @@ cdef int _transpose_sparse(
     cursors.fill(n_slabs * room, 0)
     slots.resize(n_slabs * room)
     entries.resize(n_slabs * room)
-    for slab in prange(n_slabs, num_threads=team):
-        found = Found(slots.data + slab * room, NULL)
-        _count(rows, &choice, bounds + slab, found, cursors.data + slab * room)
     for slab in range(n_slabs):
         index_size = 4 if bounds[slab + 1] - bounds[slab] > 1 << 16 else index_size
         for k in range(count):
-            size = cursors[slab * room + k]
+            size = counts[slab * rows.length + chosen[k]]
             out[k * n_slabs + slab] = Segment(filled, filled, size, bounds[slab])
             cursors[slab * room + k] = filled
             filled += size
@@ -137,6 +143,8 @@ cdef int _transpose_sparse(
     for slab in prange(n_slabs, num_threads=team):
         own = cursors.data + slab * room
         found = Found(slots.data + slab * room, entries.data + slab * room)
+        if rows.value_size == 0:
+            found.values = NULL
         if rows.value_size == 4 and index_size == 2:
             _copy(rows, &choice, bounds + slab, found, own, <float*>values, <uint16_t*>indices)
         elif rows.value_size == 4:
@@ -148,15 +156,25 @@ cdef int _transpose_sparse(
     return index_size
 
 
-cdef void _count(
-    const Lines* lines, Choice* choice, const int64_t* bounds, Found found, int64_t* sizes
-) noexcept nogil:
-    cdef Lines rows = lines[0]
+cdef int _count(
+    const Lines* lines, const int64_t* bounds, Py_ssize_t n_slabs, Array[int32_t]* counts,
+    int n_threads,
+) except -1 nogil:
+    cdef Py_ssize_t slab
+    counts.fill(n_slabs * lines.length, 0)
+    for slab in prange(n_slabs, num_threads=team_for(min(n_threads, n_slabs))):
+        _count_slab(lines[0], bounds[slab], bounds[slab + 1], counts.data + slab * lines.length)
+    return 0
+
+
+cdef void _count_slab(Lines rows, Py_ssize_t top, Py_ssize_t bottom, int32_t* sizes) noexcept nogil:
     cdef Py_ssize_t row, piece, k
-    for row in range(bounds[0], bounds[1]):
+    cdef Segment segment
+    for row in range(top, bottom):
         for piece in range(rows.n_slabs):
-            for k in range(_extract(&rows, row, piece, choice, found)):
-                sizes[found.slots[k]] += 1
+            segment = segment_of(&rows, row, piece)
+            for k in range(segment.size):
+                sizes[position_at(&rows, &segment, k)] += 1
 
 
 cdef inline Py_ssize_t _extract(
@@ -181,6 +199,8 @@ cdef void _copy(
                 place = cursors[found.slots[k]]
                 cursors[found.slots[k]] = place + 1
                 # Thousands of columns fill at once, too many for the hardware to follow.
-                skcd_prefetch(<intptr_t>&values[place] + 64)
                 skcd_prefetch(<intptr_t>&indices[place] + 16)
-                values[place], indices[place] = <real>found.values[k], <row_index>(row - top)
+                indices[place] = <row_index>(row - top)
+                if found.values != NULL:
+                    skcd_prefetch(<intptr_t>&values[place] + 64)
+                    values[place] = <real>found.values[k]

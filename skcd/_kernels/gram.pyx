@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t, intptr_t, uint8_t
 from libc.string cimport memset
 
 from .array cimport Arena, Doubles, Integers
-from .dense cimport Panel, add_product, padded, stride_for
+from .dense cimport PACK, Panel, add_product, padded, stride_for
 from .gather cimport Choice, choose, transpose
 from .lines cimport (
     Segment, Segments, listed_lines, parts_for, position_at, request, segment_of, value_at,
@@ -163,7 +163,6 @@ cdef void _pack(
 ) noexcept nogil:
     cdef Py_ssize_t i, k
     cdef Segment line
-    cdef const double* factors
     cdef const int64_t* chosen = source.chosen
     cdef bint is_whole = chosen != NULL and width == source.lines.length
     cdef double root
@@ -179,16 +178,33 @@ cdef void _pack(
         else:
             for k in range(width):
                 tile[i * stride + k] = root * values[chosen[k]]
-    for k in range(width if chosen == NULL else 0):
-        line = segment_of(&source.lines, k, 0)  # the slabs of a dense column are adjacent
-        values = <real*><intptr_t>line.values
-        if source.factors == NULL:
-            for i in range(height):
-                tile[i * stride + k] = roots[i] * values[rows[i]]
-        else:
-            factors = source.factors + line.offset
-            for i in range(height):
-                tile[i * stride + k] = roots[i] * values[rows[i]] * factors[rows[i]]
+    for k in range((width + PACK - 1) // PACK if chosen == NULL else 0):
+        _pack_columns(
+            source, k * PACK, min(PACK, width - k * PACK), rows, roots, height, tile + k * PACK,
+            stride, values,
+        )
+
+
+cdef inline void _pack_columns(
+    const GramSource* source, Py_ssize_t first, Py_ssize_t count, const int64_t* rows,
+    const double* roots, Py_ssize_t height, double* tile, Py_ssize_t stride, real* values,
+) noexcept nogil:
+    """Fill a cache line of each row of the tile, with zeros after the last column."""
+    cdef Py_ssize_t i, k
+    cdef Segment line
+    cdef real* columns[PACK]
+    cdef const double* factors[PACK]
+    for k in range(PACK):
+        line = segment_of(&source.lines, first + min(k, count - 1), 0)  # its slabs are adjacent
+        columns[k], factors[k] = <real*><intptr_t>line.values, source.factors + line.offset
+    for i in range(height if source.factors == NULL else 0):
+        for k in range(PACK):
+            tile[i * stride + k] = roots[i] * columns[k][rows[i]]
+    for i in range(height if source.factors != NULL else 0):
+        for k in range(PACK):
+            tile[i * stride + k] = roots[i] * columns[k][rows[i]] * factors[k][rows[i]]
+    for i in range(height if count < PACK else 0):
+        memset(tile + i * stride + count, 0, (PACK - count) * sizeof(double))
 
 
 cdef void _scatter_columns(

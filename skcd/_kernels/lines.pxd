@@ -42,6 +42,7 @@ cdef struct Lines:
     # A view of `count` vectors of one `length`. They either lie one after another in a matrix's
     # own arrays, as one slab, or are listed in `segments`, each cut into `n_slabs`.
     Py_ssize_t count, length, n_slabs, n_entries
+    # In bytes. Dense lines have no indices, and sparse ones no values if all of them are 1.
     int value_size, index_size
     const SegmentOps* ops
     const Segment* segments
@@ -134,6 +135,8 @@ cdef inline void line_axpy(
 
 
 cdef inline double value_at(const Lines* lines, const Segment* segment, int64_t k) noexcept nogil:
+    if lines.value_size == 0:
+        return 1
     if lines.value_size == 4:
         return (<const float*><intptr_t>segment.values)[k]
     return (<const double*><intptr_t>segment.values)[k]

@@ -352,7 +352,7 @@ cdef int line_moments(
                 lines, _share(lines, part, n_chunks), weights, vector, sums, squares, products
             )
     else:
-        n_parts = <int>max(1, min(n_parts, lines.n_entries // size))
+        n_parts = <int>max(1, min(n_parts, n_sums * lines.n_entries // size))
         own.resize(n_parts * size)
         for part in prange(n_parts, num_threads=team_for(n_parts)):
             _moments_across(

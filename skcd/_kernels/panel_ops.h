@@ -90,6 +90,7 @@ template <int W, class T, class... A> SKCD_INLINE void wide_of_type(int index_si
     else wide<W, T, int64_t>(a...);
 }
 template <int W, class... A> SKCD_INLINE void skcd_wide_of(int value_size, A... a) {
+    if (value_size == 0) return wide_of_type<W, Ones>(a...);
     value_size == 4 ? wide_of_type<W, float>(a...) : wide_of_type<W, double>(a...);
 }
 SKCD_KERNEL(void, skcd_wide,

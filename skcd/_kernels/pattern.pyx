@@ -1,5 +1,6 @@
-"""Questions about where a compressed sparse matrix has entries."""
+"""Questions about the entries of a compressed sparse matrix."""
 
+from cython cimport floating
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
 
@@ -9,6 +10,9 @@ from .team cimport cut, team_for
 ctypedef fused index:
     int32_t
     int64_t
+
+cdef enum:
+    RUN = 256  # values that are compared without a branch
 
 
 def inspect_indices(indices, starts, int64_t length, int n_threads):
@@ -54,3 +58,21 @@ cdef int64_t _count_drops(const index* indices, int64_t first, int64_t last) noe
     for k in range(first, last):
         drops += indices[k] <= indices[k - 1]
     return drops
+
+
+def holds_only_ones(values):
+    cdef const void* first = address_of(values)
+    if values.itemsize == 4:
+        return _are_ones(<const float*>first, len(values))
+    return _are_ones(<const double*>first, len(values))
+
+
+cdef bint _are_ones(const floating* values, Py_ssize_t size) noexcept:
+    cdef Py_ssize_t k, first = 0
+    cdef bint are_ones = True
+    with nogil:
+        while first < size and are_ones:
+            for k in range(first, min(first + RUN, size)):
+                are_ones &= values[k] == 1
+            first += RUN
+    return are_ones

@@ -4,6 +4,8 @@
 /* With FAR, indices point into a vector much larger than the cache, so the entry that will be
  * needed AHEAD steps later is requested now. Independent lanes hide the wait for each sum. */
 enum { AHEAD = 24, LANES = 4, FAR_LENGTH = 250000, SHORT_LINE = 24 };
+/* So many lines with at most so many entries in all are read as one run. */
+enum { RUN_LINES = 128, RUN_ENTRIES = 512 };
 
 struct Consecutive {};
 template <class I> SKCD_INLINE Index index_at(const Segment &x, Index k) {
@@ -11,8 +13,16 @@ template <class I> SKCD_INLINE Index index_at(const Segment &x, Index k) {
 }
 template <> inline Index index_at<Consecutive>(const Segment &, Index k) { return k; }
 
+/* The values of a matrix of indicators, which are never read. */
+struct Ones {};
+template <class T> constexpr Index value_bytes = sizeof(T);
+template <> constexpr Index value_bytes<Ones> = 0;
+
 template <class T, class I, bool FAR> struct Format {
-    static double value(const Segment &x, Index k) { return ((const T *)(intptr_t)x.values)[k]; }
+    static double value(const Segment &x, Index k) {
+        if constexpr (value_bytes<T> == 0) return 1;
+        else return ((const T *)(intptr_t)x.values)[k];
+    }
     static Index at(const Segment &x, Index k) { return index_at<I>(x, k); }
     static void request(const Segment &x, const double *v, Index stride, Index k) {
         if (FAR && k < x.size) skcd_prefetch(v + stride * at(x, k));
@@ -75,14 +85,24 @@ template <class T, class I, bool FAR> struct Format {
             pairs[2 * i + 1] += b * entry;
         }
     }
+    template <class Term> static void moments(const Segment &x, double *sums, Term term) {
+        double first[LANES] = {0}, second[LANES] = {0};
+        const auto add = [&](int lane, Index k) {
+            const double own = term(k);
+            first[lane] += own, second[lane] += own * value(x, k);
+        };
+        Index k = 0;
+        for (; k + LANES <= x.size; k += LANES)
+            SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) add(lane, k + lane);
+        for (; k < x.size; k++) add(0, k);
+        sums[0] += (first[0] + first[2]) + (first[1] + first[3]);
+        sums[1] += (second[0] + second[2]) + (second[1] + second[3]);
+    }
     static void dot_moments(const Segment *segment, const double *h, const double *v, double *sums) {
         const Segment x = *segment;
-        double first = 0, second = 0;
-        for (Index k = 0; k < x.size; k++) {
-            const double term = h ? value(x, k) * h[x.offset + at(x, k)] : value(x, k);
-            first += term, second += term * value(x, k);
-        }
-        sums[0] += first, sums[1] += second, sums[2] += v ? dot(segment, v) : 0;
+        if (h) moments(x, sums, [&](Index k) { return value(x, k) * h[x.offset + at(x, k)]; });
+        else moments(x, sums, [&](Index k) { return value(x, k); });
+        sums[2] += v ? dot(segment, v) : 0;
     }
     static void axpy_moments(const Segment *segment, double h, double v, double *__restrict sums,
                              Index stride) {
@@ -123,49 +143,73 @@ template <class T, class I, bool FAR> struct Format {
     }
 
     static Segment part(const Segment &x, Index first, Index last) {
-        return {x.values + first * (Index)sizeof(T), x.indices + first * (Index)sizeof(I),
+        return {x.values + first * value_bytes<T>, x.indices + first * (Index)sizeof(I),
                 last - first, 0};
+    }
+
+    /* Calls `entry` with each line and each of its entries, or `whole` with a line's ends. The end
+     * of a very short line would be mispredicted, so there the line is looked up instead. */
+    template <class Entry, class Whole>
+    static void each_line(const int64_t *starts, Index count, Entry entry, Whole whole) {
+        for (Index top = 0; top < count; top += RUN_LINES) {
+            const Index bottom = std::min<Index>(top + RUN_LINES, count), first = starts[top];
+            const Index size = starts[bottom] - first;
+            if (size > RUN_ENTRIES) {
+                for (Index line = top; line < bottom; line++) whole(line, starts[line], starts[line + 1]);
+                continue;
+            }
+            uint8_t lines[RUN_ENTRIES + 1];
+            memset(lines, 0, size);
+            for (Index line = top; line < bottom; line++) lines[starts[line] - first] = line - top;
+            for (Index k = 0, line = 0; k < size; k++)
+                line = std::max<Index>(line, lines[k]), entry(top + line, first + k);
+        }
     }
 
     /* A call for each short line would take longer than its entries. */
     static void dot_lines(const Segment *all, const int64_t *starts, Index count, const double *v,
                           double *__restrict out) {
         const Segment x = *all;
-        for (Index line = 0; line < count; line++) {
-            Index k = starts[line];
+        const auto term = [&](Index k) { return value(x, k) * v[at(x, k)]; };
+        const auto entry = [&](Index line, Index k) { out[line] += term(k); };
+        each_line(starts, count, entry, [&](Index line, Index k, Index last) {
+            const Segment own = part(x, k, last);
             double total = 0;
-            if (starts[line + 1] - k > SHORT_LINE) {
-                const Segment own = part(x, k, starts[line + 1]);
-                total = dot(&own, v);
-            } else {
-                for (; k < starts[line + 1]; k++) total += value(x, k) * v[at(x, k)];
-            }
+            if (own.size > SHORT_LINE) total = dot(&own, v);
+            else for (; k < last; k++) total += term(k);
             out[line] += total;
-        }
+        });
     }
 
     static void axpy_lines(const Segment *all, const int64_t *starts, Index count, const double *a,
                            double *__restrict v) {
         const Segment x = *all;
-        for (Index line = 0; line < count; line++) {
-            Index k = starts[line];
-            if (a[line] == 0) continue;
-            if (starts[line + 1] - k > SHORT_LINE) {
-                const Segment own = part(x, k, starts[line + 1]);
-                axpy(&own, a[line], nullptr, v);
-            } else {
-                for (; k < starts[line + 1]; k++) v[at(x, k)] += a[line] * value(x, k);
-            }
-        }
+        const auto entry = [&](Index line, Index k) { v[at(x, k)] += a[line] * value(x, k); };
+        each_line(starts, count, entry, [&](Index line, Index k, Index last) {
+            const Segment own = part(x, k, last);
+            if (a[line] == 0) return;
+            if (own.size > SHORT_LINE) axpy(&own, a[line], nullptr, v);
+            else for (; k < last; k++) entry(line, k);
+        });
     }
 
     static void moment_lines(const Segment *all, const int64_t *starts, Index count,
                              const double *h, const double *v, double *sums) {
-        for (Index line = 0; line < count; line++) {
-            const Segment own = part(*all, starts[line], starts[line + 1]);
-            if (v) axpy_moments(&own, h ? h[line] : 1, v[line], sums, 3);
-            else axpy_moments(&own, h ? h[line] : 1, 0, sums, 2);
-        }
+        /* Prefetches run on into the next line. */
+        const Segment x = part(*all, 0, starts[count]);
+        const Index stride = v ? 3 : 2;
+        const auto add = [&](Index k, double weight, double slope) {
+            request(x, sums, stride, k + AHEAD);
+            double *__restrict own = sums + stride * at(x, k);
+            const double entry = value(x, k);
+            own[0] += weight * entry, own[1] += weight * entry * entry;
+            if (v) own[2] += slope * entry;
+        };
+        const auto entry = [&](Index line, Index k) { add(k, h ? h[line] : 1, v ? v[line] : 0); };
+        each_line(starts, count, entry, [&](Index line, Index k, Index last) {
+            const double weight = h ? h[line] : 1, slope = v ? v[line] : 0;
+            for (; k < last; k++) add(k, weight, slope);
+        });
     }
 
     static const SegmentOps *ops() {
@@ -256,9 +300,10 @@ template <class T> static const SegmentOps *sparse_ops(int index_size, int64_t l
     return length > FAR_LENGTH ? Format<T, int32_t, true>::ops() : Format<T, int32_t, false>::ops();
 }
 
-/* Sizes are in bytes; an index size of 0 means dense. `length` is that of a line. */
+/* Sizes are in bytes. For indices 0 means dense, and for values ones. `length` is a line's. */
 static const SegmentOps *skcd_ops_for(int value_size, int index_size, int64_t length) {
     if (index_size == 0) return value_size == 4 ? &float_dense : &double_dense;
+    if (value_size == 0) return sparse_ops<Ones>(index_size, length);
     return value_size == 4 ? sparse_ops<float>(index_size, length)
                            : sparse_ops<double>(index_size, length);
 }

@@ -27,6 +27,7 @@ cdef void log1p_all(Py_ssize_t n, double* values) noexcept nogil
 cdef void sort_values(Py_ssize_t n, double* values) noexcept nogil
 cdef void sort_places(Py_ssize_t n, int64_t* places, const double* keys) noexcept nogil
 cdef double weighted_quantile(Py_ssize_t n, double* pairs, double target) noexcept nogil
+cdef int list_nonzero(Py_ssize_t n, const double* x, Integers* out) except -1 nogil
 cdef int highest(
     Py_ssize_t n, const double* scores, Py_ssize_t count, Integers* out
 ) except -1 nogil

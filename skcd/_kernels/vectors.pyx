@@ -38,6 +38,7 @@ cdef extern from "vectors.h" nogil:
 
 cdef enum:
     SAMPLE_SIZE = 256  # scores from which `highest` guesses its threshold
+    RUN = 32  # entries that one test may show to hold nothing of interest
     N_PARTS = 16  # of a long vector, whatever the threads, so that sums repeat
 
 
@@ -165,6 +166,31 @@ cdef double weighted_quantile(Py_ssize_t n, double* pairs, double target) noexce
     return skcd_weighted_quantile(n, pairs, target)
 
 
+cdef int list_nonzero(Py_ssize_t n, const double* x, Integers* out) except -1 nogil:
+    """Is quick where there are few."""
+    out.resize(n + 1)
+    vectorised(_list, n, x, True, 0, out)
+    return 0
+
+
+cdef inline void _list(
+    Py_ssize_t n, const double* x, bint lists_nonzero, double least, Integers* out
+) noexcept nogil:
+    """List the entries that are not zero, or else those from `least` up."""
+    cdef Py_ssize_t i, first = 0, count = 0
+    cdef int64_t n_hits
+    cdef int64_t* places = out.data
+    while first < n:
+        n_hits = first + RUN > n
+        for i in range(0 if n_hits else RUN):
+            n_hits += x[first + i] != 0 if lists_nonzero else x[first + i] >= least
+        for i in range(first, min(first + RUN, n) if n_hits else first):
+            places[count] = i
+            count += x[i] != 0 if lists_nonzero else x[i] >= least
+        first += RUN
+    out.size = count
+
+
 cdef int highest(
     Py_ssize_t n, const double* scores, Py_ssize_t count, Integers* out
 ) except -1 nogil:
@@ -179,10 +205,8 @@ cdef int highest(
     rank = <Py_ssize_t>(1.2 * count / stride) + 8
     if stride > 1 and rank < values.size:
         threshold = skcd_ranked(values.data, values.data + values.size, rank)
-    out.resize(0)
-    for i in range(n if count > 0 else 0):
-        if scores[i] >= threshold:
-            out.append(i)
+    out.resize(n + 1)
+    vectorised(_list, n if count > 0 else 0, scores, False, threshold, out)
     if out.size <= count:
         return 0
     values.resize(out.size)

@@ -149,6 +149,9 @@ cdef class Design:
             source = self.unpacked.data
         self.packed.resize(self.matrix.n_columns * width)
         self.matrix.correlate(source, width, self.packed.data)
+        if n_outputs == 1 and self.order.size == 0:
+            _deinterleave(self, count, width, out)
+            return 0
         for k in range(count):
             self.unpack(self.packed.data + k * n_outputs, width, out[k])
         return 0
@@ -239,6 +242,19 @@ cdef void _interleave_band(
         source = vectors[k // n_outputs] + k % n_outputs * self.n_samples + first
         for i in range(height):
             out[i * width + k] = source[i]
+
+
+cdef void _deinterleave(
+    Design self, Py_ssize_t count, Py_ssize_t width, double** out
+) noexcept nogil:
+    cdef Py_ssize_t band, i, k, size = self.size
+    cdef const double* packed = self.packed.data
+    cdef double* own
+    for band in range((size + BAND - 1) // BAND):
+        for k in range(count):
+            own = out[k]
+            for i in range(band * BAND, min(band * BAND + BAND, size)):
+                own[i] = packed[i * width + k]
 
 
 def require_finite(matrix, squares):

@@ -17,6 +17,7 @@ from .._kernels.team cimport cut
 from .._kernels.vectors cimport sort_places
 from .matrix cimport Ids, columns_gram_cost, count_up, ids_of, take_lines
 
+from .._kernels.pattern import holds_only_ones
 from .storage import append_constant, subtract
 
 cdef enum:
@@ -41,8 +42,9 @@ cdef object view_array(object array, Lines* out):
         by_rows, values, indices = array.format == "csr", array.data, array.indices
         starts = np.ascontiguousarray(array.indptr, dtype=np.int64)
     count, length = (n_rows, n_columns) if by_rows else (n_columns, n_rows)
+    cdef bint are_ones = indices is not None and holds_only_ones(values)
     out[0] = stored_lines(
-        count, length, address_of(values), values.itemsize,
+        count, length, address_of(values), 0 if are_ones else values.itemsize,
         NULL if indices is None else address_of(indices),
         0 if indices is None else indices.itemsize, integers_of(starts, count + 1),
     )
@@ -81,11 +83,11 @@ cdef class LocalMatrix(Matrix):
         self.lines, self.by_rows, self.n_passes = lines, by_rows, 0
         self.set_size(
             lines.count if by_rows else lines.length, lines.length if by_rows else lines.count,
-            lines.n_entries * (lines.value_size + lines.index_size),
+            lines.n_entries * ((lines.value_size or 8) + lines.index_size),
         )
         self.n_entries = lines.n_entries
         self.is_sparse, self.pass_cost = lines.index_size > 0, reading_cost(&lines)
-        self.n_threads = parts_for(self.pass_cost, n_threads)
+        self.n_threads, self.most_threads = parts_for(self.pass_cost, n_threads), n_threads
         self.tile_height = <Py_ssize_t>(TILE_BYTES * self.n_rows / (self.n_bytes + 1))
         if by_rows:
             self.tile_height = max(self.tile_height // 8 * 8, 8)
@@ -268,7 +270,7 @@ cdef class LocalMatrix(Matrix):
         joint = np.empty((size, stride_for(size)))
         cdef GramTask task = GramTask(
             0, size, doubles_of(weights, self.n_rows), <double*>address_of(joint),
-            stride_for(size), self.n_threads,
+            stride_for(size), self.most_threads,
         )
         with nogil:
             count_up(&every, self.n_columns)
@@ -279,15 +281,15 @@ cdef class LocalMatrix(Matrix):
     def fresh(self):
         if not self.by_rows:  # it has no cache
             return self
-        return LocalMatrix(self.array, self.n_threads, self.slab_bounds.size - 1)
+        return LocalMatrix(self.array, self.most_threads, self.slab_bounds.size - 1)
 
     def shifted(self, shifts, weights):
         """Return a copy with `shifts` subtracted from the rows of positive weight, at least."""
-        return LocalMatrix(subtract(self.array, shifts, weights), self.n_threads)
+        return LocalMatrix(subtract(self.array, shifts, weights), self.most_threads)
 
     def with_constant(self, value):
         """Return a copy with one more column, all of one value."""
-        return LocalMatrix(append_constant(self.array, value), self.n_threads)
+        return LocalMatrix(append_constant(self.array, value), self.most_threads)
 
     def take_rows(self, rows):
         return self.array[rows]

@@ -16,7 +16,8 @@ cdef inline Ids ids_of(Integers* array) noexcept nogil:
 
 cdef class Matrix:
     cdef readonly Py_ssize_t n_rows, n_columns, gram_capacity
-    cdef readonly int n_threads
+    # The threads that a pass is worth, and if it is more, what heavier work may use.
+    cdef readonly int n_threads, most_threads
     cdef readonly double pass_cost, n_bytes, n_entries
     cdef readonly bint is_local, is_sparse
     # Rows whose products can be formed while they stay in the cache, or 0 if rows cannot be cut.
@@ -52,8 +53,14 @@ cdef class Matrix:
     cdef void set_size(self, Py_ssize_t n_rows, Py_ssize_t n_columns, double n_bytes) noexcept nogil
 
 
+cdef inline int threads_of(Matrix matrix) noexcept nogil:
+    return max(matrix.n_threads, matrix.most_threads)
+
+
 cdef class ColumnStore:
-    cdef Array[int32_t] slot_of
+    # For each column: its place here or -1, and in each slab its number of entries.
+    cdef Array[int32_t] slot_of, counts
+    cdef Integers support
     cdef Segments table
     cdef Arena memory
     cdef Lines lines

@@ -15,6 +15,7 @@ from .._kernels.dense cimport padded, stride_for
 from .._kernels.gather cimport transpose
 from .._kernels.gram cimport dense_gram_cost, mirror, sparse_gram_cost
 from .._kernels.lines cimport combine, listed_lines, segment_of
+from .._kernels.vectors cimport list_nonzero
 
 cdef enum:
     LARGEST_GRAM = 3600  # its factorisation is about as long as Ctrl-C should have to wait
@@ -183,7 +184,7 @@ cdef class ColumnStore:
 
     cdef int clear(self) except -1 nogil:
         self.memory.release()
-        self.lines.count = self.lines.n_entries = 0
+        self.lines.count = self.lines.n_entries = self.counts.size = 0
         self.table.resize(0)
         return self.slot_of.resize(0)
 
@@ -211,6 +212,7 @@ cdef class ColumnStore:
         cdef int index_size = transpose(
             rows, places.first, ids.count, matrix.slab_bounds.data, n_slabs, &self.memory,
             self.table.data + count * n_slabs, matrix.n_threads,
+            &self.counts if matrix.is_local else NULL,
         )
         for k in range(ids.count):
             self.slot_of[ids.first[k]] = <int32_t>(count + k)
@@ -231,13 +233,13 @@ cdef class ColumnStore:
     cdef int multiply(self, Matrix matrix, const double* coef, double* out) except -1 nogil:
         """Write A coef from the stored columns, if they are enough, and return whether they are."""
         cdef Doubles factors
-        cdef Py_ssize_t j
+        cdef Py_ssize_t k
+        list_nonzero(matrix.n_columns, coef, &self.support)
+        if not self.holds(ids_of(&self.support)):
+            return False
         factors.fill(self.lines.count, 0)
-        for j in range(matrix.n_columns):
-            if coef[j] != 0:
-                if self.slot_of.size == 0 or self.slot_of[j] < 0:
-                    return False
-                factors[self.slot_of[j]] = coef[j]
+        for k in range(self.support.size):
+            factors[self.slot_of[self.support[k]]] = coef[self.support[k]]
         memset(out, 0, matrix.n_rows * sizeof(double))
         if self.lines.count:
             combine(&self.lines, factors.data, 1, NULL, out, matrix.n_threads)

@@ -53,7 +53,7 @@ def transposed(LocalMatrix X):
     if X.count_slabs() == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):
         return LocalMatrix(X.array.T, X.n_threads), None, None
     n_slabs, counts = X.count_slabs(), _count_uses(&X.lines, X.n_threads)
-    merges = X.lines.value_size == 8  # a merged entry would be rounded in single precision
+    merges = X.array.dtype.itemsize == 8  # a merged entry would be rounded in single precision
     shared = np.flatnonzero(counts > merges)
     shared = shared[np.argsort(~counts[shared], kind="stable")]
     ranks = np.arange(len(shared) + X.n_rows * merges, dtype=np.int32)
@@ -68,7 +68,7 @@ def transposed(LocalMatrix X):
     _relabel(
         &X.lines,
         Labels(<int32_t*>address_of(of_columns), <int32_t*>address_of(of_rows), bits, n_slabs),
-        address_of(values), address_of(indices), <Segment*>address_of(table), X.n_threads,
+        values, address_of(indices), <Segment*>address_of(table), X.n_threads,
     )
     table[:, :, 3] = length * np.arange(n_slabs)
     places = (ranks % n_slabs * length + ranks // n_slabs)[:len(shared)]
@@ -98,8 +98,10 @@ cdef void _count_part(Lines rows, Py_ssize_t part, int n_parts, uint8_t* counts)
 
 
 cdef int _relabel(
-    const Lines* rows, Labels labels, void* values, void* indices, Segment* table, int n_parts
+    const Lines* rows, Labels labels, entries, void* indices, Segment* table, int n_parts
 ) except -1:
+    cdef void* values = address_of(entries)
+    cdef bint is_single = entries.itemsize == 4
     cdef Py_ssize_t part, row, room = labels.n_slabs
     cdef Integers cursors
     cdef Array[int32_t] found
@@ -113,9 +115,9 @@ cdef int _relabel(
     for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
         own, ends = found.data + part * room, cursors.data + part * room
         for row in range(first_line(rows, part, n_parts), first_line(rows, part + 1, n_parts)):
-            if rows.value_size == 4 and labels.slab_bits <= 16:
+            if is_single and labels.slab_bits <= 16:
                 _write(rows[0], row, labels, own, ends, <float*>values, <uint16_t*>indices, table)
-            elif rows.value_size == 4:
+            elif is_single:
                 _write(rows[0], row, labels, own, ends, <float*>values, <int32_t*>indices, table)
             elif labels.slab_bits <= 16:
                 _write(rows[0], row, labels, own, ends, <double*>values, <uint16_t*>indices, table)

@@ -26,6 +26,7 @@ cdef class ColumnHessian(Model):
     cdef int follow(self) except -1 nogil
     cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil
     cdef bint moves_intercepts(self) noexcept nogil
+    cdef bint unweigh(self, const double* state, double* out) noexcept nogil
     cdef int apply(self, double* change) except -1 nogil
     cdef int apply_root(self, double* change) except -1 nogil
     cdef int apply_transposed_root(self, double* vector) except -1 nogil

@@ -17,12 +17,13 @@ from .._kernels.eigen cimport diagonalise
 from .._kernels.lines cimport Lines, Segment, segment_of
 from .._kernels.residuals cimport LowRank, Residual, SoftmaxResidual, channel_of
 from .._kernels.sample_loss cimport CHUNK
-from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, dot3, pick, total
+from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, dot3, peak, pick, total
 from .._losses.data_fit cimport Linkage
 from .._matrix.design cimport output_of
 from .._matrix.submatrix cimport Submatrix
 
 cdef double FLAT = 1e-12  # a direction with less than this share of the top curvature has none
+cdef double LARGEST_INVERSE = 1e100  # of a weight whose products are far from underflow
 cdef double CANCELLED = 1e-14  # the least share of a diagonal entry that centring leaves
 
 
@@ -196,6 +197,16 @@ cdef class ColumnHessian(Model):
             n_flat += is_flat
         return n_flat <= (self.curvature.probabilities.size > 0)
 
+    cdef bint unweigh(self, const double* state, double* out) noexcept nogil:
+        """Write A d from its state, unless a row has lost it to a vanishing weight."""
+        cdef Py_ssize_t i
+        cdef const double* inverses = _inverse_weights(self)
+        if self.n_counted < self.n_samples or not peak(self.n_rows, inverses) < LARGEST_INVERSE:
+            return False
+        for i in range(self.n_rows):
+            out[i] = state[i] * inverses[i]
+        return True
+
     cdef int apply(self, double* change) except -1 nogil:
         """Multiply a change in the predictions by the curvature."""
         if not self.curvature.links.size:
@@ -289,7 +300,7 @@ cdef const double* _inverse_weights(ColumnHessian self) noexcept nogil:
     cdef double* inverses = self.inverse_weights.or_null()
     cdef const double* weights = self.weights
     for i in range(0 if self.has_inverses else self.inverse_weights.size):
-        inverses[i] = (weights[i] > 1e-300) / max(weights[i], 1e-300)
+        inverses[i] = (weights[i] > 0) / max(weights[i], 1e-300)
     self.has_inverses = True
     return inverses
 

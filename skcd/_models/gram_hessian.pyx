@@ -15,7 +15,7 @@ from .._kernels.team cimport team_for
 from .._kernels.vectors cimport axpy, dot, pick, rescale
 from .._losses.data_fit cimport Linkage
 from .._matrix.design cimport column_of, output_of
-from .._matrix.matrix cimport ids_of, take_lines
+from .._matrix.matrix cimport ids_of, take_lines, threads_of
 from .column_hessian cimport low_rank_entry
 
 # Rows that have left the working set may return, and are kept while they are this few.
@@ -124,7 +124,8 @@ cdef class GramHessian(Model):
         return 0
 
     cdef int add_state(self, const double* displacement, double* state) except -1 nogil:
-        return combine(&self.residual.columns, displacement, 1, NULL, state, 1)
+        cdef int n_threads = self.submatrix.design.matrix.n_threads
+        return combine(&self.residual.columns, displacement, 1, NULL, state, n_threads)
 
     cdef int product(self, const double* state, double* out) except -1 nogil:
         pick(self.size, state, self.rows.data, out)
@@ -226,7 +227,7 @@ cdef int _extend(GramHessian self) except -1 nogil:
             members.append(j)
     cdef GramTask task = GramTask(
         known, self.keys.size, self.source.weights, self.buffer.data + known * self.spacing,
-        self.spacing, self.submatrix.design.matrix.n_threads,
+        self.spacing, threads_of(self.submatrix.design.matrix),
     )
     if is_coupled:
         _couple(self, task, &members)
@@ -266,7 +267,7 @@ cdef int _link(GramHessian self, Py_ssize_t known, Integers* members) except -1 
     self.submatrix.gather()
     take_lines(&self.submatrix.lines, ids_of(members), &table, &lines)
     cdef int n_parts = parts_for(
-        n_panels * _panel_cost(self), min(self.submatrix.design.matrix.n_threads, n_panels)
+        n_panels * _panel_cost(self), min(threads_of(self.submatrix.design.matrix), n_panels)
     )
     self.panels.resize(n_parts * room)
     # The last panels meet the most columns, and so go first.

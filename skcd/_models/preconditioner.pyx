@@ -14,7 +14,7 @@ from .._kernels.gram cimport GramTask, mirror
 from .._kernels.lines cimport Segment, combine, dots, position_at, segment_of, value_at
 from .._kernels.random cimport uniform
 from .._kernels.vectors cimport axpy, count_nonzero, dot, highest, total, weighted_quantile
-from .._matrix.matrix cimport count_up, ids_of
+from .._matrix.matrix cimport count_up, ids_of, threads_of
 
 # Relative to a column's curvature, which keeps rounding from drifting along dependent columns.
 cdef double DAMPING = 1e-10
@@ -34,7 +34,8 @@ cdef enum:
 @cython.final
 cdef class Preconditioner:
     def __init__(self, Design design, Random seed):
-        self.design, self.factor, self.random = design, Factor(design.matrix.n_threads), seed
+        self.design, self.random = design, seed
+        self.factor = Factor(threads_of(design.matrix))
 
     cdef int weigh(self, const double* bends) except -1 nogil:
         cdef Py_ssize_t k, n = self.design.n_samples
@@ -86,7 +87,7 @@ cdef class Preconditioner:
         self.gram.resize(size * stride)
         self.design.matrix.gram(
             ids_of(&every),
-            GramTask(0, size, self.work.data, self.gram.data, stride, self.design.matrix.n_threads),
+            GramTask(0, size, self.work.data, self.gram.data, stride, self.factor.n_threads),
         )
         self.means.fill(size, 0)
         if self.design.fit_intercept and weight > 0:

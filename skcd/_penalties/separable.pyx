@@ -10,7 +10,8 @@ from libc.math cimport isinf
 from libc.stdint cimport int64_t
 
 from .._kernels.array cimport Integers, doubles_of, new_doubles
-from .._kernels.vectors cimport clip, dot, peak, rescale, total_size
+from .._kernels.simd cimport vectorised
+from .._kernels.vectors cimport clip, dot, list_nonzero, peak, rescale, total_size
 from .regulariser cimport Face, Scales
 
 cdef double STRONGEST = 1e300  # leaves room for products with it
@@ -186,14 +187,9 @@ cdef class Separable(Regulariser):
     cdef int violations(self, const double* x, const double* gradient, double* out) except -1 nogil:
         cdef Py_ssize_t j
         cdef Term term = term_of(self, 0)
-        cdef double slope, held, free
+        cdef double slope
         if self.is_norm():
-            for j in range(self.size):
-                slope = gradient[j] + term.l2 * x[j]
-                held, free = fabs(slope) - term.l1, fabs(
-                    slope + (term.l1 if x[j] > 0 else -term.l1)
-                )
-                out[j] = held if x[j] == 0 else free
+            vectorised(_norm_violations, self.size, term, x, gradient, out)
             return 0
         for j in range(self.size):
             term = term_of(self, j)
@@ -203,6 +199,8 @@ cdef class Separable(Regulariser):
 
     cdef int free_blocks(self, const double* x, Integers* out) except -1 nogil:
         cdef Py_ssize_t j
+        if self.is_norm() and self.terms[0].l1 > 0:
+            return list_nonzero(self.size, x, out)
         out.resize(0)
         for j in range(self.size):
             if not is_held(term_of(self, j), x[j]):
@@ -233,3 +231,14 @@ cdef class Separable(Regulariser):
             out.lower[j], out.upper[j], out.curvature[j] = term.lower, term.upper, term.l2
             out.slope[j] = term.l2 * x[j] + (term.l1 if x[j] > 0 else -term.l1)
         return 0
+
+
+cdef inline void _norm_violations(
+    Py_ssize_t size, Term term, const double* x, const double* gradient, double* out
+) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double slope, held, free
+    for j in range(size):
+        slope = gradient[j] + term.l2 * x[j]
+        held, free = fabs(slope) - term.l1, fabs(slope + copysign(term.l1, x[j]))
+        out[j] = held if x[j] == 0 else free

@@ -16,3 +16,4 @@ cdef class Subproblem:
 
     cdef int minimise(self, double* x, double* gradient, Goal goal) except -1 nogil
     cdef int gradient(self, double* out) except -1 nogil
+    cdef bint write_change(self, double* out) noexcept nogil

@@ -58,6 +58,12 @@ cdef class Subproblem:
             return self.on_gram.iterate.gradient(out)
         return self.on_columns.iterate.gradient(out)
 
+    cdef bint write_change(self, double* out) noexcept nogil:
+        """Write what its move does to the predictions, if that needs no product."""
+        return not self.ended_on_gram and self.hessian.unweigh(
+            self.on_columns.iterate.state.data, out
+        )
+
 
 cdef double _column_budget(Subproblem self, Goal goal) except? -1 nogil:
     cdef Py_ssize_t size = self.hessian.size

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp
 
-from ..._kernels.vectors cimport axpy, clip, dot, dot3, rescale
+from ..._kernels.vectors cimport axpy, clip, dot, dot3, rescale, squares_over, total
 from ..._losses.data_fit cimport bend_along
 from ..._matrix.submatrix cimport share_of
 from ..._models.scan cimport loss_noise
@@ -36,6 +36,8 @@ cdef double POOR_STEP = 0.08  # the share by which its model misjudged the curva
 # An old model that costs r steps to renew is kept while a step leaves under SLOWEST ^ (1 / r) of
 # the error, and never at more than SLOWEST.
 cdef double FRESH_RATE = 1e-3, SLOWEST = 0.3
+cdef double SLIGHT_CHANGE = 0.15  # of the samples' curvatures, in the root mean square
+cdef double ROUGH_GOAL = 1e-8  # of the loss: an error far above the rounding that a state gathers
 
 
 @cython.final
@@ -103,6 +105,8 @@ cdef class ProximalNewton(Method):
                 break
             if not _keeps_model(self, error / before):
                 _renew_model(self, goal)
+            elif not self.subproblem.ended_on_gram:
+                self.damping = _choose_damping(self, self.caution, goal)
             if is_polished and error < before * QUICK_RATE:
                 self.damping = max(self.damping, _choose_damping(self, 0, goal) * STEADYING)
             self.n_steps, before = self.n_steps + 1, error
@@ -112,7 +116,7 @@ cdef class ProximalNewton(Method):
             self.last_x.copy(self.x)
             self.last_pull.copy(self.pull)
             _minimise(self, self.damping, error, goal)
-            length = _advance(self)
+            length = _advance(self, goal.final > ROUGH_GOAL * goal.loss)
             self.caution *= RELIEF if length == 1 else NEARLY_FULL / max(length, SHORTEST_COUNTED)
             self.caution = clip(self.caution, LEAST_CAUTION, MOST_CAUTION)
             self.has_model &= length == 1
@@ -203,7 +207,22 @@ cdef double _factor_cost(ProximalNewton self) noexcept nogil:
     return costs.factor_cost(size, size, 0)
 
 
+cdef bint _has_same_curvature(ProximalNewton self) except -1 nogil:
+    """Passes over columns solve a model so roughly that a slight change of it is not felt."""
+    cdef Doubles* new = &self.here.curvature.weights
+    cdef const double* old = self.hessian.curvature.weights.data
+    if not (self.has_model and self.has_curvature and self.looks_ahead) or (
+        self.fit.piecewise or self.fit.is_softmax or not self.fit.by_sample
+        or self.hessian.followed_edition != self.columns.edition
+    ):
+        return False
+    self.change.set_sum(new[0], -1, self.hessian.curvature.weights)
+    return squares_over(new.size, self.change.data, old) < SLIGHT_CHANGE**2 * total(new.size, old)
+
+
 cdef bint _keeps_model(ProximalNewton self, double rate) except -1 nogil:
+    if not self.subproblem.ended_on_gram:
+        return rate < 1 and _has_same_curvature(self)
     if not _may_keep_model(self):
         return False
     cdef double cost = self.subproblem.gram.renewal_cost() + self.columns.pass_cost()
@@ -318,13 +337,14 @@ cdef double _rise(ProximalNewton self, const double* x) except? -1 nogil:
     return rise
 
 
-cdef double _advance(ProximalNewton self) except -1 nogil:
+cdef double _advance(ProximalNewton self, bint is_rough) except -1 nogil:
     """Move towards the target by Armijo's rule, and return the share of the way taken."""
     cdef Py_ssize_t size = self.x.size, n = self.here.slopes.size
     cdef double length = 1
     self.change.fill(n, 0)
     self.shifts.fill(self.intercepts.size, 0)
-    self.columns.add_product(self.move.data, NULL, self.change.data)
+    if not (is_rough and self.subproblem.write_change(self.change.data)):
+        self.columns.add_product(self.move.data, NULL, self.change.data)
     self.hessian.intercept_step(self.move.data, self.here.slopes.data, self.shifts.data)
     self.design.add_intercepts(self.shifts.data, self.change.data)
     # The penalty is convex, so its chord serves for its slope.
