@@ -17,6 +17,7 @@ def svm_works_on_features(
     transposed: Any = None,
     row_squares: Any = None,
 ) -> bool: ...
+def svm_may_round(matrix: Matrix, settings: Settings, row_squares: Floats) -> bool: ...
 def svm_dual_solver(
     matrix: Matrix,
     transposed: tuple,

@@ -74,6 +74,8 @@ cdef double WIDEST_KEPT = 3000, MOST_KEPT = 1e8, MOST_FACTOR_BYTES = 4e9
 cdef double FEW_FEATURES = 1000  # up to which Newton steps beat passes over an SVM's samples
 cdef double PARALLEL_ROWS = 0.9999  # of their squares in the mean row: the dual is ill-conditioned
 cdef double OUTSIZED = 1e8  # a column with so many times the usual squares drowns the dual's digits
+cdef double UNCACHED_ENTRIES = 1e6  # from which a pass waits for memory
+cdef double SINGLE_RANGE = 1e16  # of squares whose entries keep all the digits of float32
 cdef double FEWEST_ROWS = 4000, BATCHES = 8  # that make a non-smooth problem tall
 cdef double NEWTON_PASSES = 8  # the checks that the Hessian of all outputs may cost
 
@@ -103,6 +105,14 @@ def svm_works_on_features(
             return True
     mean = transposed.matvec(np.full(matrix.n_rows, 1.0 / matrix.n_rows))
     return np.square(mean).sum() > PARALLEL_ROWS * row_squares.mean()
+
+
+def svm_may_round(Matrix matrix, settings, row_squares):
+    """Return whether passes over the samples may read them in single precision."""
+    return (
+        settings.is_default and matrix.n_entries > UNCACHED_ENTRIES
+        and 1 / SINGLE_RANGE < row_squares.max() < SINGLE_RANGE
+    )
 
 
 def svm_dual_solver(matrix, transposed, row_squares, loss, scaling, settings, Monitor monitor):

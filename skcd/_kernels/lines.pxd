@@ -77,9 +77,9 @@ cdef void add_lines(
     const Lines* lines, Window window, Py_ssize_t slab, const double* factors, Py_ssize_t width,
     const double* weights, double* out,
 ) noexcept nogil
-cdef void dots(
+cdef int dots(
     const Lines* lines, const double* vectors, Py_ssize_t width, double* out, int n_threads
-) noexcept nogil
+) except -1 nogil
 cdef int combine(
     const Lines* lines, const double* factors, Py_ssize_t width, const double* weights,
     double* out, int n_threads,

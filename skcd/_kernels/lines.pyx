@@ -156,12 +156,20 @@ cdef void add_dots(
     for slab in range(lines.n_slabs):
         if width > 1:
             _multiply_wide(lines, window, slab, False, width, <double*>vectors, out)
-            continue
-        for line in range(count):
-            if lines.segments != NULL and lines.index_size and line + LOOKAHEAD < count:
-                request(lines, window.first + line + LOOKAHEAD, slab)
-            segment = segment_of(lines, window.first + line, slab)
-            out[line] += lines.ops.dot(&segment, vectors)
+        else:
+            _add_slab_dots(lines, window, slab, vectors, out)
+
+
+cdef void _add_slab_dots(
+    const Lines* lines, Window window, Py_ssize_t slab, const double* vector, double* out
+) noexcept nogil:
+    cdef Py_ssize_t line
+    cdef Segment segment
+    for line in range(window.first, window.last):
+        if lines.segments != NULL and lines.index_size and line + LOOKAHEAD < window.last:
+            request(lines, line + LOOKAHEAD, slab)
+        segment = segment_of(lines, line, slab)
+        out[line - window.first] += lines.ops.dot(&segment, vector)
 
 
 cdef void add_lines(
@@ -209,20 +217,29 @@ cdef inline double _wide_cost(double cost, Py_ssize_t width) noexcept nogil:
     return cost * (1 + width // PACK)
 
 
-cdef void dots(
+cdef int dots(
     const Lines* lines, const double* vectors, Py_ssize_t width, double* out, int n_threads
-) noexcept nogil:
+) except -1 nogil:
     """Write each line's products with the vectors."""
     cdef int n_parts = parts_for(_wide_cost(reading_cost(lines), width), n_threads)
     cdef Py_ssize_t chunk, n_chunks = n_parts * (CHUNKS_PER_PART if lines.index_size else 1)
+    cdef Py_ssize_t slab, stride = lines.count + PADDING
     cdef Window window
+    cdef Doubles shares
     memset(out, 0, lines.count * width * sizeof(double))
     if n_parts == 1:
         add_dots(lines, _share(lines, 0, 1), vectors, width, out)
-        return
-    for chunk in prange(n_chunks, schedule="dynamic", num_threads=team_for(n_parts)):
-        window = _share(lines, chunk, n_chunks)
-        add_dots(lines, window, vectors, width, out + window.first * width)
+    elif width == 1 and lines.n_slabs >= n_parts:  # each thread has its slab of the vector at hand
+        shares.fill(lines.n_slabs * stride, 0)
+        for slab in prange(lines.n_slabs, num_threads=team_for(n_parts)):
+            _add_slab_dots(lines, _share(lines, 0, 1), slab, vectors, shares.data + slab * stride)
+        for slab in range(lines.n_slabs):
+            axpy(lines.count, 1, shares.data + slab * stride, out)
+    else:
+        for chunk in prange(n_chunks, schedule="dynamic", num_threads=team_for(n_parts)):
+            window = _share(lines, chunk, n_chunks)
+            add_dots(lines, window, vectors, width, out + window.first * width)
+    return 0
 
 
 cdef double _cost_in_use(const Lines* lines, const double* factors) noexcept nogil:

@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 
 from .array cimport Doubles
 from .dense cimport PACK
-from .lines cimport Lines, segment_of, skcd_prefetch
+from .lines cimport Segment, segment_of, skcd_prefetch
 from .residuals cimport LowRank
 from .steps cimport SCRATCH_PER_COORDINATE
 
@@ -27,6 +27,27 @@ cdef extern from "tiles.h" nogil:
 
     void skcd_tile(const Tile* tile, bint adds, Py_ssize_t count, double* vectors, double* table)
     void skcd_tile_gram(const Tile* tile, double* gram)
+
+
+cdef void add_dots_with_each(
+    const Lines* lines, const int64_t* chosen, Py_ssize_t n_chosen, const double* vectors,
+    Py_ssize_t stride, Py_ssize_t count, double* out,
+) noexcept nogil:
+    """Add the products of some lines of one output with `count` vectors, line by line."""
+    cdef Py_ssize_t c, slab, place = 0
+    cdef Segment segment
+    cdef Tile tile
+    tile.value_size, tile.length, tile.stride = lines.value_size, stride, stride
+    while lines.index_size == 0 and stride >= PACK and place + TILE <= n_chosen:
+        for c in range(TILE):
+            segment = segment_of(lines, chosen[place + c], 0)
+            tile.columns[c], tile.upcoming[c] = <void*><intptr_t>segment.values, segment.values
+        skcd_tile(&tile, False, count, <double*>vectors + segment.offset, out + place * count)
+        place += TILE
+    for place in range(place, n_chosen):
+        for slab in range(lines.n_slabs):
+            segment = segment_of(lines, chosen[place], slab)
+            lines.ops.dot_each(&segment, vectors, stride, count, out + place * count)
 
 
 cdef bint can_tile(Residual residual, const Sweep* sweep) noexcept nogil:

@@ -4,7 +4,7 @@ from .array cimport Integers
 
 
 cdef enum:
-    LONG = 100_000  # entries, from which a vector leaves a core's cache and is shared among threads
+    LONG = 30_000  # entries, from which threads have made a vector, and each should keep its part
 
 
 cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil

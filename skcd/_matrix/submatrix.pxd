@@ -25,7 +25,9 @@ cdef class Submatrix:
     ) except -1 nogil
     cdef int correlate(self, const double* vector, double* out) except -1 nogil
     cdef void centre(self, const double* slopes, double* gradient) noexcept nogil
-    cdef int moments(self, const double* weights, double* sums, double* squares) except -1 nogil
+    cdef int moments(
+        self, Ids places, const double* weights, double* sums, double* squares
+    ) except -1 nogil
 
 
 cdef inline double share_of(Submatrix columns) noexcept nogil:

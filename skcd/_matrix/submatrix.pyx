@@ -7,7 +7,7 @@ from libc.string cimport memcmp
 from .._kernels.lines cimport combine, dots, line_moments, listed_lines, reading_cost
 from .._kernels.vectors cimport axpy, pick, put, total
 from .design cimport column_of, output_of
-from .matrix cimport ids_of
+from .matrix cimport ids_of, take_lines
 
 
 @cython.final
@@ -110,13 +110,18 @@ cdef class Submatrix:
                 if output_of(self.design, self.ids.data[j]) == k:
                     gradient[j] -= imbalance * self.design.means.data[self.ids.data[j]]
 
-    cdef int moments(self, const double* weights, double* sums, double* squares) except -1 nogil:
+    cdef int moments(
+        self, Ids places, const double* weights, double* sums, double* squares
+    ) except -1 nogil:
+        """Of the coordinates at some places."""
         cdef Py_ssize_t k, output, column, n_columns = self.design.matrix.n_columns
+        cdef Segments table
+        cdef Lines lines
         if not self.in_place:
             self.gather()
+            take_lines(&self.lines, places, &table, &lines)
             return line_moments(
-                &self.lines, False, weights, NULL, sums, squares, NULL,
-                self.design.matrix.n_threads,
+                &lines, False, weights, NULL, sums, squares, NULL, self.design.matrix.n_threads
             )
         self.whole.resize(2 * n_columns)
         for output in range(self.design.n_outputs):
@@ -124,8 +129,8 @@ cdef class Submatrix:
                 weights + output * self.design.n_samples if weights != NULL else NULL, NULL,
                 self.whole.data, self.whole.data + n_columns, NULL,
             )
-            for k in range(self.size):
-                if output_of(self.design, self.ids[k]) == output:
-                    column = self.used[self.places[k]]
+            for k in range(places.count):
+                if output_of(self.design, self.ids[places.first[k]]) == output:
+                    column = self.used[self.places[places.first[k]]]
                     sums[k], squares[k] = self.whole[column], self.whole[n_columns + column]
         return 0

@@ -2,14 +2,15 @@
 
 A dual problem depends on X only through the products between its rows, so sparse features may be
 renumbered and rotated. Frequent ones are put side by side, where they stay in the cache, and dealt
-out evenly among the slabs. Those that only one row has are merged into one for that row.
+out evenly among the slabs. Rare ones lie with the others of a row that uses them, and those that only
+one row has are merged into one for that row.
 """
 
 import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t, intptr_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, intptr_t, uint16_t
 
 from .._kernels.array cimport Array, Integers, address_of
 from .._kernels.lines cimport (
@@ -28,8 +29,15 @@ ctypedef fused index:
 
 cdef enum:
     CACHED_COLUMNS = 50_000  # whose coefficients stay in a core's own cache, in any order
+    RARE = 12  # rows, of which fewer leave a column out of the cache between its uses
+    N_BANDS = 60_000  # of rows, by which rare columns are sorted in 16 bits
     AHEAD = 24  # entries between the prefetch of a label and its use
     PADDING = 16  # entries between the areas that different threads write
+
+
+cdef struct Use:
+    # How many rows use a column, up to 255, and the band of the last.
+    uint16_t count, band
 
 
 cdef struct Labels:
@@ -41,10 +49,11 @@ cdef struct Labels:
     Py_ssize_t n_slabs
 
 
-def transposed(LocalMatrix X):
+def transposed(LocalMatrix X, bint may_round=False):
     """Return a matrix A with A' A = X X', and which columns of X are which of its rows.
 
     Those two lists are None if A is the transpose itself. Sparse X has under 2³⁰ rows and columns.
+    If it `may_round`, A may be in single precision, and then has no second list.
     """
     if not X.is_sparse:
         return LocalMatrix(np.ascontiguousarray(X.array).T, X.n_threads), None, None
@@ -52,17 +61,18 @@ def transposed(LocalMatrix X):
         X = LocalMatrix(X.array.tocsr(), X.n_threads)
     if X.count_slabs() == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):
         return LocalMatrix(X.array.T, X.n_threads), None, None
-    n_slabs, counts = X.count_slabs(), _count_uses(&X.lines, X.n_threads)
+    n_slabs = X.count_slabs()
     merges = X.array.dtype.itemsize == 8  # a merged entry would be rounded in single precision
-    shared = np.flatnonzero(counts > merges)
-    shared = shared[np.argsort(~counts[shared], kind="stable")]
+    shared = _shared_columns(&X.lines, X.n_threads, merges)
     ranks = np.arange(len(shared) + X.n_rows * merges, dtype=np.int32)
     length = len(ranks) // n_slabs // 8 * 8 + 8
     bits = length.bit_length()
     dealt = (ranks % n_slabs << bits) + ranks // n_slabs
     of_columns, of_rows = np.full(X.n_columns, -1, np.int32), np.zeros(X.n_rows, np.int32)
     of_columns[shared], of_rows[:len(dealt) - len(shared)] = np.split(dealt, [len(shared)])
-    values = np.empty(X.lines.n_entries + 1, X.array.dtype)
+    # Beyond 16 bits a pass waits for the coefficients, and not for the values.
+    rounds = may_round and merges and bits <= 16
+    values = np.empty(X.lines.n_entries + 1, np.float32 if rounds else X.array.dtype)
     indices = np.empty(len(values), np.uint16 if bits <= 16 else np.int32)
     table = np.zeros((X.n_rows, n_slabs, 4), dtype=np.int64)
     _relabel(
@@ -73,28 +83,39 @@ def transposed(LocalMatrix X):
     table[:, :, 3] = length * np.arange(n_slabs)
     places = (ranks % n_slabs * length + ranks // n_slabs)[:len(shared)]
     matrix = LocalMatrix.of_columns(table, length * n_slabs, values, indices, X.n_threads)
-    return matrix, shared, places
+    return (matrix, shared, None) if rounds else (matrix, shared, places)
 
 
-cdef object _count_uses(const Lines* rows, int n_parts):
-    """Return how many rows use each column, up to 255."""
-    result = np.zeros((n_parts, rows.length), dtype=np.uint8)
-    cdef uint8_t* counts = <uint8_t*>address_of(result)
+cdef object _shared_columns(const Lines* rows, int n_parts, bint merges):
+    """Return the columns in their new order, without any that are merged."""
+    uses = np.zeros((n_parts, rows.length, 2), dtype=np.uint16)
+    cdef Use* first = <Use*>address_of(uses)
     cdef Py_ssize_t part
     for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
-        _count_part(rows[0], part, n_parts, counts + part * rows.length)
-    return np.minimum(result.sum(axis=0, dtype=np.uint16), 255).astype(np.uint8)
+        _count_part(rows[0], part, n_parts, first + part * rows.length)
+    keys = np.empty(rows.length, dtype=np.uint16)
+    cdef uint16_t* key = <uint16_t*>address_of(keys)
+    cdef Py_ssize_t j, count, band
+    for j in range(rows.length):
+        count = band = 0
+        for part in range(n_parts):
+            count += first[part * rows.length + j].count
+            band = max(band, first[part * rows.length + j].band)
+        key[j] = (count > merges) * (1 + band if count < RARE else N_BANDS + min(count, 255))
+    shared = np.flatnonzero(keys)
+    return shared[np.argsort(~keys[shared], kind="stable")]
 
 
-cdef void _count_part(Lines rows, Py_ssize_t part, int n_parts, uint8_t* counts) noexcept nogil:
+cdef void _count_part(Lines rows, Py_ssize_t part, int n_parts, Use* uses) noexcept nogil:
     cdef Segment entries = Segment(rows.values, rows.indices, 0, 0)
-    cdef Py_ssize_t k, column
-    for k in range(
-        rows.starts[first_line(&rows, part, n_parts)],
-        rows.starts[first_line(&rows, part + 1, n_parts)],
-    ):
-        column = position_at(&rows, &entries, k)
-        counts[column] += counts[column] < 255
+    cdef Py_ssize_t row, k
+    cdef Use* use
+    cdef uint16_t band
+    for row in range(first_line(&rows, part, n_parts), first_line(&rows, part + 1, n_parts)):
+        band = <uint16_t>(row * N_BANDS // rows.count)
+        for k in range(rows.starts[row], rows.starts[row + 1]):
+            use = uses + position_at(&rows, &entries, k)
+            use[0] = Use(use.count + (use.count < 255), band)
 
 
 cdef int _relabel(

@@ -18,7 +18,7 @@ cdef class ColumnHessian(Model):
     cdef double constant
     cdef Doubles root, factors, inverse_weights, sample_weights, work
     cdef bint has_inverses
-    cdef Integers channels
+    cdef Integers channels, followed_ids
     cdef int64_t followed_version, followed_edition
 
     cdef int fix(self, const double* weights, double constant) except -1 nogil

@@ -14,12 +14,13 @@ from libc.string cimport memset
 
 from .._kernels.blocks cimport fill_gram
 from .._kernels.eigen cimport diagonalise
-from .._kernels.lines cimport Lines, Segment, segment_of
 from .._kernels.residuals cimport LowRank, Residual, SoftmaxResidual, channel_of
 from .._kernels.sample_loss cimport CHUNK
-from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, dot3, peak, pick, total
+from .._kernels.tiles cimport add_dots_with_each
+from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, dot3, peak, rescale, total
 from .._losses.data_fit cimport Linkage
 from .._matrix.design cimport output_of
+from .._matrix.matrix cimport ids_of
 from .._matrix.submatrix cimport Submatrix
 
 cdef double FLAT = 1e-12  # a direction with less than this share of the top curvature has none
@@ -75,59 +76,27 @@ cdef class ColumnHessian(Model):
 
     cdef int follow(self) except -1 nogil:
         """Measure the coordinates that the submatrix now has."""
-        cdef Py_ssize_t j, r, k, size = self.submatrix.size, rank = self.rank
-        cdef Doubles sums
-        if (
-            self.followed_version == self.version
-            and self.followed_edition == self.submatrix.edition
-        ):
+        cdef Py_ssize_t j, size = self.submatrix.size
+        cdef bint has_same_curvature = self.followed_version == self.version
+        if has_same_curvature and self.followed_edition == self.submatrix.edition:
             return 0
         self.followed_version, self.followed_edition = self.version, self.submatrix.edition
         self.size, self.edition = size, self.edition + 1
-        self.diagonal.resize(size)
-        sums.resize(size)
         self.channels.resize(size)
         for j in range(size):
             self.channels[j] = output_of(self.submatrix.design, self.submatrix.ids[j])
         if self.is_fixed:
-            pick(
-                size, self.submatrix.design.squares.data, self.submatrix.ids.data,
-                self.diagonal.data
-            )
-        elif self.curvature.probabilities.size:
-            self.work.resize(self.n_rows)
-            for j in range(self.n_rows):
-                self.work[j] = self.weights[j] * (1 - self.curvature.probabilities[j])
-            self.submatrix.moments(self.work.data, sums.data, self.diagonal.data)
+            self.diagonal.pick(self.submatrix.design.squares, self.submatrix.ids)
         else:
-            self.submatrix.moments(self.weights, sums.data, self.diagonal.data)
+            _follow_curvature(self, has_same_curvature)
         if self.constant:
-            add_constant(0 if self.is_fixed else size, self.constant**2, self.diagonal.data)
             self.factors.fill(size, self.constant)
             return self.set_intercepts(1, 1, 1)
         if self.is_fixed and self.submatrix.design.fit_intercept:
-            self.factors.resize(size)
-            for j in range(size):
-                self.factors[j] = self.submatrix.design.means[self.submatrix.ids[j]] * sqrt(
-                    self.submatrix.design.total_weight
-                )
+            self.factors.pick(self.submatrix.design.means, self.submatrix.ids)
+            rescale(size, sqrt(self.submatrix.design.total_weight), self.factors.data)
             return self.set_intercepts(1, self.submatrix.design.n_outputs, -1)
-        cdef Py_ssize_t width = min(rank, 1) if _has_channels(self) else rank
-        self.factors.fill(size * width, 0)
-        for j in range(size if rank and _has_channels(self) else 0):
-            self.factors[j] = sums[j] * self.root[self.channels[j] * (rank + 1)]
-        if rank and not _has_channels(self):
-            _correlate_images(self, &sums)
-            for j in range(size):
-                for r in range(rank):
-                    for k in range(rank):
-                        self.factors[j * rank + k] += sums[j * rank + r] * self.root[r * rank + k]
-        for j in range(size if rank else 0):
-            self.diagonal[j] = max(
-                self.diagonal[j] - dot(width, &self.factors[j * width], &self.factors[j * width]),
-                CANCELLED * self.diagonal[j],
-            )
-        return self.set_intercepts(width, rank, -1)
+        return self.set_intercepts(_factor_width(self), self.rank, -1)
 
     cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil:
         self.residual.intercepts = LowRank(self.factors.data, NULL, width, size, sign)
@@ -276,6 +245,60 @@ cdef class ColumnHessian(Model):
         return 0
 
 
+cdef inline Py_ssize_t _factor_width(ColumnHessian self) noexcept nogil:
+    return min(self.rank, 1) if _has_channels(self) else self.rank
+
+
+cdef int _follow_curvature(ColumnHessian self, bint keeps_known) except -1 nogil:
+    """Set the diagonal and the factors, for which only new columns may need to be read."""
+    cdef Py_ssize_t j, k, r, old = 0, width = _factor_width(self)
+    cdef const int64_t* ids = self.submatrix.ids.data
+    cdef Py_ssize_t n_known = self.followed_ids.size * keeps_known
+    cdef Doubles diagonal, factors, sums, squares
+    cdef Integers fresh
+    diagonal.resize(self.size)
+    factors.fill(self.size * width, 0)
+    for j in range(self.size):
+        while old < n_known and self.followed_ids[old] < ids[j]:
+            old += 1
+        if old == n_known or self.followed_ids[old] != ids[j]:
+            fresh.append(j)
+            continue
+        diagonal[j] = self.diagonal[old]
+        axpy(width, 1, self.factors.data + old * width, factors.data + j * width)
+    _measure(self, &fresh, &sums, &squares)
+    cdef double* own
+    for k in range(fresh.size):
+        j, own = fresh[k], factors.data + fresh[k] * width
+        if width and _has_channels(self):
+            own[0] = sums[k] * self.root[self.channels[j] * (self.rank + 1)]
+        for r in range(0 if _has_channels(self) else width):
+            axpy(width, sums[k * width + r], self.root.data + r * width, own)
+        diagonal[j] = max(squares[k] - dot(width, own, own), CANCELLED * squares[k])
+        diagonal[j] = squares[k] + self.constant**2 if self.constant else diagonal[j]
+    self.diagonal.swap(diagonal)
+    self.factors.swap(factors)
+    return self.followed_ids.copy(self.submatrix.ids)
+
+
+cdef int _measure(
+    ColumnHessian self, Integers* places, Doubles* sums, Doubles* squares
+) except -1 nogil:
+    """Write some rows of A' C N, or the one entry of each that is not zero, and of A' C A's
+    diagonal."""
+    cdef Py_ssize_t i
+    cdef const double* weights = self.weights
+    if self.curvature.probabilities.size:
+        self.work.resize(self.n_rows)
+        for i in range(self.n_rows):
+            self.work[i] = self.weights[i] * (1 - self.curvature.probabilities[i])
+        weights = self.work.data
+    sums.resize(places.size)
+    squares.resize(places.size)
+    self.submatrix.moments(ids_of(places), weights, sums.data, squares.data)
+    return _correlate_images(self, places, sums) if self.rank and not _has_channels(self) else 0
+
+
 cdef int _weigh(ColumnHessian self, const double* weights) except -1 nogil:
     self.n_rows, self.n_samples = self.submatrix.design.n_rows, self.submatrix.design.n_samples
     self.weights = self.residual.weights = weights
@@ -374,28 +397,32 @@ cdef int _curve_directions(ColumnHessian self) except -1 nogil:
     return 0
 
 
-cdef int _correlate_images(ColumnHessian self, Doubles* out) except -1 nogil:
-    """Write A' C N, row by row."""
-    cdef Py_ssize_t j, r, slab, rank = self.rank, n = self.n_samples
-    cdef const Lines* lines = &self.submatrix.lines
+cdef int _correlate_images(ColumnHessian self, Integers* places, Doubles* out) except -1 nogil:
+    cdef Py_ssize_t k, r, rank = self.rank, n = self.n_samples
     cdef Doubles sums
-    cdef Segment column
-    cdef double* images
-    out.fill(self.size * rank, 0)
-    if self.submatrix.is_gathered and self.curvature.probabilities.size:
-        # C is symmetric, so image r also holds the rows of output r in each of the others.
-        for r in range(rank):
-            images = _image(self, r) - r * n
-            for j in range(self.size):
-                for slab in range(lines.n_slabs if self.channels[j] == r else 0):
-                    column = segment_of(lines, j, slab)
-                    lines.ops.dot_each(&column, images, n, rank, &out[0][j * rank])
-        return 0
-    sums.resize(self.size)
-    for r in range(rank):
+    cdef Integers rows, chosen
+    cdef bint is_symmetric = self.submatrix.is_gathered and self.curvature.probabilities.size
+    out.resize(places.size * rank)
+    for r in range(0 if is_symmetric else rank):
+        sums.resize(self.size)
         self.submatrix.correlate(_image(self, r), sums.data)
-        for j in range(self.size):
-            out[0][j * rank + r] = sums[j]
+        for k in range(places.size):
+            out[0][k * rank + r] = sums[places[0][k]]
+    # Then image r also holds the rows of output r in each of the others.
+    for r in range(rank if is_symmetric else 0):
+        rows.resize(0)
+        for k in range(places.size):
+            if self.channels[places[0][k]] == r:
+                rows.append(k)
+        chosen.pick(places[0], rows)
+        sums.fill(rows.size * rank, 0)
+        if rows.size:
+            add_dots_with_each(
+                &self.submatrix.lines, chosen.data, rows.size, _image(self, r) - r * n, n, rank,
+                sums.data,
+            )
+        for k in range(sums.size):
+            out[0][rows[k // rank] * rank + k % rank] = sums[k]
     return 0
 
 

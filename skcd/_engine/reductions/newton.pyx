@@ -8,10 +8,10 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp
 
-from ..._kernels.vectors cimport axpy, clip, dot, dot3, rescale, squares_over, total
+from ..._kernels.vectors cimport axpy, clip, dot, dot3, mix, rescale, set_sum, squares_over, total
 from ..._losses.data_fit cimport bend_along
 from ..._matrix.submatrix cimport share_of
-from ..._models.scan cimport loss_noise
+from ..._models.scan cimport loss_noise, scan
 from .. cimport costs
 from ..methods.line_search cimport ARMIJO, Line, evaluate_along, first_minimum
 from ..monitor cimport PROXIMAL_NEWTON, VARIABLE_METRIC, Monitor
@@ -168,16 +168,17 @@ cdef int _evaluate(
     return 0
 
 
-cdef int _accept(ProximalNewton self) except -1 nogil:
+cdef int _accept(ProximalNewton self, bint has_gradient=False) except -1 nogil:
     """Move to the trial. Where the loss is piecewise, few slopes change and few rows are read."""
     cdef double* slopes = self.trial.slopes.data
     cdef double* rest = self.working_set.linear.data
     if self.fit.piecewise:
         self.here.slopes.set_sum(self.trial.slopes, -1, self.here.slopes)
         slopes, rest = self.here.slopes.data, self.here.gradient.data
-    self.trial.gradient.resize(self.x.size)
-    self.columns.correlate(slopes, self.trial.gradient.data)
-    axpy(self.x.size, 1, rest, self.trial.gradient.data)
+    if not has_gradient:
+        self.trial.gradient.resize(self.x.size)
+        self.columns.correlate(slopes, self.trial.gradient.data)
+        axpy(self.x.size, 1, rest, self.trial.gradient.data)
     swap(self.here, self.trial)
     self.has_curvature = True
     return 0
@@ -213,10 +214,10 @@ cdef bint _has_same_curvature(ProximalNewton self) except -1 nogil:
     cdef const double* old = self.hessian.curvature.weights.data
     if not (self.has_model and self.has_curvature and self.looks_ahead) or (
         self.fit.piecewise or self.fit.is_softmax or not self.fit.by_sample
-        or self.hessian.followed_edition != self.columns.edition
     ):
         return False
-    self.change.set_sum(new[0], -1, self.hessian.curvature.weights)
+    self.change.resize(new.size)
+    set_sum(new.size, new.data, -1, old, self.change.data)
     return squares_over(new.size, self.change.data, old) < SLIGHT_CHANGE**2 * total(new.size, old)
 
 
@@ -341,21 +342,29 @@ cdef double _advance(ProximalNewton self, bint is_rough) except -1 nogil:
     """Move towards the target by Armijo's rule, and return the share of the way taken."""
     cdef Py_ssize_t size = self.x.size, n = self.here.slopes.size
     cdef double length = 1
-    self.change.fill(n, 0)
+    cdef bint is_scanned = is_rough and _can_scan(self)
     self.shifts.fill(self.intercepts.size, 0)
-    if not (is_rough and self.subproblem.write_change(self.change.data)):
-        self.columns.add_product(self.move.data, NULL, self.change.data)
     self.hessian.intercept_step(self.move.data, self.here.slopes.data, self.shifts.data)
-    self.design.add_intercepts(self.shifts.data, self.change.data)
+    self.change.resize(n)
+    if is_scanned:
+        _scan_target(self)
+        set_sum(n, self.trial.predictions.data, -1, self.here.predictions.data, self.change.data)
+    else:
+        if not (is_rough and self.subproblem.write_change(self.change.data)):
+            self.change.fill(n, 0)
+            self.columns.add_product(self.move.data, NULL, self.change.data)
+        self.design.add_intercepts(self.shifts.data, self.change.data)
     # The penalty is convex, so its chord serves for its slope.
     cdef double tilt = self.working_set.penalty.change(self.x.data, self.target.data)
     tilt += dot(size, self.working_set.linear.data, self.move.data)
     cdef Line line = Line(self.here.predictions.data, self.change.data, tilt, 0)
     cdef double promised = dot(n, self.here.slopes.data, self.change.data) + tilt
-    cdef double noise = loss_noise(&self.here)
+    cdef double noise = 0 if -promised > ROUGH_GOAL * self.here.loss > 0 else loss_noise(&self.here)
     self.gain, self.is_at_rounding_level = -promised, not -promised > noise
-    evaluate_along(self.fit, line, 1, &self.trial)
+    if not is_scanned:
+        evaluate_along(self.fit, line, 1, &self.trial)
     if not _rise(self, self.target.data) <= FULL_STEP * promised + noise:
+        is_scanned = False
         length = first_minimum(self.fit, line, promised, 1, &self.trial) if promised < 0 else 0
         while length > SHORTEST:
             if length < 1:
@@ -371,15 +380,33 @@ cdef double _advance(ProximalNewton self, bint is_rough) except -1 nogil:
     axpy(self.intercepts.size, length, self.shifts.data, self.intercepts.data)
     if self.looks_ahead and self.name != VARIABLE_METRIC:
         if not (self.fit.piecewise or self.is_at_rounding_level):
-            _stretch(self, -WORTH_STRETCHING * promised)
-    _accept(self)
+            is_scanned &= not _stretch(self, -WORTH_STRETCHING * promised)
+    _accept(self, is_scanned)
     return length
 
 
-cdef int _stretch(ProximalNewton self, double least_gain) except -1 nogil:
+cdef bint _can_scan(ProximalNewton self) noexcept nogil:
+    """Whether the columns are read from the matrix's rows anyway."""
+    return self.columns.in_place and self.design.matrix.tile_height and self.fit.by_sample and not (
+        self.fit.piecewise or self.fit.is_softmax or self.problem.linear.size
+        or self.x.size < self.design.size
+    )
+
+
+cdef int _scan_target(ProximalNewton self) except -1 nogil:
+    """Fill in the trial, with its gradient, in one pass."""
+    self.trial.point.copy(self.target)
+    self.trial.point.extend(self.intercepts.data, self.intercepts.size)
+    axpy(self.shifts.size, 1, self.shifts.data, self.trial.point.data + self.x.size)
+    scan(self.design, self.fit, &self.trial)
+    return self.trial.gradient.resize(self.x.size)
+
+
+cdef bint _stretch(ProximalNewton self, double least_gain) except -1 nogil:
     """Scale the trial's whole model up, by two at most, which takes no product with the matrix.
 
     On classes that are nearly separable, Newton's steps would else spend long on growing it.
+    Returns whether it did.
     """
     cdef Py_ssize_t size = self.x.size, n = self.trial.slopes.size
     cdef const double* scores = self.trial.predictions.data
@@ -391,19 +418,21 @@ cdef int _stretch(ProximalNewton self, double least_gain) except -1 nogil:
     cdef double bend = max(self.working_set.penalty.value(self.target.data) - 2 * value, 0.0)
     cdef double tilt = value + bend / 2 + dot(size, self.working_set.linear.data, self.x.data)
     cdef double slope = dot(n, self.trial.slopes.data, scores) + tilt
+    if not slope < 0:
+        return False
     cdef double whole_bend = bend_along(&self.trial.curvature, scores, self.fit.n_samples)
     cdef double length = min(-slope / (whole_bend + bend), 1.0)
     if not (length > 0 and -slope * length > least_gain) or memcmp(
         self.move.data, self.target.data, size * sizeof(double)
     ):
-        return 0
-    self.change.assign(scores, n)
-    rescale(n, length, self.change.data)
+        return False
+    mix(n, length, scores, 0, NULL, 0, self.change.data)
     cdef Line line = Line(scores, self.change.data, length * tilt, length * length * bend)
     evaluate_along(self.fit, line, 1, &self.here)
     length *= first_minimum(self.fit, line, length * slope, 1 / length, &self.here)
-    if self.here.loss + length * (tilt + length * bend / 2) < self.trial.loss:
-        swap(self.here, self.trial)
-        rescale(size, 1 + length, self.x.data)
-        rescale(self.intercepts.size, 1 + length, self.intercepts.data)
-    return 0
+    if not self.here.loss + length * (tilt + length * bend / 2) < self.trial.loss:
+        return False
+    swap(self.here, self.trial)
+    rescale(size, 1 + length, self.x.data)
+    rescale(self.intercepts.size, 1 + length, self.intercepts.data)
+    return True

@@ -36,7 +36,8 @@ cdef double CANCELLING = 100  # times the objective, the most that its terms are
 cdef class SvmDual(Problem):
     """`loss` has a `conjugate_shape`, and `scaling` is None for a free intercept.
 
-    `transposed` is a matrix and two lists, as from `_matrix.transposed`.
+    `transposed` is a matrix and two lists, as from `_matrix.transposed`. If its values are
+    rounded, only steps are found from it, and every check reads `rows`.
     """
 
     cdef Matrix rows
@@ -49,14 +50,15 @@ cdef class SvmDual(Problem):
     cdef const double* weights
     cdef Integers shared, places
     cdef Doubles row_squares, scores, model
-    cdef bint is_free, is_mirrored, is_packed
+    cdef bint is_free, is_mirrored, is_packed, is_rounded
     cdef double centre, stiffness, C
 
     def __init__(self, Matrix rows, transposed, row_squares, loss, scaling):
         matrix, shared, places = transposed
         cdef DataFit fit = DataFit(None, None, 1)
         Problem.__init__(self, Design(matrix, None, False), fit, Separable(rows.n_rows), 1)
-        self.rows, self.is_free, self.is_packed = rows, scaling is None, shared is not None
+        self.rows, self.is_free, self.is_packed = rows, scaling is None, places is not None
+        self.is_rounded = shared is not None and places is None
         self.stiffness, self.takes_all_violators, self.descends = (scaling or 0) ** 2, True, False
         if isinstance(loss, NonSmoothFit):
             self.sharp, shape = loss, loss.conjugate_shape()
@@ -132,11 +134,15 @@ cdef class SvmDual(Problem):
         return self.evaluate(point, 1)
 
     cdef int evaluate(self, Point* point, Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t i, n = point.coef.size, size = self.design.n_rows
+        cdef Py_ssize_t i, n = point.coef.size
+        cdef Py_ssize_t size = self.rows.n_columns if self.is_rounded else self.design.n_rows
         cdef const double* beta = point.coef.data
         point.predictions.fill(size, 0)
         point.gradient.fill(n, 0)
-        if peak(n, beta) != 0:
+        if peak(n, beta) != 0 and self.is_rounded:
+            self.rows.correlate(beta, 1, point.predictions.data)
+            self.rows.multiply(point.predictions.data, 1, point.gradient.data)
+        elif peak(n, beta) != 0:
             self.design.multiply(beta, point.predictions.data)
             self.design.correlate(&point.predictions.data, 1, &point.gradient.data)
         cdef double imbalance = total(n, beta)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._engine.monitor import Monitor
-from ..._engine.route import solver_for, svm_dual_solver, svm_works_on_features
+from ..._engine.route import solver_for, svm_dual_solver, svm_may_round, svm_works_on_features
 from ..._engine.settings import Settings
 from ..._matrix.design import Design, require_finite
 from ..._matrix.transposed import transposed
@@ -79,9 +79,12 @@ class SupportVectorMachine(LinearEstimator):
         is_smooth = self._is_smooth()
         if not (self._l1_ratio or svm_works_on_features(design.matrix, settings, is_smooth)):
             matrix = design.surveyed().matrix if scaling is None else design.matrix
-            rows = transposed(matrix) if matrix.is_local else (matrix.transposed(), None, None)
             squares = matrix.row_norms()
             require_finite(matrix, squares)
+            if matrix.is_local:
+                rows = transposed(matrix, svm_may_round(matrix, settings, squares))
+            else:
+                rows = (matrix.transposed(), None, None)
             if not svm_works_on_features(matrix, settings, is_smooth, rows[0], squares):
                 return partial(on_samples, rows, squares)
         if scaling:
