@@ -18,15 +18,22 @@ struct Product {
     Index diagonal;
 };
 
+/* The processor does not follow a long stride by itself. */
+enum { STEPS_AHEAD = 12 };
+
 template <int W, int ROWS, int PACKS, class T>
 SKCD_INLINE void register_tile(const Product &p, Index top, Index left, Index first, Index last) {
     SKCD_PACK(W) sums[ROWS][PACKS] = {};
     Index offsets[ROWS];
     SKCD_UNROLL for (int i = 0; i < ROWS; i++)
         offsets[i] = std::min(top + i, p.height - 1) * p.across;
+    SKCD_UNROLL for (int i = 0; i < ROWS; i++)
+        SKCD_UNROLL for (int j = 0; j < PACKS * W; j += 8)
+            skcd_prefetch(p.out + (top + i) * p.out_stride + left + j);
     const T *a = (const T *)p.a + first * p.along;
     const double *b = p.b + first * p.b_stride + left;
     for (Index k = first; k < last; k++, a += p.along, b += p.b_stride) {
+        skcd_prefetch(a + offsets[0] + STEPS_AHEAD * p.along);
         SKCD_PACK(W) row[PACKS];
         SKCD_UNROLL for (int j = 0; j < PACKS; j++) row[j] = load<W>(b + j * W);
         SKCD_UNROLL for (int i = 0; i < ROWS; i++) {

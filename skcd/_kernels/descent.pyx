@@ -192,7 +192,10 @@ cdef inline void _look_ahead(
     if place + 3 * LOOKAHEAD >= n_places:
         return
     self.residual.prefetch(_first_of(self, self.sets.members[place + LOOKAHEAD]), slab)
-    j = _first_of(self, self.sets.members[place + 3 * LOOKAHEAD])
+    cdef Py_ssize_t block = self.sets.members[place + 3 * LOOKAHEAD]
+    j = _first_of(self, block)
+    self.step.penalty.request(block)
+    skcd_prefetch(<intptr_t>(self.sweep.stepsizes + block))
     skcd_prefetch(
         <intptr_t>(self.residual.columns.segments + j * self.residual.columns.n_slabs + slab)
     )

@@ -38,6 +38,10 @@ cdef extern from "segment.h" nogil:
 
 ctypedef Array[Segment] Segments
 
+cdef enum:
+    CACHE_LINE = 64
+    REQUESTED = 256  # entries of a segment, after which the processor has seen where it goes
+
 cdef struct Lines:
     # A view of `count` vectors of one `length`. They either lie one after another in a matrix's
     # own arrays, as one slab, or are listed in `segments`, each cut into `n_slabs`.
@@ -157,8 +161,13 @@ cdef inline int64_t position_at(
 cdef inline void request(const Lines* lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
     """Start loading a segment; the processor streams the rest of a long one by itself."""
     cdef Segment segment = segment_of(lines, line, slab)
-    cdef Py_ssize_t k, size = min(segment.size, 128)
-    for k in range((size * lines.value_size + 63) // 64):
-        skcd_prefetch(segment.values + 64 * k)
-    for k in range((size * lines.index_size + 63) // 64):
-        skcd_prefetch(segment.indices + 64 * k)
+    cdef Py_ssize_t size = min(segment.size, REQUESTED)
+    _request_bytes(segment.values, size * lines.value_size)
+    _request_bytes(segment.indices, size * lines.index_size)
+
+
+cdef inline void _request_bytes(int64_t first, Py_ssize_t count) noexcept nogil:
+    cdef int64_t line = first & -CACHE_LINE
+    while line < first + count and count:
+        skcd_prefetch(line)
+        line += CACHE_LINE

@@ -60,19 +60,30 @@ cdef int64_t _count_drops(const index* indices, int64_t first, int64_t last) noe
     return drops
 
 
-def holds_only_ones(values):
+def holds_only_ones(values, int n_threads):
     cdef const void* first = address_of(values)
     if values.itemsize == 4:
-        return _are_ones(<const float*>first, len(values))
-    return _are_ones(<const double*>first, len(values))
+        return _are_ones(<const float*>first, len(values), n_threads)
+    return _are_ones(<const double*>first, len(values), n_threads)
 
 
-cdef bint _are_ones(const floating* values, Py_ssize_t size) noexcept:
-    cdef Py_ssize_t k, first = 0
-    cdef bint are_ones = True
-    with nogil:
-        while first < size and are_ones:
-            for k in range(first, min(first + RUN, size)):
-                are_ones &= values[k] == 1
-            first += RUN
-    return are_ones
+cdef bint _are_ones(const floating* values, Py_ssize_t size, int n_parts) noexcept:
+    cdef Py_ssize_t part, n_others = _count_others(values, 0, min(size, RUN))
+    if n_others == 0:
+        for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
+            n_others += _count_others(
+                values, cut(size, part, n_parts), cut(size, part + 1, n_parts)
+            )
+    return n_others == 0
+
+
+cdef Py_ssize_t _count_others(
+    const floating* values, Py_ssize_t first, Py_ssize_t last
+) noexcept nogil:
+    """Stops soon after the first value that is not one."""
+    cdef Py_ssize_t k, count = 0
+    while first < last and count == 0:
+        for k in range(first, min(first + RUN, last)):
+            count += values[k] != 1
+        first += RUN
+    return count

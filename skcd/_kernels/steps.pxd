@@ -42,6 +42,7 @@ cdef class Prox:
         self, Py_ssize_t block, double curvature, const double* metric, double* pull,
         double* scratch,
     ) noexcept nogil
+    cdef void request(self, Py_ssize_t block) noexcept nogil
     cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil
     cdef double norm_of(self, Py_ssize_t block) noexcept nogil
     cdef double ridge_at(self, Py_ssize_t j) noexcept nogil

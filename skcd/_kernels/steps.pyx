@@ -19,6 +19,9 @@ cdef class Prox:
         """The same with each square weighted by any `metric`, for a penalty that `takes_metric`."""
         self.minimise(block, curvature, pull, scratch)
 
+    cdef void request(self, Py_ssize_t block) noexcept nogil:
+        """Start loading what `minimise` will need."""
+
     cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil:
         return 0
 

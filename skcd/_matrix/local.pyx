@@ -32,7 +32,7 @@ cdef enum:
     WIDEST_BORDER = 64  # vectors that join a tile of a dense matrix
 
 
-cdef object view_array(object array, Lines* out):
+cdef object _view_array(object array, Lines* out, int n_threads):
     """View the contiguous lines of a canonical array. Return whether they are its rows, and what
     must be kept alive."""
     n_rows, n_columns = array.shape
@@ -42,7 +42,9 @@ cdef object view_array(object array, Lines* out):
         by_rows, values, indices = array.format == "csr", array.data, array.indices
         starts = np.ascontiguousarray(array.indptr, dtype=np.int64)
     count, length = (n_rows, n_columns) if by_rows else (n_columns, n_rows)
-    cdef bint are_ones = indices is not None and holds_only_ones(values)
+    cdef bint are_ones = indices is not None and holds_only_ones(
+        values, parts_for(len(values), n_threads)
+    )
     out[0] = stored_lines(
         count, length, address_of(values), 0 if are_ones else values.itemsize,
         NULL if indices is None else address_of(indices),
@@ -62,7 +64,7 @@ cdef class LocalMatrix(Matrix):
         self.array, self.store, self.is_local = array, ColumnStore(), True
         self.has_unordered_columns = True
         if array is not None:
-            by_rows, self.owner = view_array(array, &lines)
+            by_rows, self.owner = _view_array(array, &lines, n_threads)
             self.view(lines, by_rows, n_threads, n_slabs)
 
     @staticmethod

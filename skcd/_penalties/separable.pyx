@@ -7,9 +7,10 @@ import numpy as np
 
 cimport cython
 from libc.math cimport isinf
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, intptr_t
 
 from .._kernels.array cimport Integers, doubles_of, new_doubles
+from .._kernels.lines cimport skcd_prefetch
 from .._kernels.simd cimport vectorised
 from .._kernels.vectors cimport clip, dot, list_nonzero, peak, rescale, total_size
 from .regulariser cimport Face, Scales
@@ -51,6 +52,9 @@ cdef class Separable(Regulariser):
         self, Py_ssize_t block, double curvature, double* pull, double* scratch
     ) noexcept nogil:
         pull[0] = shrink(term_of(self, block), curvature, pull[0])
+
+    cdef void request(self, Py_ssize_t block) noexcept nogil:
+        skcd_prefetch(<intptr_t>(self.terms.data + block * self.stride))
 
     cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil:
         return cost(term_of(self, block), x[0])
