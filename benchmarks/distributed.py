@@ -163,7 +163,8 @@ def rounds(options):
                 model, targets = cases[name]
                 _, alone = timed(model.fit, X, targets)
                 optimum = model.objective_
-                with dask.config.set({"skcd.client-budget": budget}):
+                budgets = {"client-budget": budget, "worker-budget": options.worker_budget}
+                with dask.config.set(skcd=budgets):
                     _, seconds = timed(model.fit, array, targets)
                 plan = model.plan_
                 print(
@@ -198,7 +199,8 @@ def main():
     command.add_argument("--density", type=float, default=0.02)
     command.add_argument("--tol", type=float, default=1e-4)
     command.add_argument("--problems", nargs="+", help="names from the first column; default all")
-    command.add_argument("--budgets", nargs="+", default=["256MB", "0"], help="0 partitions")
+    command.add_argument("--budgets", nargs="+", default=["256MB", "0"], help="the client's")
+    command.add_argument("--worker-budget", help="0 lets no worker solve a working set alone")
 
     options = parser.parse_args()
     if options.run is rounds and bool(options.data) != bool(options.targets):

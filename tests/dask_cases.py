@@ -35,7 +35,8 @@ def case(name, **parameters):
 
 
 def budget(route):
-    return dask.config.set({"skcd.client-budget": BUDGETS[route]})
+    """No worker may solve a working set alone: test_dask_delegation.py covers that."""
+    return dask.config.set({"skcd.client-budget": BUDGETS[route], "skcd.worker-budget": 0})
 
 
 def chunked(array=X, chunks=(50, -1), storage="dense"):

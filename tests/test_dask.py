@@ -62,7 +62,8 @@ def test_chunks_of_data_targets_and_weights_need_not_line_up(name, route):
 @pytest.mark.parametrize("name", CASES)
 def test_chunks_of_columns_are_partitioned_whatever_the_budget(name):
     model, y = case(name)
-    model.fit(chunked(chunks=(50, 5), storage="csc"), y)
+    with dask.config.set({"skcd.worker-budget": 0}):
+        model.fit(chunked(chunks=(50, 5), storage="csc"), y)
     assert_at_optimum(model, y)
     assert model.plan_.sampling == "distributed"
 

@@ -7,6 +7,7 @@ import pytest
 
 distributed = pytest.importorskip("distributed")
 
+import dask  # noqa: E402
 import psutil  # noqa: E402
 from dask_cases import CASES, X, assert_at_optimum, budget, case, chunked  # noqa: E402
 
@@ -60,8 +61,11 @@ def test_path_and_prediction():
     np.testing.assert_allclose(model.fit(array, y).predict(array).compute(), model.predict(X))
 
 
-@pytest.mark.parametrize(("route", "fatal_round"), [("gathered", 1), ("partitioned", 6)])
-def test_a_worker_killed_in_mid_fit_costs_only_time(client, monkeypatch, route, fatal_round):
+@pytest.mark.parametrize(
+    ("name", "route", "fatal_round"),
+    [("logistic", "gathered", 1), ("logistic", "partitioned", 6), ("l1-regression", "one", 2)],
+)
+def test_a_worker_killed_in_mid_fit_costs_only_time(client, monkeypatch, name, route, fatal_round):
     client.wait_for_workers(2, timeout=120)
     array = chunked().persist()
     distributed.wait(array)
@@ -77,9 +81,10 @@ def test_a_worker_killed_in_mid_fit_costs_only_time(client, monkeypatch, route, 
         return run(cluster, tasks)
 
     monkeypatch.setattr(Cluster, "run", run_after_a_kill)
-    model, y = case("logistic")
-    with budget(route):
+    model, y = case(name)
+    with dask.config.set({"skcd.client-budget": 0}) if route == "one" else budget(route):
         model.fit(array, y)
     assert len(killed) == 1
     assert killed[0] not in client.nthreads()
+    assert (model.plan_.sampling == "distributed") == (route == "partitioned")
     assert_at_optimum(model, y)

@@ -19,6 +19,9 @@ from .._threads import serial_blas
 #: Sums are formed on the workers, this many terms at a time.
 _FAN_IN = 8
 _FEW_TERMS = 2
+#: Of a worker's memory, for a working set that it solves alone. Joining, reordering and solving
+#: hold about four copies, and Dask spills to disk from 60%.
+_WORKER_SHARE = 1 / 8
 
 
 def client_budget() -> int:
@@ -26,13 +29,31 @@ def client_budget() -> int:
     return int(parse_bytes(dask.config.get("skcd.client-budget", "256 MB")))
 
 
-def count_workers() -> int:
+def _client() -> Any:
     try:
         from distributed import default_client
 
-        return len(default_client().nthreads())
+        return default_client()
     except (ImportError, ValueError):  # no client, so Dask's local scheduler serves
-        return 1
+        return None
+
+
+def count_workers() -> int:
+    client = _client()
+    return 1 if client is None else len(client.nthreads())
+
+
+def worker_budget() -> float:
+    """Return the bytes of a working set that any one worker may solve alone.
+
+    The local scheduler has no limit, as its one process holds all parts of a set in any case.
+    """
+    if (given := dask.config.get("skcd.worker-budget", None)) is not None:
+        return parse_bytes(given)
+    client = _client()
+    workers = {} if client is None else client.scheduler_info(n_workers=-1)["workers"]
+    limits = [worker["memory_limit"] or np.inf for worker in workers.values()]
+    return _WORKER_SHARE * min(limits, default=np.inf)
 
 
 def _on_worker(function: Callable, *inputs: Any) -> Any:

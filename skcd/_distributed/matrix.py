@@ -12,7 +12,10 @@ import numpy as np
 from .._matrix.storage import append_constant
 from .._typing import Floats, Indices, MatrixLike, Weights
 from . import chunks
-from .cluster import Cluster, client_budget, count_workers
+from .cluster import Cluster, client_budget, count_workers, worker_budget
+
+#: A solve holds some 60 vectors with an entry per row. The budget already allows for four copies.
+_ROW_BYTES = 128
 
 
 def _spans(sizes: Sequence[int]) -> tuple[list[int], list[slice]]:
@@ -182,6 +185,11 @@ class DaskMatrix:
                 [task for task, span in pairs if len(_within(rows, span))] or tasks[:1]
             ),
         )
+
+    def fits_a_worker(self, ids: Indices) -> bool:
+        """Return whether one worker may solve a problem on some columns that have been measured."""
+        assert self.column_bytes is not None
+        return bool(self.column_bytes[ids].sum() + _ROW_BYTES * self.shape[0] <= worker_budget())
 
     def count_parts(self) -> int:
         return max(2, count_workers())

@@ -8,6 +8,7 @@
     other smooth            any      a named solver             DirectMethod
     non-smooth              any      pcdm or approx             FixedSmoothing around the above
     non-smooth              any      otherwise                  Multipliers; if tall, RowSelection
+    the same, on a cluster  any      none given                 that on one worker, by Delegation
     an SVM's, many features ridge    any but variable_metric    QuadraticMethod on SvmDual
     any, once it crawls     any      none given                 the same steps on a RootHessian
 
@@ -63,6 +64,7 @@ from ..sampling import _sampler_for
 from .methods.direct import DirectMethod, QuadraticMethod
 from .methods.quasi_newton import QuasiNewton
 from .path import Solver
+from .reductions.delegation import DelegatedProblem, Delegation
 from .reductions.row_selection import RelaxedProblem, RowSelection
 from .reductions.smoothing import FixedSmoothing, Multipliers
 from .reductions.summarised import SummarisedProblem
@@ -220,8 +222,14 @@ cdef object _for_non_smooth(
         design.surveyed()
         is_tall = design.matrix.can_take_rows(<Py_ssize_t>n_rows)
     if not (is_tall and settings.working_set and linear is None):
-        problem = SmoothedProblem(design, fit, penalty, unit, linear, settings, centres_intercept)
-        return Multipliers(_newton(WorkingSet(problem, settings.working_set), settings, monitor))
+        delegates = (
+            not matrix.is_local and settings.is_default and fit.is_sum and linear is None
+            and penalty.widest == 1 and not design.order.size
+        )
+        kind = DelegatedProblem if delegates else SmoothedProblem
+        problem = kind(design, fit, penalty, unit, linear, settings, centres_intercept)
+        method = Multipliers(_newton(WorkingSet(problem, settings.working_set), settings, monitor))
+        return Delegation(method, solver_for, settings) if delegates else method
     design.surveyed()
     order = new_integers(design.order.data, design.order.size)
     subset = Design(RowSubset(design.matrix), None, design.fit_intercept, order, 1, INFINITY)
