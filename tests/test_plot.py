@@ -160,3 +160,15 @@ def test_a_missing_matplotlib_is_named(monkeypatch):
         patch.setitem(sys.modules, "matplotlib.pyplot", None)
         with pytest.raises(ImportError, match="pip install matplotlib"):
             SpeedupDisplay([1, 2], [1, 2]).plot()
+
+
+@pytest.mark.parametrize("n_outputs", [1, 3])
+def test_a_sparse_path_is_drawn_as_the_dense_one(n_outputs):
+    X, y = regression()
+    X, y = np.column_stack([0 * y, X]), np.column_stack([y, X[:, 2], -y])[:, :n_outputs]
+    model, output = skcd.ParallelLasso(), n_outputs - 1
+    coefs = skcd.regularization_path(model, X, y, alphas=5).coefs.reshape(5, n_outputs, -1)
+    display = PathDisplay.from_estimator(model, X, y, alphas=5, sparse=True, output=output)
+    assert len(display.lines_) == coefs[:, output].any(axis=0).sum()
+    for line in display.lines_:
+        assert_array_equal(line.get_ydata(), coefs[:, output, int(line.get_label()[1:])])

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._estimators.selection.path import regularization_path
 from ._base import Display, require_pyplot
@@ -16,7 +17,7 @@ class PathDisplay(Display):
     alphas : array-like of shape (n_alphas,)
         The values of ``alpha`` or ``C``.
     coefs : array-like of shape (n_alphas, n_features) or (n_alphas, n_outputs, n_features)
-        The coefficients at each value.
+        The coefficients at each value, dense or sparse.
     feature_names : array-like of shape (n_features,), default=None
         None means "x0", "x1" and so on.
     param_name : str, default="alpha"
@@ -35,7 +36,10 @@ class PathDisplay(Display):
     def __init__(
         self, alphas: Any, coefs: Any, *, feature_names: Any = None, param_name: str = "alpha"
     ) -> None:
-        self.alphas, self.coefs = np.asarray(alphas), np.asarray(coefs)
+        self.alphas, self.coefs = (
+            np.asarray(alphas),
+            coefs if sp.issparse(coefs) else np.asarray(coefs),
+        )
         self.feature_names, self.param_name = feature_names, param_name
 
     @classmethod
@@ -50,6 +54,7 @@ class PathDisplay(Display):
         sample_weight: Any = None,
         offset: Any = None,
         strata: Any = None,
+        sparse: bool = False,
         **options: Any,
     ) -> "PathDisplay":
         """Compute the path of an estimator and plot it.
@@ -70,6 +75,8 @@ class PathDisplay(Display):
             Non-negative weights.
         offset, strata : array-like of shape (n_samples,), default=None
             For an estimator whose ``fit`` takes them.
+        sparse : bool, default=False
+            Whether to hold the path sparse, as very many features need.
         **options
             Passed to :meth:`from_path`.
 
@@ -80,7 +87,7 @@ class PathDisplay(Display):
         require_pyplot()
         path = regularization_path(
             estimator, X, y, alphas=alphas, eps=eps, sample_weight=sample_weight, offset=offset,
-            strata=strata,
+            strata=strata, sparse=sparse,
         )  # fmt: skip
         if getattr(estimator, "weak_learner", None) == "stumps":
             path.feature_names = [f"stump {j}" for j in range(path.coefs.shape[-1])]
@@ -131,8 +138,8 @@ class PathDisplay(Display):
         -------
         self
         """
-        coefs = self.coefs if self.coefs.ndim == 3 else self.coefs[:, None]
-        n_alphas, n_outputs, n_features = coefs.shape
+        shape = self.coefs.shape
+        n_alphas, n_outputs, n_features = shape if len(shape) == 3 else (shape[0], 1, *shape[1:])
         output = 0 if output is None and n_outputs == 1 else output
         if output not in range(n_outputs):
             raise ValueError(
@@ -146,7 +153,9 @@ class PathDisplay(Display):
         names = None if self.feature_names is None else list(self.feature_names)
         if names is not None and len(names) != n_features:
             raise ValueError(f"feature_names has {len(names)} names for {n_features} coefficients.")
-        ax, curves = self._open(ax), coefs[:, output].T
+        rows = sp.csr_array(self.coefs.reshape((-1, n_features)), dtype=float)[output::n_outputs]
+        used = np.unique(rows.indices)
+        ax, curves = self._open(ax), rows[:, used].toarray().T
         from matplotlib.collections import LineCollection
 
         sizes = np.abs(curves).mean(axis=1)
@@ -158,7 +167,7 @@ class PathDisplay(Display):
         )
         self.lines_ = []
         for j in order[:max_labels]:
-            look = {"label": f"x{j}" if names is None else str(names[j])} | style
+            look = {"label": f"x{used[j]}" if names is None else str(names[used[j]])} | style
             self.lines_ += ax.plot(self.alphas, curves[j], **look)
         ax.autoscale_view()
         ax.set_ylabel("Coefficient")

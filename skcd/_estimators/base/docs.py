@@ -65,7 +65,8 @@ best_params_, best_score_, best_index_, n_splits_
 cv_results_ : dict
     The parameters and test scores of every candidate, ready for ``pandas.DataFrame``.
 coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_values, n_outputs, n_features + 1)
-    The coefficients, followed by the intercept, where they were kept.""",
+    The coefficients, followed by the intercept, where they were kept. They are held
+    sparse and made dense at each reading; ``sparse_coefs_paths_`` gives them sparse.""",
     "smoothing": """\
 smoothing : float, default=None
     The μ of the smoothed loss, in the units of y. With "pcdm" and "approx" it limits

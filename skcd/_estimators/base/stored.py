@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from sklearn.base import BaseEstimator
 
 #: The layout of a pickled estimator. A change to it raises this number and adds a migration.
-FORMAT_VERSION = 1
+#: Since 2, a search holds its paths sparse.
+FORMAT_VERSION = 2
 
 Class = TypeVar("Class", bound=Callable)
 

@@ -8,7 +8,7 @@ from sklearn.utils import Tags, column_or_1d
 from ..base.estimator import LinearEstimator, LinearRegressor
 from ..base.parameters import COUNT
 from ..selection.named_searches import RegressionSearch, ratio_variants
-from ..selection.search import Search
+from ..selection.results import Search
 from .docs import in_linear_model
 from .least_squares import (
     ElasticNet,

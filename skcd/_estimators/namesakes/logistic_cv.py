@@ -11,13 +11,16 @@ from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping
 
 from ..._typing import Floats, Indices
 from ..base.estimator import LinearEstimator
-from ..base.parameters import COUNT, FLAG, check_parameters, one_of
+from ..base.parameters import FLAG, check_parameters, one_of
 from ..base.report import warn_caller
 from ..base.stored import with_shared_parameters
 from ..base.validation import Data
 from ..selection.named_searches import ratio_variants, replace_fit
+from ..selection.path import spread_Cs
+from ..selection.results import Search, first_best
 from ..selection.scoring import requests_metadata
-from ..selection.search import PathSearch, Search, first_best
+from ..selection.search import PathSearch
+from ..selection.stored_paths import FoldModels
 from .base import SparsifiableMixin
 from .docs import in_linear_model
 from .logistic import LogisticRegression
@@ -71,7 +74,8 @@ class LogisticRegressionCV(SparsifiableMixin, ClassifierMixin, PathSearch):
     scores_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs)
         The test scores. ``n_iter_`` has the same shape.
     coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs, n_rows, n_features + 1)
-        Each row of every fold's ``coef_``, followed by its intercept if there is one.
+        Each row of every fold's ``coef_``, followed by its intercept if there is one. It is
+        made dense at each reading, and ``sparse_coefs_paths_`` is the same as a sparse array.
     {class_coefficients}
     {fitted_attributes}
     """
@@ -113,7 +117,7 @@ class LogisticRegressionCV(SparsifiableMixin, ClassifierMixin, PathSearch):
         return template._holding({"_coef_dtype": np.float64})
 
     def _grid(self) -> tuple[Any, float | None]:
-        return np.logspace(-4, 4, self.Cs) if COUNT.accepts(self.Cs) else self.Cs, None
+        return spread_Cs(self.Cs), None
 
     def _variants(self) -> list[dict[str, Any]]:
         check_parameters(type(self).__name__, vars(self), _RULES)
@@ -150,12 +154,13 @@ class LogisticRegressionCV(SparsifiableMixin, ClassifierMixin, PathSearch):
     def _own_attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
         assert search.models is not None
         steps, ratios = self._steps(), np.array([each["l1_ratio"] for each in search.variants])
-        Cs, models = search.grids[0, steps], search.models[:, :, steps]
+        Cs, models, rows = search.grids[0, steps], search.models, search.models.rows[:, :, steps]
         scores = search.scores[:, steps].transpose(2, 0, 1)
         C, ratio = search.grids[search.best], ratios[search.best[0]]
         if not self.refit:
             places, variants = np.transpose([first_best(own.T) for own in scores])
-            replace_fit(best, models[np.arange(len(scores)), variants, places].mean(axis=0))
+            chosen = rows[np.arange(len(scores)), variants, places]
+            replace_fit(best, models.dense(chosen).mean(axis=0))
             C, ratio = Cs[places].mean(), ratios[variants].mean()
         own = {
             "Cs_": Cs,
@@ -164,11 +169,16 @@ class LogisticRegressionCV(SparsifiableMixin, ClassifierMixin, PathSearch):
             "l1_ratio_": float(ratio),
             "scores_": scores,
             "n_iter_": search.n_iters[:, steps].transpose(2, 0, 1).astype(np.int32),
-            "coefs_paths_": models if self.fit_intercept else models[..., :-1],
         }
-        return own | (self._in_legacy_shapes(own, best) if self.use_legacy_attributes else {})
+        if not self.fit_intercept:
+            models = models._replace(table=models.table[:, :-1])
+        if self.use_legacy_attributes:
+            return own | self._in_legacy_shapes(own, best, models._replace(rows=rows))
+        return own | models.stored(rows)
 
-    def _in_legacy_shapes(self, own: dict[str, Any], best: Any) -> dict[str, Any]:
+    def _in_legacy_shapes(
+        self, own: dict[str, Any], best: Any, models: FoldModels
+    ) -> dict[str, Any]:
         def by_C(values: np.ndarray) -> np.ndarray:
             return values[:, 0] if _is_default(self.l1_ratios) else values.swapaxes(1, 2)
 
@@ -179,9 +189,7 @@ class LogisticRegressionCV(SparsifiableMixin, ClassifierMixin, PathSearch):
             "l1_ratio_": np.full(len(labels), ratio),
             "scores_": {label: by_C(own["scores_"]).copy() for label in labels},
             "n_iter_": by_C(own["n_iter_"])[None],
-            "coefs_paths_": {
-                label: by_C(own["coefs_paths_"][:, :, :, row]) for row, label in enumerate(labels)
-            },
+            **models.stored({label: by_C(models.rows[..., k]) for k, label in enumerate(labels)}),
         }
 
     def predict(self, X: Any) -> np.ndarray:  # type: ignore[override]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..._engine.settings import Settings
 from ..._matrix.bins import Bins
@@ -11,10 +12,14 @@ from ..._typing import Floats, Indices
 from ..base.estimator import LinearEstimator
 from ..base.run import Run
 from ..base.validation import Data, normalise
-from ..tasks.solutions import PASSES, Solution, Solutions, count_iterations, stacked
+from ..tasks.solutions import PASSES, Solution, Solutions, count_iterations
+from .coefficients import sparse_rows
 from .path import Path
 from .path_scores import default_scores, mean_losses
 from .scoring import Scorer
+
+#: A ridge's models have no zeros, so a fold solves and scores only about this many entries at once.
+_RIDGE_ENTRIES = 10**7
 
 
 @dataclass
@@ -23,8 +28,8 @@ class FoldResult:
 
     scores: list[float] = field(default_factory=list)
     n_iters: list[int] = field(default_factory=list)
-    #: Coefficients with the intercept as a last column, if they were asked for.
-    models: list[Floats] = field(default_factory=list)
+    #: If they were asked for, the rows of each leg of the path, with intercepts as a last column.
+    models: list[sp.csr_array] = field(default_factory=list)
     unconverged: list[Solution] = field(default_factory=list)
     #: Under a time limit, the fitted attributes of the model that scored best.
     best: dict[str, Any] = field(default_factory=dict)
@@ -74,17 +79,21 @@ class Fold:
         estimator: LinearEstimator,
         grid: Floats,
         scorer: Scorer | None,
-        keeps_models: bool,
+        n_kept: int,
         settings: Settings,
         run: Run,
     ) -> FoldResult:
-        """``scorer`` of None means minus the mean squared error."""
+        """``scorer`` of None means minus the mean squared error. ``n_kept`` is the number of
+        models that the whole search keeps, which is all or none."""
         data = self._training_data(estimator)
         result, path = FoldResult(bins=data.bins), Path(estimator, data, settings, run, len(grid))
+        path.require_room(n_kept, sparse=True)
         # A solver keeps only its last dual solution, so models that show one are made one by one.
         makes_models = settings.max_time is not None or (scorer and not scorer.is_default)
         n_legs = len(grid) if estimator._reports_slopes and makes_models else 1
-        for leg in np.split(grid, n_legs):
+        if (entries := len(grid) * path.n_outputs * path.n_features) > _RIDGE_ENTRIES:
+            n_legs = n_legs if estimator._l1_share() else max(n_legs, 1 + entries // _RIDGE_ENTRIES)
+        for leg in np.array_split(grid, min(n_legs, len(grid))):
             paths = path.solve(leg)
             scores = self._scores(estimator, data, paths, scorer)
             step = int(np.nan_to_num(scores, nan=-np.inf).argmax())
@@ -94,8 +103,8 @@ class Fold:
             passes = np.max([each.outcomes[:, PASSES] for each in paths], axis=0)
             result.n_iters += count_iterations(passes, settings.max_iter).tolist()
             result.unconverged += [failure for each in paths for failure in each.failures()]
-            if keeps_models:
-                result.models += list(np.dstack(stacked(paths, data.dtype)))
+            if n_kept:
+                result.models.append(sparse_rows(paths, data.dtype, with_intercepts=True))
         return result
 
     def _scores(

@@ -25,8 +25,9 @@ def enet_path(
     positive: bool = False,
     check_input: bool = True,
     sample_weight: Any = None,
+    sparse: bool = False,
     **params: Any,
-) -> tuple[np.ndarray, ...]:
+) -> tuple[Any, ...]:
     """Compute the coefficients of :class:`ParallelElasticNet`, without intercept, along a path.
 
     Parameters
@@ -55,6 +56,9 @@ def enet_path(
         False permits skipping the input checks. They cost so little that they still run.
     sample_weight : array-like of shape (n_samples,), default=None
         Non-negative weights.
+    sparse : bool, default=False
+        Whether ``coefs`` is a SciPy sparse array of the same shape: CSC or, with three axes, COO.
+        The dense array is then never formed.
     **params
         ``penalty_weights``, ``selection`` and the solver parameters of
         :class:`ParallelElasticNet`. ``max_iter`` limits each alpha, ``max_time`` the whole path.
@@ -93,17 +97,19 @@ def enet_path(
         raise ValueError(f"Xy has shape {np.shape(Xy)}, which is not that of X.T @ y.")
     if alphas is None:
         alphas = 100 if n_alphas is None else n_alphas
-    result = as_tuple(trace(model, X, y, sample_weight, alphas, eps, coef_init), y)
+    result = as_tuple(trace(model, X, y, sample_weight, alphas, eps, coef_init, sparse), y)
     return result if return_n_iter else result[:3]
 
 
-def as_tuple(path: Any, y: Any) -> tuple[np.ndarray, ...]:
+def as_tuple(path: Any, y: Any) -> tuple[Any, ...]:
     """Return the alphas, the coefficients with those on their last axis, gaps and passes."""
-    coefs = path.coefs.reshape(len(path.alphas), *np.shape(y)[1:], -1)
-    return path.alphas, np.moveaxis(coefs, 0, -1), path.dual_gaps, path.n_iters
+    coefs = path.coefs
+    if np.ndim(y) == 2:
+        coefs = coefs.reshape((len(path.alphas), np.shape(y)[1], coefs.shape[-1]))
+    return path.alphas, coefs.transpose((*range(1, coefs.ndim), 0)), path.dual_gaps, path.n_iters
 
 
-def lasso_path(X: Any, y: Any, **params: Any) -> tuple[np.ndarray, ...]:
+def lasso_path(X: Any, y: Any, **params: Any) -> tuple[Any, ...]:
     """Compute the coefficients of :class:`ParallelLasso`, without intercept, along a path.
 
     Parameters

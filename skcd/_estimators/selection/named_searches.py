@@ -14,8 +14,10 @@ from ..base.stored import public, with_shared_parameters
 from ..group_lasso import GroupLassoBCD
 from ..lasso import ParallelElasticNet, ParallelLasso
 from ..logistic import SparseLogisticRegression
+from .path import spread_Cs
+from .results import Search
 from .routing import RowInputRequests
-from .search import PathSearch, Search
+from .search import PathSearch
 
 
 class NamedSearch(PathSearch):
@@ -372,7 +374,7 @@ class SparseLogisticRegressionCV(ClassifierMixin, RowInputRequests, NamedSearch)
         self._store(locals())
 
     def _grid(self) -> tuple[Any, float | None]:
-        return np.logspace(-4, 4, self.Cs) if COUNT.accepts(self.Cs) else self.Cs, None
+        return spread_Cs(self.Cs), None
 
     def _variants(self) -> list[dict[str, Any]]:
         return ratio_variants(self.l1_ratios, "l1_ratios")
@@ -380,8 +382,8 @@ class SparseLogisticRegressionCV(ClassifierMixin, RowInputRequests, NamedSearch)
     def _own_attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
         assert search.models is not None
         if not self.refit:
-            mean = search.models[:, search.best[0], search.best[1]].mean(axis=0)
-            replace_fit(best, mean)
+            rows = search.models.rows[:, search.best[0], search.best[1]]
+            replace_fit(best, search.models.dense(rows).mean(axis=0))
         ratios = np.array([variant["l1_ratio"] for variant in search.variants])
         return {
             "Cs_": search.grids[0],

@@ -12,20 +12,36 @@ from ..._engine.monitor import Clock
 from ..._engine.settings import Settings
 from ..._typing import Floats
 from ..base.estimator import LinearEstimator
-from ..base.parameters import COUNT, NONE, check_parameters, number
+from ..base.memory import fits, require_memory
+from ..base.parameters import COUNT, FLAG, NONE, check_parameters, number
 from ..base.progress import progress_bar
 from ..base.report import warn_if_unconverged
 from ..base.run import Run
 from ..base.validation import Data, check_data
-from ..tasks.solutions import GAP, OBJECTIVE, PASSES, Solutions, Start, count_iterations, stacked
+from ..tasks.solutions import GAP, OBJECTIVE, PASSES, Solutions, Start, count_iterations
+from .coefficients import dense_rows, intercepts_of, require_sparse_axes, shaped, sparse_rows
 
 T = TypeVar("T")
 GRID_RULES = {"eps": NONE | number(lambda value: 0 < value <= 1, "a number in (0, 1]")}
+_RULES = GRID_RULES | {"sparse": FLAG}
+#: What a solve leaves beside its coefficients: its outcomes and scores, with their copies.
+_BYTES_PER_SOLVE = 256
+#: A sparse coefficient has a 32-bit index beside its value.
+_INDEX_BYTES = 4
+
+
+def require_few_solves(count: int) -> None:
+    require_memory(
+        count * _BYTES_PER_SOLVE,
+        f"The results of {count:,} solves, even without their coefficients,",
+        "Ask for fewer values of the penalty: 100 make a fine grid.",
+    )
 
 
 def count_values(values: Any, name: str = "alphas") -> int:
     """Check a grid, given as a count or as values, and return its length."""
     if COUNT.accepts(values):
+        require_few_solves(int(values))
         return int(values)
     try:
         grid = np.array(values, dtype=np.float64)
@@ -35,6 +51,11 @@ def count_values(values: Any, name: str = "alphas") -> int:
     if grid.ndim != 1 or grid.size == 0 or not is_valid.all():
         raise ValueError(f"{name} must be a count >= 1 or finite values >= 0, got {values!r}.")
     return len(grid)
+
+
+def spread_Cs(values: Any) -> Any:
+    """Return the given values of C, or for a count the grid that scikit-learn makes."""
+    return np.logspace(-4, 4, count_values(values)) if COUNT.accepts(values) else values
 
 
 def require_skcd(estimator: Any) -> None:
@@ -54,6 +75,28 @@ class Path:
         self._estimator, self._data, self._settings, self._run = estimator, data, settings, run
         factories = estimator._tasks(data, settings, max(length, 1))
         self._tasks = [make(run.monitor(length / len(factories))) for make in factories]
+        #: The shape of one model's coefficients.
+        self.n_outputs = int(estimator._n_rows(data, len(factories)))
+        self.n_features = int(data.X.shape[1]) if data.bins is None else len(data.bins.features)
+
+    def require_room(self, count: int, sparse: bool) -> None:
+        """Refuse to keep so many models if it is known beforehand that they would not fit."""
+        n_rows, size, data = count * self.n_outputs, self.n_features, self._data
+        entry = data.dtype.itemsize + sparse * _INDEX_BYTES
+        if fits(n_rows * size * entry):
+            return
+        has_zeros = self._estimator._l1_share() > 0
+        if sparse and has_zeros:
+            return
+        if sparse:  # a ridge leaves zeros only for empty columns
+            size = int(np.count_nonzero(data.matrix(self._settings.n_threads).measure(None)[1]))
+        require_memory(
+            n_rows * size * entry,
+            f"The {n_rows:,} × {size:,} coefficients",
+            "Pass sparse=True to skcd.regularization_path, skcd.lasso_path or skcd.enet_path."
+            if has_zeros
+            else "A ridge sets none of them to zero, so ask for fewer values of the penalty.",
+        )
 
     def _each(self, jobs: list[Callable[[], T]]) -> list[T]:
         return self._run.each(jobs, self._estimator._n_workers(self._data, self._settings))
@@ -94,6 +137,7 @@ def regularization_path(
     sample_weight: Any = None,
     offset: Any = None,
     strata: Any = None,
+    sparse: bool = False,
 ) -> Bunch:
     """Fit an estimator along a path of its ``alpha``, or of its ``C``, with warm starts.
 
@@ -117,6 +161,9 @@ def regularization_path(
         Non-negative weights.
     offset, strata : array-like of shape (n_samples,), default=None
         For an estimator whose ``fit`` takes them.
+    sparse : bool, default=False
+        Whether ``coefs`` is a SciPy sparse array of the same shape: CSR or, with three axes, COO.
+        The dense array is then never formed.
 
     Returns
     -------
@@ -135,7 +182,8 @@ def regularization_path(
     [0, 5, 8, 10]
     """
     require_skcd(estimator)
-    return trace(clone(estimator), X, y, sample_weight, alphas, eps, offset=offset, strata=strata)
+    inputs = {"offset": offset, "strata": strata}
+    return trace(clone(estimator), X, y, sample_weight, alphas, eps, None, sparse, **inputs)
 
 
 def trace(
@@ -146,10 +194,11 @@ def trace(
     values: Any,
     eps: float | None,
     first_coef: Any = None,
+    sparse: bool = False,
     **inputs: Any,
 ) -> Bunch:
     clock, length = Clock(), count_values(values)
-    check_parameters("the path", {"eps": eps}, GRID_RULES)
+    check_parameters("the path", {"eps": eps, "sparse": sparse}, _RULES)
     settings = estimator._settings()
     data = estimator._prepare(
         check_data(estimator, X, y, sample_weight, settings.n_threads, **inputs)
@@ -162,19 +211,30 @@ def trace(
         start = Start(np.asarray(first_coef, dtype=np.float64))
     with progress_bar(estimator.verbose, "path", length) as progress:
         path = Path(estimator, data, settings, Run(settings, clock, progress), length)
+        path.require_room(length, sparse)
+        if sparse:
+            require_sparse_axes(
+                2 + (data.classes is not None or data.y.ndim > 1 or path.n_outputs > 1)
+            )
         grid = path.grid(values, eps)
         paths = path.solve(grid, start)
     failures = [failure for each in paths for failure in each.failures()]
     warn_if_unconverged("The path", failures, settings, length * len(paths))
-    return _summary(estimator, data, settings, grid, paths)
+    return _summary(estimator, data, settings, grid, paths, sparse)
 
 
 def _summary(
-    estimator: LinearEstimator, data: Data, settings: Settings, grid: Floats, paths: list[Solutions]
+    estimator: LinearEstimator,
+    data: Data,
+    settings: Settings,
+    grid: Floats,
+    paths: list[Solutions],
+    sparse: bool,
 ) -> Bunch:
-    coefs, intercepts = stacked(paths, data.dtype)
-    if data.classes is None and coefs.shape[1] == 1:
-        coefs, intercepts = coefs[:, 0], intercepts[:, 0]
+    intercepts = intercepts_of(paths, data.dtype)
+    if data.classes is None and intercepts.shape[1] == 1:
+        intercepts = intercepts[:, 0]
+    coefs = shaped((sparse_rows if sparse else dense_rows)(paths, data.dtype), intercepts.shape)
     outcomes = np.stack([path.outcomes.T for path in paths], axis=2)
     outcomes = outcomes[:, :, 0] if len(paths) == 1 else outcomes
     return Bunch(

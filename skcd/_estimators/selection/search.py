@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.stats import rankdata
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, get_tags
@@ -32,9 +31,11 @@ from ..base.stored import Derived, Stored, public
 from ..base.validation import Data, check_data, check_sample_weight
 from ..tasks.least_squares import SharedGram
 from .folds import Fold, FoldResult
-from .path import GRID_RULES, Path, count_values, require_skcd
+from .path import GRID_RULES, Path, count_values, require_few_solves, require_skcd
+from .results import Search, first_best
 from .routing import RowInputRequests, route, routing_of
 from .scoring import Scorer
+from .stored_paths import StoredPaths
 
 Self = TypeVar("Self", bound="PathSearch")
 #: BLAS scores smaller data on one thread anyway, and setting its limit would be felt.
@@ -42,19 +43,6 @@ _SERIAL_SIZE = 5000
 #: On smaller data a scorer in Python takes most of the time, and threads would only wait for it.
 _SCORED_ON_THREADS = 1e6
 _RULES = GRID_RULES | dict.fromkeys(("one_standard_error", "store_paths", "refit"), FLAG)
-
-
-@dataclass
-class Search:
-    """The outcome. Arrays run over the variants of the estimator, the grid, and then the folds."""
-
-    variants: list[dict[str, Any]]
-    grids: Floats
-    scores: Floats
-    n_iters: np.ndarray
-    #: Over folds, variants, the grid, outputs, and features followed by the intercept.
-    models: Floats | None
-    best: tuple[int, int]
 
 
 def _offered(name: str) -> Any:
@@ -70,19 +58,6 @@ def _as_search(estimator: LinearEstimator, fitted: dict[str, Any]) -> dict[str, 
 
 def _fitted_attributes(model: Any) -> dict[str, Any]:
     return {key: value for key, value in vars(model).items() if key[-1] == "_" != key[0]}
-
-
-def first_best(scores: Floats) -> np.ndarray:
-    """Return the place of the first score that is the highest, up to rounding."""
-    top = np.nanmax(scores)
-    return np.argwhere(scores >= top - 1e-12 * abs(top))[0]
-
-
-def _same_stumps(left: Any, right: Any) -> bool:
-    return left is None or (
-        np.array_equal(left.features, right.features)
-        and np.array_equal(left.thresholds, right.thresholds)
-    )
 
 
 class _Shared:
@@ -112,7 +87,7 @@ class _Shared:
         del vars(search)[self._name], vars(search.best_estimator_)[self._name]
 
 
-class PathSearch(CallbackSupportMixin, Stored):
+class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
     """A subclass names the estimator and the grid, and may add attributes of its own."""
 
     alphas: Any
@@ -132,7 +107,16 @@ class PathSearch(CallbackSupportMixin, Stored):
 
     def _occasional_attributes(self) -> Iterable[str]:
         inherited = _fitted_attributes(vars(self).get("best_estimator_", self._template()))
-        return (*inherited, "coefs_paths_", "mse_path_", "alpha_", "alphas_", "C_", "Cs_")
+        return (
+            *inherited,
+            "coefs_paths_",
+            "_paths_",
+            "mse_path_",
+            "alpha_",
+            "alphas_",
+            "C_",
+            "Cs_",
+        )
 
     def _template(self) -> LinearEstimator:
         """Return a new estimator, with any strength."""
@@ -213,6 +197,7 @@ class PathSearch(CallbackSupportMixin, Stored):
             left_out = [fold.left_out() for fold in folds]
             raw.shared = data.shared = SharedGram(raw, length * len(variants), left_out)
         n_solves = length * len(folds) * len(variants) + 1
+        require_few_solves(n_solves)
         callbacks = Callbacks(self, X, y, sample_weight)
         with (
             serial_blas() if raw.X.size > _SERIAL_SIZE else nullcontext(),
@@ -223,7 +208,7 @@ class PathSearch(CallbackSupportMixin, Stored):
                 [Path(e, data, settings, run, 0).grid(values, eps) for e in estimators]
             )
             results = self._score_folds(estimators, grids, folds, scorer, run)
-            search = self._collect(variants, grids, results)
+            search = Search.of(variants, grids, results, self._choose)
             best = estimators[search.best[0]]
             best.set_params(**{best._strength_name: float(grids[search.best])})
             callbacks.present = partial(_as_search, best)
@@ -233,7 +218,7 @@ class PathSearch(CallbackSupportMixin, Stored):
                 furthest = max(own, key=lambda result: max(result.scores) - result.scores[0])
                 guess = best._holding(furthest.best | {"warm_start": True})
             unconverged = best._fit_data(data, settings, run, callbacks, guess)
-        self._publish(self._attributes(search, best, data))
+        self._publish(self._attributes(search, best))
         callbacks.finish()
         unconverged = [*unconverged, *(s for result in results for s in result.unconverged)]
         warn_if_unconverged(type(self).__name__, unconverged, settings, n_solves)
@@ -256,29 +241,13 @@ class PathSearch(CallbackSupportMixin, Stored):
         least = THREADED_WORK / grids.shape[1] if is_compiled else _SCORED_ON_THREADS
         n_workers = min(n_threads, n_jobs) if folds[0].data.X.size > least else 1
         settings = replace(run.settings, n_threads=n_threads // n_workers)
-        keeps = getattr(self, "store_paths", True)
+        n_kept = grids.size * len(folds) if getattr(self, "store_paths", True) else 0
         jobs = [
-            partial(fold.score_path, estimator, grid, scorer, keeps, settings, run)
+            partial(fold.score_path, estimator, grid, scorer, n_kept, settings, run)
             for estimator, grid in zip(estimators, grids, strict=True)
             for fold in folds
         ]
         return run.each(jobs, n_workers)
-
-    def _collect(self, variants: list[dict], grids: Floats, results: list[FoldResult]) -> Search:
-        def table(name: str) -> np.ndarray:
-            values = np.array([getattr(result, name) for result in results])
-            return values.reshape(len(variants), -1, *values.shape[1:])
-
-        scores, n_iters = (table(name).transpose(0, 2, 1) for name in ("scores", "n_iters"))
-        if results[0].models and not all(_same_stumps(r.bins, results[0].bins) for r in results):
-            raise ValueError(
-                "store_paths=True needs the same coefficients in every fold, but each fold has "
-                "stumps of its own. Use store_paths=False."
-            )
-        models = table("models").swapaxes(0, 1) if results[0].models else None
-        if np.isnan(scores.mean(axis=2)).all():
-            raise ValueError("Every score is NaN. The test folds may be too small for the scorer.")
-        return Search(variants, grids, scores, n_iters, models, self._choose(scores))
 
     def _choose(self, scores: Floats) -> tuple[int, int]:
         """Return the best variant and step. Ties go to the strongest penalty."""
@@ -289,39 +258,10 @@ class PathSearch(CallbackSupportMixin, Stored):
             step = min(step, np.argmax(means[variant] >= np.nanmax(means) - error))
         return int(variant), int(step)
 
-    def _attributes(self, search: Search, best: LinearEstimator, data: Data) -> dict[str, Any]:
-        name, scores = best._strength_name, search.scores.reshape(search.grids.size, -1)
-        params = [
-            {**variant, name: float(value)}
-            for variant, grid in zip(search.variants, search.grids, strict=True)
-            for value in grid
-        ]
-        means, index = (
-            scores.mean(axis=1),
-            int(np.ravel_multi_index(search.best, search.grids.shape)),
-        )
-        results = {
-            "params": params,
-            **{f"param_{key}": np.array([each[key] for each in params]) for key in params[0]},
-            **{f"split{fold}_test_score": column for fold, column in enumerate(scores.T)},
-            "mean_test_score": means,
-            "std_test_score": scores.std(axis=1),
-            "rank_test_score": rankdata(np.nan_to_num(-means, nan=np.inf), "min").astype(np.int32),
-        }
-        own = self._own_attributes(search, best)
-        fitted = _fitted_attributes(best) | {
-            "best_estimator_": best,
-            "best_index_": index,
-            "best_params_": params[index],
-            "best_score_": float(means[index]),
-            "cv_results_": results,
-            "n_splits_": scores.shape[1],
-            f"{name}_": params[index][name],
-            f"{name}s_": search.grids[0] if len(search.grids) == 1 else search.grids,
-        }
-        if search.models is not None:
-            fitted["coefs_paths_"] = search.models
-        return fitted | own
+    def _attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
+        own = self._own_attributes(search, best)  # first, as it may replace the fit
+        shared = search.attributes(best._strength_name)
+        return _fitted_attributes(best) | {"best_estimator_": best} | shared | own
 
     def _best(self) -> Any:
         check_is_fitted(self, "best_estimator_")

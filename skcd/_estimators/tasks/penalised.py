@@ -135,7 +135,10 @@ class PenalisedTask:
         return self.layout.coordinates(models), intercepts
 
     def _objectives(self, strengths: Floats, models: Models) -> Floats:
-        return self.solver.objectives(strengths, *self._to_solver(models))
+        objectives = np.empty(len(strengths))
+        for own, some in models.batches():
+            objectives[own] = self.solver.objectives(strengths[own], *self._to_solver(some))
+        return objectives
 
     def _restate(self, solutions: Solutions, strengths: Floats) -> None:
         exact = solutions.models
@@ -188,10 +191,12 @@ class PenalisedTask:
             change = Models(
                 *models[:2], values - models.values, intercepts * 0 + self.centring.means
             )
-            moves, shifted = self._to_solver(change)
-            moves *= self.design.column_means()
-            means = moves.reshape(len(moves), -1, self.layout.n_outputs).sum(axis=1)
-            intercepts = intercepts - shifted - means
+            intercepts = intercepts.copy()
+            for own, some in change.batches():
+                moves, shifted = self._to_solver(some)
+                moves *= self.design.column_means()
+                means = moves.reshape(len(moves), -1, self.layout.n_outputs).sum(axis=1)
+                intercepts[own] = intercepts[own] - shifted - means
         return Models(*models[:2], values, single(intercepts))
 
 

@@ -1,5 +1,6 @@
 """The outcome of solves, in the units that the user sees."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import isnan
 from typing import Any, NamedTuple
@@ -14,6 +15,8 @@ OBJECTIVE, GAP, ERROR, TOLERATED, STOP, PASSES = range(6)
 _STOPS = (*STOPS, "float32")
 #: A rise is a difference of objectives that may have cancelled, and is itself rounded.
 _RISE_MARGIN = 1.001
+#: The entries of a batch of dense models: little memory, yet work enough to hide a call's cost.
+_SPREAD_ENTRIES = 2**20
 #: What a solver accounts for when it has not run.
 _NO_WORK: tuple = ({}, None, 1, False)
 
@@ -43,6 +46,13 @@ class Models(NamedTuple):
 
     def only(self, step: int) -> "Models":
         return self._replace(values=self.values[[step]], intercepts=self.intercepts[[step]])
+
+    def batches(self) -> Iterator[tuple[slice, "Models"]]:
+        """Yield some models at a time, so few that they may be spread over all features."""
+        count = max(1, _SPREAD_ENTRIES // max(self.n_features * self.values.shape[1], 1))
+        for first in range(0, len(self.values), count):
+            own = slice(first, first + count)
+            yield own, self._replace(values=self.values[own], intercepts=self.intercepts[own])
 
     def dense(self, step: int) -> Floats:
         """Return one model's coefficients, with a row for each output."""
@@ -118,16 +128,6 @@ class Solutions:
         outcomes[:, OBJECTIVE] = objectives
         outcomes[:, GAP:TOLERATED] += _RISE_MARGIN * rises[:, None]
         self.models, self.history[2:4, -1] = rounded, outcomes[-1, :ERROR]
-
-
-def stacked(paths: list[Solutions], dtype: Any) -> tuple[Floats, Floats]:
-    """Return coefficients and intercepts over the strengths and then the outputs of all tasks."""
-    intercepts = np.hstack([path.models.intercepts for path in paths]).astype(dtype)
-    coefs, first = np.zeros((*intercepts.shape, paths[0].models.n_features), dtype), 0
-    for path in paths:
-        last = first + path.models.values.shape[1]
-        coefs[:, first:last, path.models.support], first = path.models.values, last
-    return coefs, intercepts
 
 
 def count_iterations(passes: Any, max_iter: int) -> Any:
