@@ -58,3 +58,16 @@ def assert_at_optimum(model, y, X=X, sample_weight=None):
     # The objective is only a report, so the model itself is compared too.
     np.testing.assert_allclose(model.coef_, exact.coef_, atol=3 * np.sqrt(model.tol))
     np.testing.assert_allclose(model.intercept_, exact.intercept_, atol=10 * np.sqrt(model.tol))
+
+
+def assert_same_search(search, lazy, local, lazy_params=None, local_params=None, atol=1e-3):
+    """Fit a search to lazy data, and compare it with the same search in memory."""
+    expected = clone(search).fit(*local, **local_params or {})
+    search = clone(search).fit(*lazy, **lazy_params or {})
+    assert search.plan_.rounds > 0
+    assert search.best_index_ == expected.best_index_
+    assert search.best_params_ == pytest.approx(expected.best_params_)
+    for name in ("split0_test_score", "mean_test_score"):
+        np.testing.assert_allclose(search.cv_results_[name], expected.cv_results_[name], atol=atol)
+    np.testing.assert_allclose(search.coef_, expected.coef_, atol=10 * atol)
+    return search, expected

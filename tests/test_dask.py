@@ -279,18 +279,15 @@ def test_score(name):
         skcd.ExpLossBoost(),
         skcd.GroupLassoClassifier(),
         skcd.LInfRegressor(),
-        skcd.ParallelLassoCV(),
-        skcd.ParallelElasticNetCV(),
-        skcd.GroupLassoBCDCV(),
-        skcd.SparseLogisticRegressionCV(),
-        skcd.PathSearchCV(skcd.ParallelLasso()),
+        skcd.PathSearchCV(skcd.ExpLossBoost()),
+        skcd.GroupLassoBCDCV(groups=2, standardize=True),
         skcd.GroupLassoBCD(groups=2, orthonormalize=True),
     ],
     ids=lambda estimator: type(estimator).__name__,
 )
 def test_the_rest_refuse_dask_input_without_reading_it(estimator):
     with pytest.raises(ValueError, match="cannot take Dask input"):
-        estimator.fit(unreadable(), LABELS)
+        estimator.fit(unreadable(), unreadable()[:, 0])
 
 
 def test_minimize_refuses_dask_input_without_reading_it():

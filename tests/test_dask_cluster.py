@@ -8,7 +8,7 @@ import pytest
 distributed = pytest.importorskip("distributed")
 
 import psutil  # noqa: E402
-from dask_cases import CASES, X, assert_at_optimum, budget, case, chunked  # noqa: E402
+from dask_cases import CASES, X, assert_at_optimum, assert_same_search, budget, case, chunked  # noqa: E402
 
 import skcd  # noqa: E402
 from skcd._distributed.cluster import Cluster  # noqa: E402
@@ -60,8 +60,15 @@ def test_path_and_prediction():
     np.testing.assert_allclose(model.fit(array, y).predict(array).compute(), model.predict(X))
 
 
-@pytest.mark.parametrize(("route", "fatal_round"), [("gathered", 1), ("partitioned", 6)])
-def test_a_worker_killed_in_mid_fit_costs_only_time(client, monkeypatch, route, fatal_round):
+@pytest.mark.parametrize("scoring", [None, "neg_log_loss"])
+def test_a_search_picks_the_same_strength(scoring):
+    model, y = case("logistic")
+    search = skcd.PathSearchCV(model, alphas=6, eps=0.01, cv=2, scoring=scoring)
+    assert_same_search(search, (chunked(storage="csr").persist(), chunked(y, 33)), (X, y))
+
+
+def kill_a_worker(client, monkeypatch, fatal_round):
+    """Return X on the workers, and a list that will hold the address of the one that is killed."""
     client.wait_for_workers(2, timeout=120)
     array = chunked().persist()
     distributed.wait(array)
@@ -77,9 +84,23 @@ def test_a_worker_killed_in_mid_fit_costs_only_time(client, monkeypatch, route, 
         return run(cluster, tasks)
 
     monkeypatch.setattr(Cluster, "run", run_after_a_kill)
+    return array, killed
+
+
+@pytest.mark.parametrize(("route", "fatal_round"), [("gathered", 1), ("partitioned", 6)])
+def test_a_worker_killed_in_mid_fit_costs_only_time(client, monkeypatch, route, fatal_round):
+    array, killed = kill_a_worker(client, monkeypatch, fatal_round)
     model, y = case("logistic")
     with budget(route):
         model.fit(array, y)
     assert len(killed) == 1
     assert killed[0] not in client.nthreads()
     assert_at_optimum(model, y)
+
+
+def test_a_search_survives_a_killed_worker(client, monkeypatch):
+    array, killed = kill_a_worker(client, monkeypatch, 3)
+    search, y = skcd.ParallelLassoCV(alphas=10, cv=3, tol=1e-8), case("lasso")[1]
+    assert_same_search(search, (array, y), (X, y))
+    assert len(killed) == 1
+    assert killed[0] not in client.nthreads()

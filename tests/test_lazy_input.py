@@ -312,7 +312,7 @@ def test_xarray(entry, backend):
 @pytest.mark.parametrize(
     ("solve", "takes_dask"),
     [
-        (lambda X, y: skcd.ParallelLassoCV(alphas=3, tol=1e-10).fit(X, y).coef_, False),
+        (lambda X, y: skcd.ParallelLassoCV(alphas=3, tol=1e-10).fit(X, y).coef_, True),
         (lambda X, y: skcd.lasso_path(X, y, alphas=3, tol=1e-10)[1], True),
         (lambda X, y: skcd.minimize(X, y, tol=1e-10).x, False),
     ],

@@ -9,8 +9,20 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
-from .._typing import MatrixLike
 from .detect import unwrap
+
+
+class Matched(da.Array):
+    """An X of known shape whose rows are in the order of the vectors that were read with it."""
+
+    #: What `empty_like` gave for the collection that it was made of.
+    header: Any
+
+
+def matched(array: da.Array, X: Any) -> Matched:
+    result = Matched(array.dask, array.name, array.chunks, meta=array._meta)
+    result.header = empty_like(X if is_frame(X) else array)
+    return result
 
 
 def is_frame(value: Any) -> bool:
@@ -72,6 +84,8 @@ def _with_known_width(array: da.Array) -> da.Array:
 def empty_like(X: Any) -> Any:
     """Return a local stand-in with X's columns and no rows, to check their number and names."""
     X = unwrap(X)
+    if isinstance(X, Matched):
+        return X.header
     float_dtype(X)
     if isinstance(X, da.Array):
         return np.empty((0, _with_known_width(X).shape[1]))
@@ -80,19 +94,18 @@ def empty_like(X: Any) -> Any:
     return pd.DataFrame(columns=X.columns)
 
 
-def named_like(X: Any, array: da.Array) -> Any:
-    """Give an array the column names of X, if that has any."""
-    if not is_frame(unwrap(X)):
-        return array
-    import dask.dataframe as dd
+def map_rows(
+    function: Callable[..., np.ndarray], X: Any, example: np.ndarray, vector: Any = None
+) -> da.Array:
+    """Apply a function to each band of rows and its part of any vector, lazily.
 
-    return dd.from_dask_array(array, columns=X.columns)
-
-
-def map_rows(function: Callable[[MatrixLike], np.ndarray], X: Any, example: np.ndarray) -> da.Array:
-    """Apply a function to each band of rows, lazily. ``example`` is one row of its result."""
+    ``example`` is one row of its result. With a vector, X must be `Matched`.
+    """
     array = _with_known_width(as_array(simplified(unwrap(X))))
     array = array.rechunk({1: -1}) if array.numblocks[1] > 1 else array
+    column = () if vector is None else (da.from_array(vector[:, None], (array.chunks[0], 1)),)
     axes = {"drop_axis": [1]} if example.ndim == 1 else {}
     chunks = (array.chunks[0], *((length,) for length in example.shape[1:]))
-    return array.map_blocks(function, chunks=chunks, dtype=example.dtype, meta=example[:0], **axes)
+    return da.map_blocks(
+        function, array, *column, chunks=chunks, dtype=example.dtype, meta=example[:0], **axes
+    )

@@ -5,28 +5,25 @@ from typing import Any
 from .detect import collect, is_dask, unwrap
 
 
-def together(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
-    """Return X, y and the weights, row for row, or raise if their rows cannot be matched.
+def together(X: Any, /, **vectors: Any) -> tuple[Any, dict[str, Any]]:
+    """Return X and the vectors, such as y, row for row, or raise if their rows cannot be matched.
 
-    y and the weights come to the client. A lazy X becomes a Dask array of known shape.
+    The vectors come to the client. A lazy X becomes a `Matched` array.
     """
-    X, y, sample_weight = map(unwrap, (X, y, sample_weight))
-    if not any(map(is_dask, (X, y, sample_weight))):
-        return X, y, sample_weight
+    X, vectors = unwrap(X), {name: unwrap(value) for name, value in vectors.items()}
+    if not any(map(is_dask, (X, *vectors.values()))):
+        return X, vectors
     from .rows import align
 
-    return align(X, y, sample_weight)
+    return align(X, vectors)
 
 
 def predictions_and_targets(
-    predict: Any, X: Any, y: Any, sample_weight: Any, offset: Any = None
-) -> tuple[Any, Any, Any]:
-    """Return ``predict(X)``, y and the weights on the client, row for row."""
-    # If X is lazy, this only checks the model and the columns.
-    predictions = predict(X) if offset is None else predict(X, offset=offset)
-    aligned, y, sample_weight = together(X, y, sample_weight)
+    predict: Any, X: Any, y: Any, sample_weight: Any, offset: Any = None, **others: Any
+) -> tuple[Any, ...]:
+    """Return ``predict(X)``, y, the weights and any other vectors on the client, row for row."""
     if is_dask(X):
-        from .arrays import named_like
-
-        predictions = collect(predict(named_like(X, aligned)))
-    return predictions, y, sample_weight
+        predict(X)  # checks the model and the columns before anything is read
+    X, vectors = together(X, y=y, sample_weight=sample_weight, offset=offset, **others)
+    offset = vectors.pop("offset")
+    return collect(predict(X) if offset is None else predict(X, offset=offset)), *vectors.values()

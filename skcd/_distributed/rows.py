@@ -16,7 +16,7 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from . import fingerprint
-from .arrays import as_array, float_dtype, is_frame, simplified, unique_name
+from .arrays import Matched, as_array, float_dtype, is_frame, matched, simplified, unique_name
 from .detect import is_dask
 
 #: Tasks of Dask DataFrames that put rows in the order in which they happen to arrive.
@@ -40,7 +40,7 @@ def _is_persisted(graph: dict, key: Any) -> bool:
 
 
 class _Source:
-    """X, y or the weights. ``lazy`` is the collection that computes it, if there is one."""
+    """X, or a vector such as y. ``lazy`` is the collection that computes it, if there is one."""
 
     def __init__(self, name: str, value: Any, simplify: bool) -> None:
         self.name, self.value = name, value
@@ -79,13 +79,13 @@ def _identifies_rows(source: _Source, parts: list[np.ndarray]) -> bool:
 
 
 def _check_pair(first: _Source, second: _Source, indexes: dict[str, list[np.ndarray]]) -> None:
-    pair, matched = (first, second), first.shuffles == second.shuffles
+    pair, agree = (first, second), first.shuffles == second.shuffles
     if first.settled and second.settled and first.settled.isdisjoint(second.settled):
-        matched = False  # each was persisted from a shuffle of its own
+        agree = False  # each was persisted from a shuffle of its own
     if first.name in indexes and second.name in indexes:
         left, right = (np.concatenate(indexes[source.name]) for source in pair)
         if np.array_equal(left, right):
-            matched = matched or all(
+            agree = agree or all(
                 _identifies_rows(source, indexes[source.name])
                 for source in pair
                 if source.shuffles or source.settled
@@ -95,7 +95,7 @@ def _check_pair(first: _Source, second: _Source, indexes: dict[str, list[np.ndar
                 f"{first.name} and {second.name} have the same index in different orders, so "
                 f"their rows do not match. {_REMEDY}"
             )
-    if not matched:
+    if not agree:
         raise ValueError(
             f"The rows of {first.name} and {second.name} cannot be matched: they do not come from "
             "the same Dask shuffle (as in merge, set_index, sort_values or groupby), and another "
@@ -158,18 +158,19 @@ def _survey(sources: list[_Source], array: da.Array | None) -> dict:
     return tasks
 
 
-def align(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
+def align(X: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Do the work of `matching.together`, in at most one pass over the data."""
-    vectors = {"y": y, "sample_weight": sample_weight}
-    vectors = {k: v for k, v in vectors.items() if v is not None and not np.isscalar(v)}
+    vectors = {k: v for k, v in given.items() if v is not None and not np.isscalar(v)}
+    are_local = not any(map(is_dask, vectors.values()))
+    if isinstance(X, Matched) and are_local:
+        return X, given
     if is_dask(X):
         float_dtype(X)  # refuses a wrong X before anything is read
     sources = _sources({"X": X} | vectors)
     shuffles = {name for source in sources for name in source.shuffles}
     array = as_array(sources[0].lazy) if is_dask(X) else None
-    is_known = array is not None and not np.isnan(array.shape).any()
-    if is_known and not shuffles and not any(map(is_dask, vectors.values())):
-        return array, y, sample_weight
+    if array is not None and not np.isnan(array.shape).any() and not shuffles and are_local:
+        return matched(array, X), given
 
     graph = {key: task for source in sources for key, task in source.graph.items()}
     keeps = array is not None and any(name.startswith(_UNREPEATABLE) for name in shuffles)
@@ -189,5 +190,5 @@ def align(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
     for pair in combinations(sources, 2):
         _check_pair(*pair, indexes)
     if array is not None:
-        X = _guarded(kept if keeps else array, found)
-    return X, found.get(("value", "y"), y), found.get(("value", "sample_weight"), sample_weight)
+        X = matched(_guarded(kept if keeps else array, found), X)
+    return X, {name: found.get(("value", name), value) for name, value in given.items()}

@@ -10,7 +10,7 @@ from .._engine.monitor import Monitor
 from .._engine.settings import Settings
 from .._losses.data_fit import SeparableFit
 from .._losses.exponential import ExponentialLoss
-from .._matrix.bins import bin_features, stump_scores
+from .._matrix.bins import Bins, bin_features, stump_scores
 from .._matrix.design import Design
 from .._matrix.stumps import StumpMatrix
 from .._typing import Floats, Indices
@@ -162,10 +162,10 @@ class ExpLossBoost(ProbabilityMixin, LinearClassifier):
             sizes = np.bincount(data.bins.features, sizes, data.X.shape[1])
         return model | {"feature_importances_": sizes / (sizes.sum() or 1.0)}
 
-    def _partial_scores(self, data: Data, X: Any, support: Indices, coefs: Floats) -> Floats:
-        if data.bins is None:
-            return super()._partial_scores(data, X, support, coefs)
-        return stump_scores(X, data.bins.features[support], data.bins.thresholds[support], coefs)
+    def _partial_scores(self, bins: Bins | None, X: Any, support: Indices, coefs: Floats) -> Floats:
+        if bins is None:
+            return super()._partial_scores(bins, X, support, coefs)
+        return stump_scores(X, bins.features[support], bins.thresholds[support], coefs)
 
     def _local_scores(self, X: Any) -> Floats:
         if not hasattr(self, "stumps_"):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 from sklearn.utils import check_array
 
-from .._distributed.matching import predictions_and_targets
+from .._distributed.matching import predictions_and_targets, together
 from .._engine.monitor import Monitor
 from .._engine.route import solver_for
 from .._engine.settings import Settings
@@ -102,6 +102,7 @@ class SparseCoxRegressor(ElasticNetMixin, LinearRegressor):
 
     _rules = RULES | OPTIONAL_GROUPS | {"ties": one_of("efron", "breslow")}
     _row_inputs = ("offset", "strata")
+    _takes_dask = True
     _scores_by_rank, _score_name = True, "concordance"
     fit_intercept = True  # the likelihood ignores it, and columns are centred along with it
     ties: str
@@ -265,12 +266,13 @@ class SparseCoxRegressor(ElasticNetMixin, LinearRegressor):
         ndarray of shape (n_samples, n_times)
             The probabilities.
         """
-        risks = np.asarray(self.predict(X, offset), dtype=np.float64)
+        X, given = together(X, offset=offset, strata=strata)
+        risks = np.asarray(self.predict(X, given["offset"]), dtype=np.float64)
         times = check_array(np.atleast_1d(times), ensure_2d=False, dtype=float, input_name="times")
         if times.ndim != 1:
             raise ValueError(f"times must be one list for all samples, got shape {times.shape}.")
         logs = np.empty((len(risks), len(times)))
-        for rows, own in self._by_stratum(strata, len(risks)):
+        for rows, own in self._by_stratum(given["strata"], len(risks)):
             steps = np.append(-np.inf, self.log_hazards_[own])
             places = self.event_times_[own].searchsorted(times, "right")
             logs[rows] = np.logaddexp.accumulate(steps)[places]
@@ -315,7 +317,9 @@ class SparseCoxRegressor(ElasticNetMixin, LinearRegressor):
             Among the pairs of an event and a sample that is known to outlive it, the share in which
             the event has the higher risk. Equal risks count a half, and no pairs give 0.5.
         """
-        risks, y, weights = predictions_and_targets(self.predict, X, y, sample_weight, offset)
+        risks, y, weights, strata = predictions_and_targets(
+            self.predict, X, y, sample_weight, offset, strata=strata
+        )
         y = check_survival(y)
         require_same_length(len(risks), y)
         weights = check_sample_weight(weights, len(y))

@@ -13,9 +13,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._distributed.detect import is_dask
-from ..._distributed.matching import predictions_and_targets
+from ..._distributed.matching import predictions_and_targets, together
 from ..._engine.monitor import Clock
 from ..._engine.settings import Settings
+from ..._matrix.bins import Bins
 from ..._typing import Floats, Indices, MatrixLike
 from ..tasks.penalised import TaskFactory
 from ..tasks.solutions import Solution, Start
@@ -33,7 +34,7 @@ from .validation import (
     check_real_targets,
     check_row_input,
     finite_matrix,
-    refuse_lazy,
+    refuse_dask,
 )
 
 Self = TypeVar("Self", bound="LinearEstimator")
@@ -45,12 +46,23 @@ def _feature_attributes(data: Data) -> dict[str, Any]:
     return {"n_features_in_": data.X.shape[1], **names}
 
 
+def with_offset(scores: Floats, offset: Any) -> Floats:
+    if offset is None:
+        return scores
+    if scores.size > len(scores):
+        raise ValueError(ONE_OFFSET)
+    return (scores.T + check_row_input("offset", offset, len(scores))).T
+
+
 def _score_chunk(
-    model: "LinearEstimator", convert: Callable, example: Floats, chunk: Any
+    model: "LinearEstimator", convert: Callable, example: Floats, chunk: Any, offsets: Any = None
 ) -> Floats:
     if chunk.shape[0] == 0:
         return example[:0]
-    return convert(model._local_scores(finite_matrix(model, chunk))).astype(example.dtype)
+    scores = model._local_scores(finite_matrix(model, chunk))
+    return convert(with_offset(scores, None if offsets is None else offsets[:, 0])).astype(
+        example.dtype
+    )
 
 
 class LinearEstimator(CallbackSupportMixin, Stored):
@@ -86,6 +98,11 @@ class LinearEstimator(CallbackSupportMixin, Stored):
 
     def _l1_share(self) -> float:
         return getattr(self, "l1_ratio", 1.0)
+
+    def _check_takes_dask(self) -> None:
+        """Raise, before anything is computed, if it cannot be fitted to a lazy X."""
+        if not self._takes_dask:
+            refuse_dask(type(self).__name__)
 
     def _check_targets(self, y: Any) -> np.ndarray:
         raise NotImplementedError
@@ -223,7 +240,9 @@ class LinearEstimator(CallbackSupportMixin, Stored):
     def _local_scores(self, X: MatrixLike) -> Floats:
         return X @ self.coef_.T + self.intercept_
 
-    def _partial_scores(self, data: Data, X: MatrixLike, support: Indices, coefs: Floats) -> Floats:
+    def _partial_scores(
+        self, bins: Bins | None, X: MatrixLike, support: Indices, coefs: Floats
+    ) -> Floats:
         """Return the scores, less intercepts, of models that have only some coefficients."""
         if isinstance(X, np.ndarray) and 2 * len(support) < X.shape[1]:
             return X[:, support] @ coefs.T
@@ -250,19 +269,22 @@ class LinearEstimator(CallbackSupportMixin, Stored):
     ) -> Any:
         """Return a function of the scores of each row, lazily if X is a Dask collection."""
         check_is_fitted(self, "coef_")
-        if offset is not None:
-            refuse_lazy("offset", X, offset)
-            scores = self._scores(X)
-            if scores.size > len(scores):
-                raise ValueError(ONE_OFFSET)
-            return convert((scores.T + check_row_input("offset", offset, len(scores))).T)
         if not is_dask(X):
-            return convert(self._local_scores(check_features(self, X)))
+            scores = self._local_scores(check_features(self, X))
+            if offset is not None:
+                scores = with_offset(scores, together(X, offset=offset)[1]["offset"])
+            return convert(scores)
         from ..._distributed import arrays
 
         validate_data(self, arrays.empty_like(X), reset=False, skip_check_array=True)
-        example = convert(self._local_scores(np.zeros((1, self.n_features_in_), self.coef_.dtype)))
-        return arrays.map_rows(partial(_score_chunk, copy(self), convert, example), X, example)
+        example = self._local_scores(np.zeros((1, self.n_features_in_), self.coef_.dtype))
+        if offset is not None:
+            example = with_offset(example, [0.0])
+            X, vectors = together(X, offset=offset)
+            offset = check_row_input("offset", vectors["offset"], X.shape[0])
+        example = convert(example)
+        score = partial(_score_chunk, copy(self), convert, example)
+        return arrays.map_rows(score, X, example, offset)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,7 +1,7 @@
 """Check the data of a fit or a prediction, without changing it or the estimator."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import scipy.sparse as sp
@@ -67,11 +67,14 @@ def is_plain(array: Any, ndim: int) -> bool:
     )
 
 
+def refuse_dask(name: str) -> NoReturn:
+    raise ValueError(f"{name} cannot take Dask input. If X fits in memory, pass X.compute().")
+
+
 def as_matrix(estimator: BaseEstimator | None, X: Any, n_threads: int) -> MatrixLike:
     X = unwrap(X)
     if is_dask(X):
-        name = "minimize" if estimator is None else type(estimator).__name__
-        raise ValueError(f"{name} cannot take Dask input. If X fits in memory, pass X.compute().")
+        refuse_dask("minimize" if estimator is None else type(estimator).__name__)
     # A sound sparse matrix bypasses scikit-learn too: converting a broken one could crash.
     is_sound = sp.issparse(X) and X.ndim == 2 and X.dtype.kind != "c" and min(X.shape) > 0
     if not is_sound and not is_plain(X, 2):
@@ -127,20 +130,18 @@ def check_data(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
     inputs = {name: value for name, value in inputs.items() if value is not None}
-    for name, value in inputs.items():
+    for name in inputs:
         require_taken(estimator, name)
-        refuse_lazy(name, X, value)
-    if is_dask(X) and estimator._takes_dask:
-        from ..._distributed import arrays
+    if is_dask(X):
         from ..._distributed.matrix import DaskMatrix
 
-        array, y, sample_weight = together(X, y, sample_weight)
-        matrix = DaskMatrix(array)
-        X = arrays.empty_like(X if arrays.is_frame(unwrap(X)) else array)
+        estimator._check_takes_dask()
+        array, inputs = together(X, y=y, sample_weight=sample_weight, **inputs)
+        matrix, X = DaskMatrix(array), array.header
     else:
         matrix = as_matrix(estimator, X, n_threads)
-        X, y, sample_weight = together(X, y, sample_weight)
-    y = estimator._check_targets(y)
+        X, inputs = together(X, y=y, sample_weight=sample_weight, **inputs)
+    y, sample_weight = estimator._check_targets(inputs.pop("y")), inputs.pop("sample_weight")
     require_same_length(matrix.shape[0], y)
     weights, scale = normalise(check_sample_weight(sample_weight, len(y)))
     inputs = {name: check_row_input(name, value, len(y)) for name, value in inputs.items()}
@@ -158,11 +159,6 @@ def require_same_length(n_samples: int, y: np.ndarray) -> None:
             f"Found input variables with inconsistent numbers of samples: X has {n_samples} and y "
             f"has {len(y)}."
         )
-
-
-def refuse_lazy(name: str, X: Any, values: Any) -> None:
-    if is_dask(X) or is_dask(values):
-        raise ValueError(f"{name} cannot be used with Dask input. Compute X and {name} first.")
 
 
 def check_row_input(name: str, values: Any, n_samples: int) -> np.ndarray:
@@ -192,7 +188,7 @@ def _feature_names(X: Any) -> np.ndarray | None:
 
 def check_real_targets(y: Any, multi_output: bool) -> Floats:
     if not (is_plain(y, 1) or (multi_output and is_plain(y, 2))):
-        y = together(None, y, None)[1]  # a lazy y that gets here belongs to an X in memory
+        y = together(None, y=y)[1]["y"]  # a lazy y that gets here belongs to an X in memory
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
         if not multi_output:
             y = column_or_1d(y, warn=True)

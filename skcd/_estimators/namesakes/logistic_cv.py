@@ -9,6 +9,7 @@ from sklearn.metrics import get_scorer
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
 
+from ..._distributed.matching import together
 from ..._typing import Floats, Indices
 from ..base.estimator import LinearEstimator
 from ..base.parameters import FLAG, check_parameters, one_of
@@ -220,7 +221,8 @@ class LogisticRegressionCV(SparsifiableMixin, ClassifierMixin, PathSearch):
             raise ValueError(
                 f"score got {sorted(score_params)}, which needs enable_metadata_routing=True."
             )
-        return get_scorer(self._scoring() or "accuracy")(self, X, y, **weights)
+        X, vectors = together(X, y=y, **weights)
+        return get_scorer(self._scoring() or "accuracy")(self, X, vectors.pop("y"), **vectors)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Route the metadata of ``fit`` to the splitter and the scorer, and that of ``score``."""

@@ -15,7 +15,8 @@ from ..base.validation import Data, normalise
 from ..tasks.solutions import PASSES, Solution, Solutions, count_iterations
 from .coefficients import sparse_rows
 from .path import Path
-from .path_scores import default_scores, mean_losses
+from .path_scores import default_scores, linear_scores, mean_losses
+from .remote_rows import RemoteRows
 from .scoring import Scorer
 
 #: A ridge's models have no zeros, so a fold solves and scores only about this many entries at once.
@@ -120,9 +121,17 @@ class Fold:
             scores = default_scores(estimator, data, paths, rows, self._weights[rows])
             if scores is not None:
                 return scores
-        score = scorer.on(self.data, rows)
         steps = range(len(paths[0].outcomes))
         models = (estimator._holding(_attributes(estimator, data, paths, step)) for step in steps)
+        if data.is_distributed:
+            X, known = (
+                RemoteRows(data.X, rows),
+                linear_scores(estimator, replace(data, inputs={}), paths, rows),
+            )
+            models = (X.scored_by(model, known[:, step]) for step, model in enumerate(models))
+        else:
+            X = data.X[rows]
+        score = scorer.on(self.data, rows, X)
         return np.array([score(model) for model in models])
 
 

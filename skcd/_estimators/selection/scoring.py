@@ -59,10 +59,10 @@ class Scorer:
             return cls(function, {})
         raise ValueError("With sample_weight, a scoring function must take sample_weight too.")
 
-    def on(self, data: Data, rows: Indices) -> Callable[[Any], float]:
-        """Return the function that scores a model on some rows of the data."""
+    def on(self, data: Data, rows: Indices, X: Any) -> Callable[[Any], float]:
+        """Return the function that scores a model on some rows of the data, which X holds."""
         options = {name: _cut(value, rows, len(data.y)) for name, value in self.metadata.items()}
-        X, y = data.X[rows], data.y[rows]
+        y = data.y[rows]
         inputs = {name: values[rows] for name, values in data.inputs.items()}
 
         def score(model: Any) -> float:

@@ -169,15 +169,14 @@ class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
         """
         clock, template = Clock(), self._template()
         check_parameters(type(self).__name__, vars(self), _RULES)
-        if is_dask(X):
-            raise ValueError(
-                f"{type(self).__name__} cannot take Dask input. regularization_path can."
-            )
-        X, y, sample_weight = together(X, y, sample_weight)
         (values, eps), variants = self._grid(), self._variants()
         length = count_values(values, f"{template._strength_name}s")
         estimators = [self._template()._holding(variant) for variant in variants]
         settings = [estimator._settings() for estimator in estimators][-1]
+        if is_dask(X):
+            template._check_takes_dask()
+        X, params = together(X, y=y, sample_weight=sample_weight, **params)
+        y, sample_weight = params.pop("y"), params.pop("sample_weight")
         inputs = {name: params.get(name) for name in template._row_inputs}
         y = self._check_targets(y)
         raw = check_data(template, X, y, sample_weight, settings.n_threads, **inputs)
@@ -189,7 +188,7 @@ class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
         scorer = None
         if not self._scores_by_squared_error():
             scorer = Scorer.build(template, self._scoring(), weights, for_scorer)
-        splits = splitter.split(raw.X, raw.y, **for_splitter)
+        splits = splitter.split(X if raw.is_distributed else raw.X, raw.y, **for_splitter)
         folds = [Fold(k, raw, split) for k, split in enumerate(splits)]
         if not folds:
             raise ValueError("cv gave no folds. A generator of splits is used up by one fit.")
@@ -239,7 +238,9 @@ class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
         n_threads, n_jobs = run.settings.n_threads, len(folds) * len(estimators)
         is_compiled = scorer is None or scorer.is_default
         least = THREADED_WORK / grids.shape[1] if is_compiled else _SCORED_ON_THREADS
-        n_workers = min(n_threads, n_jobs) if folds[0].data.X.size > least else 1
+        # On a cluster the folds take turns, as each may fill the client's budget.
+        is_worth_it = folds[0].data.X.size > least and not folds[0].data.is_distributed
+        n_workers = min(n_threads, n_jobs) if is_worth_it else 1
         settings = replace(run.settings, n_threads=n_threads // n_workers)
         n_kept = grids.size * len(folds) if getattr(self, "store_paths", True) else 0
         jobs = [

@@ -59,7 +59,7 @@ class GroupPenaltyMixin:
         limits = coefficient_limits(self.positive, self.bounds, size)
         spreads: Any = 1.0
         if self.orthonormalize or self.standardize:
-            self._check_basis(data)
+            self._check_basis()
             design = Design(data.matrix(n_threads), data.weights, self.fit_intercept)
             if self.orthonormalize:
                 inverse, basis = _roots(design, np.split(order, grouping.starts[1:-1]))
@@ -81,9 +81,12 @@ class GroupPenaltyMixin:
         norms = scaled_weights(norm, weights)
         return data, group_penalty(n_outputs * grouping.starts, norms, l1, ridge, limits), layout
 
-    def _check_basis(self, data: Data) -> None:
-        if data.is_distributed:
+    def _check_takes_dask(self) -> None:
+        super()._check_takes_dask()  # type: ignore[misc]
+        if self.groups is not None and (self.standardize or self.orthonormalize):
             raise ValueError("With groups, standardize and orthonormalize cannot take Dask input.")
+
+    def _check_basis(self) -> None:
         if self.orthonormalize and (self.l1_ratio or self.positive or self.bounds is not None):
             raise ValueError(
                 "orthonormalize=True mixes the coefficients of each group, so it needs l1_ratio=0, "
