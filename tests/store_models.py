@@ -44,6 +44,10 @@ def recipes():
         "ParallelElasticNetCV": (skcd.ParallelElasticNetCV(l1_ratio=[0.3, 0.9], **small), real),
         "GroupLassoBCDCV": (skcd.GroupLassoBCDCV(groups=groups, **small), real),
         "SparseLogisticRegressionCV": (skcd.SparseLogisticRegressionCV(Cs=[1, 3], cv=2), labelled),
+        "SparseLogisticRegressionCV-format2": (
+            skcd.SparseLogisticRegressionCV(Cs=[1, 3], cv=2),
+            labelled,
+        ),
         "PathSearchCV": (skcd.PathSearchCV(skcd.AcceleratedSVMDual(), alphas=[0.1, 1]), labelled),
     }
 

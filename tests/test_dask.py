@@ -277,7 +277,7 @@ def test_score(name):
     [
         skcd.BlockLeastSquares(),
         skcd.ExpLossBoost(),
-        skcd.GroupLassoClassifier(),
+        skcd.GroupLassoClassifier(standardize=True),
         skcd.LInfRegressor(),
         skcd.PathSearchCV(skcd.ExpLossBoost()),
         skcd.GroupLassoBCDCV(groups=2, standardize=True),

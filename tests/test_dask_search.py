@@ -68,17 +68,24 @@ def test_a_search_of_each_estimator(name):
 @pytest.mark.parametrize(
     ("search", "y"),
     [
-        (skcd.ParallelElasticNetCV(l1_ratio=[0.3, 0.9], **SMALL), Y),
-        (skcd.GroupLassoBCDCV(groups=2, **SMALL), TASKS),
-        (skcd.SparseLogisticRegressionCV(Cs=[0.1, 1], cv=2, scoring="neg_log_loss"), CLASSES),
-        (skcd.linear_model.MultiTaskLassoCV(**SMALL), TASKS),
-        (skcd.linear_model.LogisticRegressionCV(Cs=[0.01, 1], cv=2, scoring="roc_auc"), LABELS),
+        (skcd.ParallelElasticNetCV(l1_ratio=[0.3, 0.9], tol=1e-8, **SMALL), Y),
+        (skcd.GroupLassoBCDCV(groups=2, tol=1e-8, **SMALL), TASKS),
+        (
+            skcd.SparseLogisticRegressionCV(Cs=[0.1, 1], cv=2, tol=1e-8, scoring="neg_log_loss"),
+            CLASSES,
+        ),
+        (skcd.PathSearchCV(skcd.GroupLassoClassifier(groups=2, tol=1e-8), **SMALL), CLASSES),
+        (skcd.linear_model.MultiTaskLassoCV(tol=1e-8, **SMALL), TASKS),
+        (
+            skcd.linear_model.LogisticRegressionCV(Cs=[0.01, 1], cv=2, tol=1e-8, scoring="roc_auc"),
+            LABELS,
+        ),
     ],
     ids=lambda value: type(value).__name__,
 )
 def test_named_searches(search, y):
     data = chunked(chunks=(40, -1), storage="csc"), chunked(y, 33)
-    found, expected = assert_same_search(search.set_params(tol=1e-8), data, (X, y))
+    found, expected = assert_same_search(search, data, (X, y))
     assert found.score(*data) == pytest.approx(expected.score(X, y), abs=1e-4)
 
 

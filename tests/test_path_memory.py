@@ -56,6 +56,10 @@ def limit(monkeypatch, tmp_path):
     return set_limit
 
 
+def stored_search(name):
+    return pickle.loads((Path(__file__).parent / f"stored/{name}.pickle").read_bytes())["model"]
+
+
 def assert_same(sparse, dense):
     assert isinstance(sparse, sp.sparray)
     assert (sparse.dtype, sparse.nnz) == (dense.dtype, np.count_nonzero(dense))
@@ -144,7 +148,7 @@ def test_a_search_keeps_its_paths_sparse(limit):
 
 @pytest.mark.parametrize("name", ["SparseLogisticRegressionCV", "LogisticRegressionCV"])
 def test_a_search_that_was_stored_dense_keeps_its_paths(name):
-    search = pickle.loads((Path(__file__).parent / f"stored/{name}.pickle").read_bytes())["model"]
+    search = stored_search(name)
     assert search.coefs_paths_ is vars(search)["coefs_paths_"]
     for _ in ("as stored", "refitted"):
         dense, sparse = search.coefs_paths_, search.sparse_coefs_paths_
@@ -153,6 +157,11 @@ def test_a_search_that_was_stored_dense_keeps_its_paths(name):
         if not isinstance(dense, dict):
             assert_same(sparse, dense)
         assert "coefs_paths_" not in vars(search.fit(*classes(2)))
+
+
+def test_both_formats_hold_the_same_paths():
+    dense, sparse = (stored_search(f"SparseLogisticRegressionCV{end}") for end in ("", "-format2"))
+    assert_allclose(sparse.coefs_paths_[..., :-1], dense.coefs_paths_[..., :-1], atol=0.05)
 
 
 def test_a_ridge_search_in_legs_is_the_whole(monkeypatch):

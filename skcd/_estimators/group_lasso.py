@@ -217,6 +217,7 @@ class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier
     {fitted_attributes}
     """
 
+    _takes_dask = True
     _rules = RULES | {"loss": one_of("logistic", "squared_hinge")}
     loss: str
     predict_proba = available_if(_is_logistic)(ProbabilityMixin.predict_proba)
