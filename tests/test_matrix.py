@@ -25,12 +25,15 @@ SIZES = {
     "wide": (7, 67, 0.1, 16),
     "slabs": (203, 37, 0.3, 4),
     "threaded": (17_003, 41, 0.9, 0),
+    "short_rows": (1301, 53, 0.03, 2),
+    "indicators": (403, 29, 0.2, 3),
 }
 
 
 @cache
 def values(size):
-    return regression(*SIZES[size][:3])[0]
+    X = regression(*SIZES[size][:3])[0]
+    return (X != 0).astype(float) if size == "indicators" else X
 
 
 @cache
@@ -114,6 +117,24 @@ checks = pytest.mark.parametrize("check", [check_products, check_columns, check_
 @checks
 def test_stored_matrices(pair, check):
     check(*pair)
+
+
+@pytest.mark.parametrize("storage", ["csr", "csc"])
+@pytest.mark.parametrize("place", [0, 300, -1])
+def test_one_other_value_among_ones_is_read(storage, place):
+    X = LAYOUTS[storage](values("indicators"))
+    X.data[place] = 2
+    check_products(LocalMatrix(canonical(X, 2), 2), dense(X))
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc"])
+@pytest.mark.parametrize("known", [0, 11, 18])
+def test_a_few_gathered_columns_give_their_gram_matrix(layout, known):
+    X, ids = regression(3001, 700, 0.2)[0], np.arange(19) * 31
+    matrix, weights = LocalMatrix(canonical(LAYOUTS[layout](X), 2), 2, 2), integer_weights(3001) / 2
+    Quadratic(Design(matrix, None, False).surveyed(), Separable(19), ids=ids).gradient(weights)
+    expected = (weights * X[:, ids].T) @ X[:, ids]
+    assert_close(matrix.gram_matrix(ids, weights, known), expected[known:])
 
 
 def test_rows(pair):

@@ -117,3 +117,34 @@ def test_class_weights_are_liblinears(loss, intercept, class_weight, n_classes):
     search = PathSearchCV(model, alphas=[0.1], cv=2)
     for fitted in (model.fit(X, y, weights), search.fit(X, y, weights)):
         assert_allclose(fitted.decision_function(X), expected.decision_function(X), atol=1e-4)
+
+
+def sparse_classes(n_samples, n_features, n_entries):
+    rng, size = np.random.default_rng(0), n_samples * n_entries
+    columns = (n_features * rng.random(size) ** 2).astype(np.int32)
+    starts = np.arange(n_samples + 1, dtype=np.int32) * n_entries
+    X = sp.csr_array((rng.random(size) / np.sqrt(n_entries), columns, starts))
+    X.sum_duplicates()
+    scores = X @ rng.standard_normal(X.shape[1]) + 0.2 * rng.standard_normal(n_samples)
+    return X, np.where(scores > np.median(scores), 1, -1)
+
+
+@pytest.mark.parametrize("scaling", [None, 1.0])
+@pytest.mark.parametrize(
+    ("shape", "tol"), [((105_000, 1500, 4), 1e-4), ((6000, 9000, 180), 1e-10)], ids=["many", "long"]
+)
+def test_a_large_dual_solution_proves_its_gap_on_the_exact_data(shape, tol, scaling):
+    """Many short rows are streamed, and long ones are swept in single precision."""
+    (X, y), C = sparse_classes(*shape), 0.1
+    model = AcceleratedSVMDual(C, intercept_scaling=scaling, tol=tol, n_jobs=2).fit(X, y)
+    w, b, beta = model.coef_[0], model.intercept_[0], np.zeros(len(y))
+    beta[model.support_] = model.dual_coef_[0]
+    hinges = np.maximum(1 - y * (X @ w + b), 0)
+    primal = (w @ w + (b * b if scaling else 0)) / 2 + C * hinges.sum()
+    # An imbalance of the free intercept's constraint is charged at the intercept.
+    dual = y @ beta - w @ w / 2 - (beta.sum() ** 2 / 2 if scaling else b * beta.sum())
+    assert ((y * beta >= 0) & (y * beta <= C)).all()
+    assert_allclose(w, X.T @ beta, atol=1e-11)
+    assert model.objective_ == pytest.approx(primal, rel=1e-12)
+    assert primal - dual <= tol * primal
+    assert model.converged_

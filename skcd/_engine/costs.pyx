@@ -40,9 +40,12 @@ cdef double COLUMNS_PER_MEMBER = 30, ROWS_PER_MEMBER = 8
 cdef double GROWTH = 1.5  # new blocks for each free one, at most
 # Blocks that nearly violate come too, as the step to come may free them.
 cdef double PER_VIOLATOR = 1.3, PER_FREE_BLOCK = 0.1, EXTRA_BLOCKS = 6
+# The members that take little memory: so many, or one of so many blocks.
+cdef Py_ssize_t SMALL_SET = 20_000, BLOCKS_PER_MEMBER = 24
 
 cdef double PASSES_PER_FIT = 2, FIRST_PASSES = 3  # of a path and its start, gathering included
 cdef double DENSE_FIT_PASSES = 8  # more, if no working set can help
+cdef double MEMBER_COST = 4  # of an entry of a working set: its copy, and its own Gram matrix
 cdef double TALL = 2  # rows for each column, from which a Gram matrix is the smaller
 cdef int ROWS_PER_CURVATURE = 700, LEAST_SAMPLE = 20_000  # which leaves some to rare columns
 cdef int ROWS_PER_UNKNOWN = 10, SPARE_ROWS = 200  # in a batch, which should hold those on a kink
@@ -115,6 +118,10 @@ cdef Py_ssize_t n_joining(
     cdef double wanted = PER_VIOLATOR * n_violating + PER_FREE_BLOCK * n_free + EXTRA_BLOCKS
     # Leaving out less than half of the blocks saves less than the round that it may cost.
     return <Py_ssize_t>(wanted if takes_all or 2 * room > n_blocks else min(room, wanted))
+
+
+cdef Py_ssize_t largest_set(Py_ssize_t n_blocks) noexcept nogil:
+    return max(SMALL_SET, n_blocks // BLOCKS_PER_MEMBER)
 
 
 cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil:
@@ -192,6 +199,8 @@ cdef bint summary_pays(Matrix matrix, double n_fits, bint is_dense_fit) except -
     cdef double size = matrix.n_columns
     if matrix.n_rows < TALL * size or size > matrix.gram_capacity or is_cheap(matrix):
         return False
-    return 8 * size * size < matrix.n_bytes and matrix.whole_gram_cost() < check_cost(matrix, 1) * (
-        FIRST_PASSES + PASSES_PER_FIT * n_fits + DENSE_FIT_PASSES * is_dense_fit
+    cdef double n_passes = FIRST_PASSES + PASSES_PER_FIT * n_fits + DENSE_FIT_PASSES * is_dense_fit
+    cdef double members = MEMBER_COST * matrix.n_entries * min(FIRST_SIZE / size, 1.0)
+    return 8 * size * size < matrix.n_bytes and (
+        matrix.whole_gram_cost() < n_passes * check_cost(matrix, 1) + members
     )

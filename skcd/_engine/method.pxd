@@ -24,6 +24,7 @@ cdef class Method:
     cdef bint needs_lead_in
 
     cdef void forget(self) noexcept nogil
+    cdef bint needs_working_set(self, Point* point) except -1 nogil
     cdef int begin(self, Point* point) except -1 nogil
     cdef int follow_loss(self) except -1 nogil
     cdef int improve(self, Goal goal) except -1 nogil

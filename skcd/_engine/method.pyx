@@ -12,6 +12,9 @@ cdef class Method:
     cdef void forget(self) noexcept nogil:
         """Drop what was learnt, as the data has changed."""
 
+    cdef bint needs_working_set(self, Point* point) except -1 nogil:
+        return not self.is_global
+
     cdef int begin(self, Point* point) except -1 nogil:
         """Take up a point that has been evaluated, on a working set that has been chosen."""
         self.x.pick(point.coef, self.columns.ids)

@@ -193,7 +193,7 @@ cdef Py_ssize_t _improve(
     """Make a round, queue its points, and return the size of its working set."""
     cdef Py_ssize_t depth = _choose_depth(self, n_strengths), size = self.problem.penalty.n_blocks
     self.goal.hint.resize(0)
-    if not self.method.is_global:
+    if self.method.needs_working_set(&self.point):
         if depth > 1:
             self.problem.set_strength(strengths[depth - 1])
         self.working_set.choose(&self.point)

@@ -10,6 +10,7 @@
     non-smooth              any      otherwise                  Multipliers; if tall, RowSelection
     the same, on a cluster  any      none given                 that on one worker, by Delegation
     an SVM's, many features ridge    any but variable_metric    QuadraticMethod on SvmDual
+    the same, many samples  ridge    none given                 that, after Streaming
     any, once it crawls     any      none given                 the same steps on a RootHessian
 
 `_tactics` says which speed-ups a coordinate method may then use, and `_kernel` how it moves a
@@ -63,6 +64,7 @@ from .._kernels.variable_metric import VariableMetric
 from ..sampling import _sampler_for
 from .methods.direct import DirectMethod, QuadraticMethod
 from .methods.quasi_newton import QuasiNewton
+from .methods.streaming import Streaming
 from .path import Solver
 from .reductions.delegation import DelegatedProblem, Delegation
 from .reductions.row_selection import RelaxedProblem, RowSelection
@@ -76,6 +78,7 @@ cdef double WIDEST_KEPT = 3000, MOST_KEPT = 1e8, MOST_FACTOR_BYTES = 4e9
 cdef double FEW_FEATURES = 1000  # up to which Newton steps beat passes over an SVM's samples
 cdef double PARALLEL_ROWS = 0.9999  # of their squares in the mean row: the dual is ill-conditioned
 cdef double OUTSIZED = 1e8  # a column with so many times the usual squares drowns the dual's digits
+cdef double MANY_SAMPLES = 1e5  # from which a working set of them all takes a hundred megabytes
 cdef double UNCACHED_ENTRIES = 1e6  # from which a pass waits for memory
 cdef double SINGLE_RANGE = 1e16  # of squares whose entries keep all the digits of float32
 cdef double FEWEST_ROWS = 4000, BATCHES = 8  # that make a non-smooth problem tall
@@ -122,7 +125,14 @@ def svm_dual_solver(matrix, transposed, row_squares, loss, scaling, settings, Mo
     settings.check_size(matrix.shape[0])
     cdef WorkingSet working_set = WorkingSet(problem, settings.working_set)
     subproblem = _subproblem(working_set, working_set.penalty, settings)
-    return _solver(QuadraticMethod(working_set, subproblem, False), monitor, settings)
+    method = QuadraticMethod(working_set, subproblem, False)
+    cdef Matrix columns = working_set.design.matrix
+    if (
+        settings.is_default and settings.working_set and columns.is_local and columns.is_sparse
+        and columns.slab_bounds.size == 2 and columns.n_columns > MANY_SAMPLES
+    ):
+        method = Streaming(method, settings.seed)
+    return _solver(method, monitor, settings)
 
 
 def solver_for(

@@ -1,3 +1,5 @@
+from libc.stdint cimport int64_t
+
 from .array cimport Doubles
 from .residuals cimport Residual
 from .steps cimport Kernel, Sets, Step
@@ -25,4 +27,5 @@ cdef class Descent(Kernel):
     cdef Py_ssize_t set_width, workspace_width, n_sums, next_set
     cdef int[3] barrier
 
+    cdef int run_serially(self, const int64_t* blocks, Py_ssize_t count) except -1 nogil
     cdef void accelerate(self, double* lag, double share_of_blocks) noexcept nogil

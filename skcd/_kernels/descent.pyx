@@ -15,10 +15,10 @@ added in slab order, so the result does not depend on the number of threads.
 cimport cython
 from cython.parallel cimport parallel, threadid
 from libc.math cimport exp, sqrt
-from libc.stdint cimport intptr_t
+from libc.stdint cimport int64_t, intptr_t
 from libc.string cimport memcpy, memset
 
-from .lines cimport skcd_prefetch
+from .lines cimport request_place, skcd_prefetch
 from .residuals cimport LowRank, channel_of
 from .steps cimport SCRATCH_PER_COORDINATE, Sweep
 from .team cimport close_team_for, cut, meet, team_size
@@ -48,32 +48,43 @@ cdef class Descent(Kernel):
         self.lag, self.mix = lag, 0
         self.theta = self.share_of_blocks = share_of_blocks
 
+    cdef int run_serially(self, const int64_t* blocks, Py_ssize_t count) except -1 nogil:
+        """Visit blocks one by one, on a plain state."""
+        cdef int64_t[2] ends = [0, count]
+        _make_room(self, Sets(blocks, &ends[0], 1), 1, 1)
+        if can_tile(self.residual, &self.sweep):
+            return visit_in_tiles(self.residual, self.step, &self.sweep, self.sets)
+        _work_alone(self)
+        return 0
+
     cdef int run(self, Sets sets) except -1 nogil:
-        cdef Py_ssize_t k, largest = 0, n_slabs = self.residual.columns.n_slabs
-        cdef int team, n_threads = min(self.sweep.n_threads, n_slabs)
+        cdef Py_ssize_t k, largest = 0, first = sets.starts[0]
+        cdef int team, n_threads = min(self.sweep.n_threads, self.residual.columns.n_slabs)
         for k in range(sets.count):
             largest = max(largest, sets.starts[k + 1] - sets.starts[k])
-        self.sets, self.next_set = sets, 0
-        self.residual.state, self.residual.paired = self.sweep.state, self.lag != NULL
-        self.n_sums = self.residual.intercepts.size * (1 + self.residual.paired)
-        self.set_width = HEADER + min(largest * self.sweep.widest, self.sweep.size) + PADDING
-        self.workspace_width = (
-            self.sweep.size + self.n_sums + self.set_width + n_slabs
-            + SCRATCH_PER_COORDINATE * self.sweep.widest
-        )
-        self.shares.resize(2 * n_slabs * self.set_width)
-        self.workspaces.resize(n_threads * self.workspace_width)
-        if largest == n_threads == 1 and not (self.residual.paired or self.residual.normalised):
-            if can_tile(self.residual, &self.sweep):
-                return visit_in_tiles(self.residual, self.step, &self.sweep, sets)
-            _work_alone(self)
-            return 0
+        if largest == n_threads == 1 and self.lag == NULL and not self.residual.normalised:
+            return self.run_serially(sets.members + first, sets.starts[sets.count] - first)
+        _make_room(self, sets, largest, n_threads)
         while self.next_set < sets.count:
             self.barrier[0] = self.barrier[1] = self.barrier[2] = 0
             team = close_team_for(n_threads)
             with parallel(num_threads=team):
                 _work(self, threadid(), team_size())
         return 0
+
+
+cdef int _make_room(Descent self, Sets sets, Py_ssize_t largest, int n_threads) except -1 nogil:
+    cdef Py_ssize_t n_slabs = self.residual.columns.n_slabs
+    self.sets, self.next_set = sets, 0
+    self.residual.state, self.residual.paired = self.sweep.state, self.lag != NULL
+    self.n_sums = self.residual.intercepts.size * (1 + self.residual.paired)
+    self.set_width = HEADER + min(largest * self.sweep.widest, self.sweep.size) + PADDING
+    self.workspace_width = (
+        self.sweep.size + self.n_sums + self.set_width + n_slabs
+        + SCRATCH_PER_COORDINATE * self.sweep.widest
+    )
+    self.shares.resize(2 * n_slabs * self.set_width)
+    return self.workspaces.resize(n_threads * self.workspace_width)
 
 
 cdef inline Py_ssize_t _first_of(Descent self, Py_ssize_t block) noexcept nogil:
@@ -196,9 +207,7 @@ cdef inline void _look_ahead(
     j = _first_of(self, block)
     self.step.penalty.request(block)
     skcd_prefetch(<intptr_t>(self.sweep.stepsizes + block))
-    skcd_prefetch(
-        <intptr_t>(self.residual.columns.segments + j * self.residual.columns.n_slabs + slab)
-    )
+    request_place(&self.residual.columns, j, slab)
     skcd_prefetch(<intptr_t>(self.sweep.linear + j))
     skcd_prefetch(<intptr_t>(own.point + j))
     if own.leader:

@@ -158,6 +158,14 @@ cdef inline int64_t position_at(
     return segment.offset + (<const int64_t*><intptr_t>segment.indices)[k]
 
 
+cdef inline void request_place(const Lines* lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
+    """Start loading where a segment is."""
+    if lines.segments != NULL:
+        skcd_prefetch(<intptr_t>(lines.segments + line * lines.n_slabs + slab))
+    else:
+        skcd_prefetch(<intptr_t>(lines.starts + line))
+
+
 cdef inline void request(const Lines* lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
     """Start loading a segment; the processor streams the rest of a long one by itself."""
     cdef Segment segment = segment_of(lines, line, slab)

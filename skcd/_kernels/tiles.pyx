@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 
 from .array cimport Doubles
 from .dense cimport PACK
-from .lines cimport Segment, segment_of, skcd_prefetch
+from .lines cimport Segment, request_place, segment_of, skcd_prefetch
 from .residuals cimport LowRank
 from .steps cimport SCRATCH_PER_COORDINATE
 
@@ -87,7 +87,7 @@ cdef int visit_in_tiles(
 
 cdef inline void _request(Residual residual, const Sweep* sweep, Py_ssize_t first) noexcept nogil:
     cdef Py_ssize_t j, k
-    skcd_prefetch(<intptr_t>(residual.columns.segments + first * residual.columns.n_slabs))
+    request_place(&residual.columns, first, 0)
     if residual.intercepts.size:
         skcd_prefetch(<intptr_t>(residual.intercepts.factors + first))
     for k in range(sweep.widest // PACK + 2):

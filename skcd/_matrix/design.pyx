@@ -100,15 +100,7 @@ cdef class Design:
                 out[column * width + k] = coef[i * n_outputs + k]
 
     cdef void unpack(self, const double* packed, Py_ssize_t width, double* out) noexcept nogil:
-        cdef Py_ssize_t i, k, column, n_outputs = self.n_outputs
-        if n_outputs == 1 and self.order.size == 0:
-            for i in range(self.size):
-                out[i] = packed[i * width]
-            return
-        for i in range(self.matrix.n_columns):
-            column = self.order[i] if self.order.size else i
-            for k in range(n_outputs):
-                out[i * n_outputs + k] = packed[column * width + k]
+        _unpack_band(self, packed, width, 0, self.matrix.n_columns, out)
 
     cdef int multiply(self, const double* coef, double* out) except -1 nogil:
         """Write the predictions without intercepts."""
@@ -133,7 +125,7 @@ cdef class Design:
 
     cdef int correlate(self, double** vectors, Py_ssize_t count, double** out) except -1 nogil:
         """Write the products of the uncentred columns with several vectors, in one pass."""
-        cdef Py_ssize_t k, n_outputs = self.n_outputs, width = padded(count * n_outputs)
+        cdef Py_ssize_t n_outputs = self.n_outputs, width = padded(count * n_outputs)
         cdef const double* source = vectors[0]
         if count * n_outputs == 1:
             if not self.is_surveyed:
@@ -149,24 +141,27 @@ cdef class Design:
             source = self.unpacked.data
         self.packed.resize(self.matrix.n_columns * width)
         self.matrix.correlate(source, width, self.packed.data)
-        if n_outputs == 1 and self.order.size == 0:
-            _deinterleave(self, count, width, out)
-            return 0
-        for k in range(count):
-            self.unpack(self.packed.data + k * n_outputs, width, out[k])
+        _deinterleave(self, count, width, out)
         return 0
 
     cdef void centre(self, const double* slopes, double* gradient) noexcept nogil:
         """Turn a result of `correlate` into that of the centred columns."""
         cdef Py_ssize_t i, k, n_outputs = self.n_outputs
-        cdef double imbalance
-        for k in range(n_outputs if self.fit_intercept else 0):
-            imbalance = total(self.n_samples, slopes + k * self.n_samples)
+        cdef Py_ssize_t first = 0, count
+        cdef double[BAND] imbalances
+        cdef double mean
+        while self.fit_intercept and first < n_outputs:
+            count = min(BAND, n_outputs - first)
+            for k in range(count):
+                imbalances[k] = total(self.n_samples, slopes + (first + k) * self.n_samples)
             if n_outputs == 1:
-                axpy(self.size, -imbalance, self.means.data, gradient)
+                axpy(self.size, -imbalances[0], self.means.data, gradient)
                 return
             for i in range(self.matrix.n_columns):
-                gradient[i * n_outputs + k] -= imbalance * self.means[i * n_outputs + k]
+                mean = self.means.data[i * n_outputs]
+                for k in range(count):
+                    gradient[i * n_outputs + first + k] -= imbalances[k] * mean
+            first += count
 
     cdef void add_intercepts(self, const double* intercepts, double* predictions) noexcept nogil:
         cdef Py_ssize_t k
@@ -247,14 +242,29 @@ cdef void _interleave_band(
 cdef void _deinterleave(
     Design self, Py_ssize_t count, Py_ssize_t width, double** out
 ) noexcept nogil:
-    cdef Py_ssize_t band, i, k, size = self.size
-    cdef const double* packed = self.packed.data
-    cdef double* own
-    for band in range((size + BAND - 1) // BAND):
+    cdef Py_ssize_t band, k, size = self.matrix.n_columns, n_bands = (size + BAND - 1) // BAND
+    cdef int n_parts = parts_for(size * width, self.matrix.n_threads)
+    for band in prange(n_bands, num_threads=team_for(n_parts)):
         for k in range(count):
-            own = out[k]
-            for i in range(band * BAND, min(band * BAND + BAND, size)):
-                own[i] = packed[i * width + k]
+            _unpack_band(
+                self, self.packed.data + k * self.n_outputs, width, band * BAND,
+                min(band * BAND + BAND, size), out[k],
+            )
+
+
+cdef void _unpack_band(
+    Design self, const double* packed, Py_ssize_t width, Py_ssize_t first, Py_ssize_t last,
+    double* out,
+) noexcept nogil:
+    cdef Py_ssize_t i, k, column, n_outputs = self.n_outputs
+    if n_outputs == 1 and self.order.size == 0:
+        for i in range(first, last):
+            out[i] = packed[i * width]
+        return
+    for i in range(first, last):
+        column = self.order[i] if self.order.size else i
+        for k in range(n_outputs):
+            out[i * n_outputs + k] = packed[column * width + k]
 
 
 def require_finite(matrix, squares):

@@ -13,8 +13,9 @@ from .._kernels.lines cimport (
     Segment, Segments, Window, add_dots, add_lines, combine, dots, first_line, line_moments,
     listed_lines, parts_for, position_at, reading_cost, stored_lines,
 )
+from .._kernels.panel_gram cimport panel_gram_cost, write_gram_by_panels
 from .._kernels.team cimport cut
-from .._kernels.vectors cimport sort_places
+from .._kernels.vectors cimport count_nonzero, sort_places
 from .matrix cimport Ids, columns_gram_cost, count_up, ids_of, take_lines
 
 from .._kernels.pattern import holds_only_ones
@@ -30,6 +31,8 @@ cdef enum:
     LONG_COLUMN = 15
     LONG_RUN = 6  # passes
     WIDEST_BORDER = 64  # vectors that join a tile of a dense matrix
+
+cdef double PICKING_COST = 1.5  # passes, to find the entries of some columns in sparse rows
 
 
 cdef object _view_array(object array, Lines* out, int n_threads):
@@ -230,6 +233,15 @@ cdef class LocalMatrix(Matrix):
     cdef int gram(self, Ids ids, GramTask task) except -1 nogil:
         cdef GramSource source = GramSource(self.lines, ids.first, NULL, 0, self.n_rows, NULL)
         cdef Segments table
+        cdef Lines lines
+        cdef double n_rows = self.n_rows, cost
+        if self.is_sparse and self.holds(ids):
+            self.columns(ids, &table, &lines)
+            if task.weights != NULL:
+                n_rows = count_nonzero(self.n_rows, task.weights)
+            cost = _cost_by_rows(self, &lines, ids.count, n_rows, task.known)
+            if panel_gram_cost(&lines, task.known) < cost:
+                return write_gram_by_panels(&lines, task)
         if not (self.by_rows and (self.is_sparse or self.serves_in_place(ids))):
             self.columns(ids, &table, &source.lines)
             source.chosen = NULL
@@ -240,12 +252,11 @@ cdef class LocalMatrix(Matrix):
         cdef Segments table
         if not self.is_sparse:
             return dense_gram_cost(n_rows, ids.count, known)
-        if not self.serves_in_place(ids):
-            self.columns(ids, &table, &lines)
-        if not self.by_rows:
-            return columns_gram_cost(&lines, n_rows, known)
-        return self.pass_cost * n_rows / self.n_rows + sparse_gram_cost(
-            n_rows, lines.n_entries / <double>self.n_rows, ids.count, known
+        if self.serves_in_place(ids):
+            return _cost_by_rows(self, &lines, ids.count, n_rows, known)
+        self.columns(ids, &table, &lines)
+        return min(
+            panel_gram_cost(&lines, known), _cost_by_rows(self, &lines, ids.count, n_rows, known)
         )
 
     cdef bint holds(self, Ids ids) noexcept nogil:
@@ -283,7 +294,10 @@ cdef class LocalMatrix(Matrix):
     def fresh(self):
         if not self.by_rows:  # it has no cache
             return self
-        return LocalMatrix(self.array, self.most_threads, self.slab_bounds.size - 1)
+        return _on_same_lines(self, self.array, True, self.slab_bounds.size - 1)
+
+    def transposed(self, int n_slabs=0):
+        return _on_same_lines(self, self.array.T, not self.by_rows, n_slabs)
 
     def shifted(self, shifts, weights):
         """Return a copy with `shifts` subtracted from the rows of positive weight, at least."""
@@ -302,3 +316,21 @@ cdef class LocalMatrix(Matrix):
 
     def count_slabs(self):
         return self.slab_bounds.size - 1
+
+
+cdef LocalMatrix _on_same_lines(LocalMatrix self, array, bint by_rows, int n_slabs):
+    cdef LocalMatrix other = LocalMatrix(None, 1)
+    other.array, other.owner = array, self.owner
+    other.view(self.lines, by_rows, self.most_threads, n_slabs)
+    return other
+
+
+cdef double _cost_by_rows(
+    LocalMatrix self, const Lines* entries, Py_ssize_t size, double n_rows, Py_ssize_t known
+) noexcept nogil:
+    """Of a sparse Gram matrix as a sum over rows, for the columns that have these entries."""
+    if not self.by_rows:
+        return columns_gram_cost(entries, n_rows, known)
+    return PICKING_COST * self.pass_cost * n_rows / self.n_rows + sparse_gram_cost(
+        n_rows, entries.n_entries / <double>self.n_rows, size, known
+    )

@@ -31,6 +31,7 @@ cdef enum:
     CACHED_COLUMNS = 50_000  # whose coefficients stay in a core's own cache, in any order
     RARE = 12  # rows, of which fewer leave a column out of the cache between its uses
     N_BANDS = 60_000  # of rows, by which rare columns are sorted in 16 bits
+    SHORT_ROW = 16  # entries, which threads cannot share, and whose table would outweigh them
     AHEAD = 24  # entries between the prefetch of a label and its use
     PADDING = 16  # entries between the areas that different threads write
 
@@ -59,8 +60,10 @@ def transposed(LocalMatrix X, bint may_round=False):
         return LocalMatrix(np.ascontiguousarray(X.array).T, X.n_threads), None, None
     if not X.by_rows:
         X = LocalMatrix(X.array.tocsr(), X.n_threads)
+    if X.n_entries < SHORT_ROW * X.n_rows:
+        return X.transposed(1), None, None
     if X.count_slabs() == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):
-        return LocalMatrix(X.array.T, X.n_threads), None, None
+        return X.transposed(), None, None
     n_slabs = X.count_slabs()
     merges = X.array.dtype.itemsize == 8  # a merged entry would be rounded in single precision
     shared = _shared_columns(&X.lines, X.n_threads, merges)

@@ -7,9 +7,8 @@ from libc.string cimport memcpy, memset
 
 from .._kernels.dense cimport PACK, next_ridge, padded, row_of, stride_for
 from .._kernels.gram cimport GramSource, GramTask, dense_gram_cost, mirror, write_gram
-from .._kernels.lines cimport (
-    Lines, Segment, Window, add_dots, add_lines, combine, listed_lines, parts_for,
-)
+from .._kernels.lines cimport Lines, Segment, Window, add_lines, combine, listed_lines, parts_for
+from .._kernels.panel_gram cimport write_panel_products
 from .._kernels.residuals cimport GramResidual, LowRank
 from .._kernels.team cimport team_for
 from .._kernels.vectors cimport axpy, dot, pick, rescale
@@ -283,10 +282,9 @@ cdef double _panel_cost(GramHessian self) except -1 nogil:
 cdef void _link_panel(
     GramHessian self, const Lines* lines, Py_ssize_t first, double* panel
 ) noexcept nogil:
-    cdef Py_ssize_t a, k, slab, last = min(first + PACK, lines.count)
+    cdef Py_ssize_t k, slab, last = min(first + PACK, lines.count)
     cdef Py_ssize_t height = (<Linkage>self.source.curvature.linkage).panel_height
     cdef double* images = panel + height * PACK
-    cdef double* products = images + height * PACK
     cdef double[PACK * PACK] units
     for k in range(PACK * PACK):
         units[k] = k % (PACK + 1) == 0
@@ -296,11 +294,10 @@ cdef void _link_panel(
     (<Linkage>self.source.curvature.linkage).apply_to_panel(
         self.source.curvature.links.data, panel, images
     )
-    memset(products, 0, last * PACK * sizeof(double))
-    add_dots(lines, Window(0, last, 0, lines.length), images, PACK, products)
-    for k in range(first, last):
-        for a in range(k + 1):
-            self.buffer.data[k * self.spacing + a] = products[a * PACK + k - first]
+    write_panel_products(
+        lines, first, images, images + height * PACK, self.buffer.data + first * self.spacing,
+        self.spacing,
+    )
 
 
 cdef int _couple(GramHessian self, GramTask task, Integers* members) except -1 nogil:

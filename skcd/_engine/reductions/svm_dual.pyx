@@ -9,15 +9,16 @@ where -β_i / C_i is within the limits of the loss's slope.
 A penalised intercept adds ρ (Σ β)² / 2, with ρ the square of `intercept_scaling`. A free one adds
 the constraint Σ β = 0, which is met by the method of multipliers: the same term, re-centred.
 
-A point's `coef` is β, its `predictions` are w as the transpose has it, its `slopes` are -β, and its
-`loss` is the whole primal objective. The strength is 1 / C, and results are given over C.
+A point's `coef` is β, its `predictions` are w as the transpose has it, and its `loss` is the whole
+primal objective. Only a start has `slopes`, which are -β. The strength is 1 / C, and results are
+given over C.
 """
 
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
-from ..._kernels.array cimport Doubles, Integers, read_doubles, read_integers
-from ..._kernels.vectors cimport add_constant, dot, peak, rescale, total, total_size
+from ..._kernels.array cimport Doubles, Integers, doubles_of, read_integers
+from ..._kernels.vectors cimport add_constant, dot, mix, peak, rescale, total, total_size
 from ..._losses.data_fit cimport DataFit
 from ..._losses.non_smooth cimport NonSmoothFit
 from ..._matrix.design cimport Design
@@ -49,7 +50,10 @@ cdef class SvmDual(Problem):
     cdef const double* labels
     cdef const double* weights
     cdef Integers shared, places
-    cdef Doubles row_squares, scores, model
+    cdef const double* row_squares
+    cdef Py_ssize_t n_samples
+    cdef object owner
+    cdef Doubles scores, model
     cdef bint is_free, is_mirrored, is_packed, is_rounded
     cdef double centre, stiffness, C
 
@@ -67,7 +71,8 @@ cdef class SvmDual(Problem):
             self.smooth, shape = loss, loss.loss.conjugate_shape()
             self.labels, self.weights = self.smooth.targets, self.smooth.weights
         self.shape, self.is_mirrored = Term(shape[2], shape[3], -shape[1], -shape[0]), shape[4]
-        read_doubles(&self.row_squares, row_squares)
+        self.owner, self.n_samples = row_squares, rows.n_rows
+        self.row_squares = doubles_of(row_squares, rows.n_rows)
         read_integers(&self.shared, shared)
         read_integers(&self.places, places)
         self.scores.fill(rows.n_rows, 0)
@@ -80,7 +85,7 @@ cdef class SvmDual(Problem):
         return self._terms()[i].upper if beta > 0 else -self._terms()[i].lower
 
     cdef int set_strength(self, double strength) except -1 nogil:
-        cdef Py_ssize_t i, n = self.row_squares.size
+        cdef Py_ssize_t i, n = self.n_samples
         cdef double cost, costs = 0, typical = 0
         cdef Term term
         (<Separable>self.penalty).expand()
@@ -97,25 +102,25 @@ cdef class SvmDual(Problem):
             cost = self.null_loss / costs if self.shape.l2 == 0 else 1
             self.stiffness = (typical + LEAST_PULL * cost) / costs
         self.constant = sqrt(self.stiffness)
-        self.design.squares.copy(self.row_squares)
+        self.design.squares.assign(self.row_squares, n)
         add_constant(n, self.stiffness, self.design.squares.data)
         return self.measure_blocks()
 
     cdef int start(self, Point* point, bint is_warm) except -1 nogil:
         """Only the slopes and the intercept of a warm start are of use."""
-        if is_warm and point.slopes.size == self.row_squares.size:
+        if is_warm and point.slopes.size == self.n_samples:
+            point.coef.copy(point.slopes)
+            rescale(self.n_samples, -1, point.coef.data)
             return self.carry(point)
-        point.coef.fill(self.row_squares.size, 0)
+        point.coef.fill(self.n_samples, 0)
         self.centre = 0
         return self.evaluate(point, 1)
 
     cdef int carry(self, Point* point) except -1 nogil:
         """After a change of C, the best multiple of the old solution is a far better start."""
-        cdef Py_ssize_t i, n = point.slopes.size
+        cdef Py_ssize_t i, n = self.n_samples
         cdef double bend, factor = INFINITY
-        point.coef.copy(point.slopes)
         cdef double* beta = point.coef.data
-        rescale(n, -1, beta)
         self.penalty.project(beta)
         self.centre = self.is_free * (point.intercepts[0] - self.stiffness * total(n, beta))
         point.predictions.resize(self.design.n_rows)
@@ -134,7 +139,7 @@ cdef class SvmDual(Problem):
         return self.evaluate(point, 1)
 
     cdef int evaluate(self, Point* point, Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t i, n = point.coef.size
+        cdef Py_ssize_t n = point.coef.size
         cdef Py_ssize_t size = self.rows.n_columns if self.is_rounded else self.design.n_rows
         cdef const double* beta = point.coef.data
         point.predictions.fill(size, 0)
@@ -160,33 +165,35 @@ cdef class SvmDual(Problem):
             square += pull * imbalance
             point.bound -= pull * imbalance / 2
         point.loss = square / 2 + self.C * self.loss_of(self.scores.data)
-        point.slopes.resize(n)
-        for i in range(n):
-            point.gradient[i], point.slopes[i] = point.gradient[i] + pull - self.labels[i], -beta[i]
+        mix(n, 1, point.gradient.data, -1, self.labels, pull, point.gradient.data)
         return 0
+
+    cdef Doubles* slopes_of(self, Point* point) noexcept nogil:
+        mix(self.n_samples, -1, point.coef.data, 0, NULL, 0, self.scores.data)
+        return &self.scores
 
     cdef int _balance(self, double* intercept) except -1 nogil:
         cdef double shift
-        self.work.resize(self.scores.size)
         if self.sharp is not None:
             shift = self.sharp.best_shift(self.scores.data)
             add_constant(self.scores.size, shift, self.scores.data)
             intercept[0] += shift
         else:
+            self.work.resize(self.n_samples)
             self.smooth.balance(self.scores.data, intercept, self.work.data, BALANCE)
         return 0
 
     cdef double loss_of(self, const double* scores) except? -1 nogil:
-        self.work.resize(self.row_squares.size)
         if self.sharp is not None:
             return self.sharp.exact(scores)
+        self.work.resize(self.n_samples)
         return self.smooth.evaluate(scores, self.work.data, NULL)
 
     cdef double _cost_of_repair(
         self, const double* beta, const double* scores, double imbalance
     ) except? -1 nogil:
         """Bound the dual value that is lost in moving to a feasible point with Σ β = 0."""
-        cdef Py_ssize_t i, n = self.row_squares.size
+        cdef Py_ssize_t i, n = self.n_samples
         cdef double size, limit, move, slope = 0, length = 0, bend = 0
         if imbalance == 0:
             return 0
@@ -227,7 +234,7 @@ cdef class SvmDual(Problem):
     cdef double objective(self, Point* point) except? -1 nogil:
         """At a primal model."""
         cdef double square = dot(point.coef.size, point.coef.data, point.coef.data)
-        self.scores.resize(self.row_squares.size)
+        self.scores.resize(self.n_samples)
         self.rows.multiply(point.coef.data, 1, self.scores.data)
         add_constant(self.scores.size, point.intercepts[0], self.scores.data)
         if self.stiffness and not self.is_free:
