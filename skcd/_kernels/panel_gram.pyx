@@ -11,14 +11,18 @@ from .dense cimport PACK, padded
 from .lines cimport Segment, Window, add_dots, parts_for, position_at, segment_of, value_at
 from .team cimport team_for
 
-cdef double PRODUCT_COST = 2  # of an entry with a row of the panel
-cdef double CLEARING_COST = 4  # of such a row
+# Of an entry with a row of a panel that is in the cache, and what a row beyond it adds.
+cdef double PRODUCT_COST = 3, MISS_COST = 8, CACHED_ROWS = 10_000
+cdef double CLEARING_COST = 10  # of such a row
+cdef int SPREADING = 2  # products that it costs to put a column into the panel and take it out
 
 
 cdef double panel_gram_cost(const Lines* columns, Py_ssize_t known) noexcept nogil:
     cdef double n_panels = padded(columns.count - known) // PACK
     cdef double share = min((columns.count + known + PACK) / (2.0 * columns.count + 1), 1.0)
-    return PRODUCT_COST * n_panels * share * columns.n_entries + CLEARING_COST * columns.length
+    cdef double n_passes = n_panels * (share + SPREADING * PACK / (columns.count + 1.0))
+    cdef double each = PRODUCT_COST + MISS_COST * max(1 - CACHED_ROWS / columns.length, 0.0)
+    return each * n_passes * columns.n_entries + CLEARING_COST * columns.length
 
 
 cdef int write_gram_by_panels(const Lines* columns, GramTask task) except -1 nogil:

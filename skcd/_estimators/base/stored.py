@@ -75,6 +75,15 @@ class Stored(BaseEstimator):
         # A parameter that is newer than the stored model takes its default.
         super().__setstate__({**defaults(self.__class__), **state})
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters, and with ``deep`` those of any estimator among them."""
+        # scikit-learn reads the signature at every call, which takes as long as a small fit.
+        if not is_ours(self):
+            return dict(super().get_params(deep))
+        params = {name: getattr(self, name) for name in _parameter_names(self.__class__)}
+        is_nested = deep and any(hasattr(value, "get_params") for value in params.values())
+        return dict(super().get_params(deep)) if is_nested else params
+
     def _store(self, arguments: dict[str, Any]) -> None:
         """Keep the arguments of ``__init__``, given as its ``locals()``."""
         self.__dict__.update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
@@ -99,6 +108,11 @@ def defaults(cls: type) -> dict[str, Any]:
 def _signature_defaults(cls: type) -> dict[str, Any]:
     parameters = inspect.signature(cls).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+
+@cache
+def _parameter_names(cls: type) -> list[str]:
+    return sorted(inspect.signature(cls).parameters)
 
 
 def with_shared_parameters(cls: type, source: Any, **own: Any) -> Any:
