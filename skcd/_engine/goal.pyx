@@ -17,6 +17,7 @@ cdef double CHEAP_PATIENCE = 1e6  # more than a small subproblem takes
 cdef double LONGEST_WAIT = 50  # in patiences: however slow the progress, come up for a check
 # The same for one quadratic model, which is worth about what it cost to set up.
 cdef double STEP_FINAL = 0.1, STEP_SHARE = 0.3, STEP_PATIENCE = 0.6
+cdef double MODEL_LIFE = 4  # strengths of a path that the Gram matrix of a smooth loss may serve
 
 
 @cython.final
@@ -49,7 +50,8 @@ cdef class Goal:
         self.final, self.interim = min(outer.final, STEP_FINAL * error), STEP_SHARE * error
         self.patience = STEP_PATIENCE * (setup_cost + LEAST_PATIENCE)
         _wait_if_cheap(self)
-        self.spent, self.is_step, self.reuse = 0, True, 1
+        self.spent, self.is_step = 0, True
+        self.reuse = 1 if self.working_set.problem.fit.piecewise else min(outer.reuse, MODEL_LIFE)
         self.hint.swap(outer.hint)
         return outer.hint.resize(0)
 

@@ -21,7 +21,7 @@ from libc.string cimport memcpy, memset
 from .lines cimport request_place, skcd_prefetch
 from .residuals cimport LowRank, channel_of
 from .steps cimport SCRATCH_PER_COORDINATE, Sweep
-from .team cimport close_team_for, cut, meet, team_size
+from .team cimport cut, meet, team_for, team_size
 from .tiles cimport can_tile, visit_in_tiles
 
 
@@ -67,7 +67,7 @@ cdef class Descent(Kernel):
         _make_room(self, sets, largest, n_threads)
         while self.next_set < sets.count:
             self.barrier[0] = self.barrier[1] = self.barrier[2] = 0
-            team = close_team_for(n_threads)
+            team = team_for(n_threads)
             with parallel(num_threads=team):
                 _work(self, threadid(), team_size())
         return 0

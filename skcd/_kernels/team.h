@@ -34,6 +34,7 @@ static int skcd_crowded(void) { return skcd_now() < skcd_crowded_until; }
 #define SKCD_STALL_SHARE 0.3     /* of wall time that stalls may take */
 #define SKCD_STALL_ALLOWANCE 0.03 /* seconds beyond that share */
 #define SKCD_SOLO_SECONDS 0.5
+#define SKCD_ROLL_SECONDS 1e-4   /* between roll calls, which take a hundredth of that */
 
 static void skcd_record_stall(double seconds, double now) {
     /* Races between threads only blur an estimate. */
@@ -42,6 +43,17 @@ static void skcd_record_stall(double seconds, double now) {
     excess = (left > 0 ? left : 0) + (seconds < 0.01 ? seconds : 0.01);
     updated = now;
     if (excess > SKCD_STALL_ALLOWANCE) skcd_crowded_until = now + SKCD_SOLO_SECONDS;
+}
+
+/* Waits for a team to turn up, as its work would have to, and notes if that took long. */
+static void skcd_call_roll(int team) {
+    static thread_local double called_at = -1;
+    const double start = skcd_now();
+    if (start < called_at + SKCD_ROLL_SECONDS) return;
+#pragma omp parallel num_threads(team)
+    __atomic_thread_fence(__ATOMIC_RELAXED);
+    called_at = skcd_now();
+    if (called_at - start > SKCD_STALL) skcd_record_stall(called_at - start, called_at);
 }
 
 /* `state` is three zeroed ints. Returns, to every thread alike, whether to disband. */
@@ -70,6 +82,8 @@ static int skcd_barrier(int *state, int team) {
     return now & 1;
 }
 #else
+static void skcd_call_roll(int team) {}
+
 static int skcd_barrier(int *state, int team) {
 #if SKCD_OPENMP
 #pragma omp barrier

@@ -1,5 +1,4 @@
 cdef int team_for(Py_ssize_t n_parts) noexcept nogil
-cdef int close_team_for(Py_ssize_t n_parts) noexcept nogil
 cdef void allow_vector_threads(int n_threads) noexcept nogil
 cdef int vector_team() noexcept nogil
 cdef int take_widest_team() noexcept nogil

@@ -12,6 +12,7 @@ cdef extern from "team.h" nogil:
     int omp_get_num_procs()
     double skcd_now()
     int skcd_crowded()
+    void skcd_call_roll(int team)
     int skcd_barrier(int* state, int team)
     const double SKCD_WARY_SECONDS
     double skcd_wary_until
@@ -56,12 +57,10 @@ cdef int team_for(Py_ssize_t n_parts) noexcept nogil:
     if n_parts <= 1 or forked:
         return 1
     skcd_widest_team = max(skcd_widest_team, <int>min(n_parts, n_cores))
-    return skcd_room_for(<int>min(n_parts, n_cores))
-
-
-cdef int close_team_for(Py_ssize_t n_parts) noexcept nogil:
-    """The size of a team that will meet often, which only pays while each has a core."""
-    return 1 if skcd_crowded() else team_for(n_parts)
+    cdef int team = 1 if skcd_crowded() else skcd_room_for(<int>min(n_parts, n_cores))
+    if team > 1:
+        skcd_call_roll(team)
+    return team
 
 
 cdef void allow_vector_threads(int n_threads) noexcept nogil:

@@ -8,7 +8,7 @@ from .._kernels.array cimport Arena
 from .._kernels.dense cimport PACK, stride_for
 from .._kernels.gram cimport GramTask, mirror
 from .._kernels.lines cimport (
-    Lines, Segment, Segments, position_at, segment_of, stored_lines, value_at
+    Lines, Segment, Segments, position_at, request, segment_of, stored_lines, value_at
 )
 from .._kernels.random cimport normal
 from .._kernels.team cimport cut, team_for
@@ -16,6 +16,7 @@ from .._kernels.vectors cimport axpy, total
 from .matrix cimport count_up, ids_of
 
 cdef Py_ssize_t MAX_FACTORISED = 1000
+cdef Py_ssize_t LOOKAHEAD = 4  # rows between a prefetch and its use
 cdef double MOST_LEVERAGE = 0.1  # the cap, for a row along a direction that the sample has missed
 
 
@@ -39,6 +40,7 @@ cdef class RowSubset(LocalMatrix):
         self.indices.resize(lines.n_entries * self.stores_indices)
         self.starts.fill(1, 0)
         for i in range(lines.count):
+            request(&lines, min(i + LOOKAHEAD, lines.count - 1), 0)
             row = segment_of(&lines, i, 0)
             for k in range(row.size):
                 self.values[filled + k] = value_at(&lines, &row, k)

@@ -2,8 +2,8 @@
 
 A dual problem depends on X only through the products between its rows, so sparse features may be
 renumbered and rotated. Frequent ones are put side by side, where they stay in the cache, and dealt
-out evenly among the slabs. Rare ones lie with the others of a row that uses them, and those that only
-one row has are merged into one for that row.
+out evenly among the slabs. Rare ones lie with the others of a row that uses them, and those that
+only one row has are merged into one for that row.
 """
 
 import numpy as np
