@@ -345,3 +345,14 @@ def test_fits_repeat_on_threads_and_leave_the_chunks_alone(route):
         first, second = (case("group-lasso")[0].fit(array, Y).coef_ for _ in range(2))
     np.testing.assert_array_equal(first, second)
     np.testing.assert_array_equal(array.compute(), X)
+
+
+@pytest.mark.parametrize("size", [0.05, 3.0], ids=["ones_first", "values_first"])
+def test_columns_of_ones_are_fetched_beside_others(size):
+    rng = np.random.default_rng(0)
+    X = (rng.random((600, 1500)) < 0.04).astype(float)
+    X[:, 0] = size * rng.standard_normal(600)
+    y = X[:, :200] @ rng.standard_normal(200) + 0.1 * rng.standard_normal(600)
+    lazy = da.from_array(sp.csr_array(X), chunks=(300, -1), asarray=False)
+    model, expected = (skcd.ParallelLasso(0.001, tol=1e-8).fit(each, y) for each in (lazy, X))
+    assert model.objective_ == pytest.approx(expected.objective_, rel=1e-7)

@@ -11,7 +11,7 @@ from problems import LAYOUTS, classes, data_for, integer_weights, regression
 from reference import assert_optimal
 from sklearn.linear_model import Lasso, LogisticRegression, MultiTaskLasso
 
-from skcd import GroupLassoBCD, GroupLassoClassifier, SparseLogisticRegression
+from skcd import GroupLassoBCD, GroupLassoClassifier, SparseLogisticRegression, regularization_path
 
 METHODS = [
     *({"metric": metric} for metric in ("variable", "fixed", "lipschitz", "short")),
@@ -251,3 +251,21 @@ def test_a_pass_over_shared_columns_is_serial_descent(n_outputs, dtype, fit_inte
             residual, expected[j] = residual - np.outer(column, new - expected[j]), new
     assert expected.any()
     assert_allclose(model.coef_.T, expected, atol=1e-6 if dtype == np.float32 else 1e-12)
+
+
+@pytest.mark.parametrize("layout", ["C", "csr"])
+def test_a_tall_path_with_interleaved_groups_reports_its_objectives(layout):
+    rng, groups = np.random.default_rng(0), np.arange(40) % 4
+    X = rng.standard_normal((12_000, 40))
+    signs = np.where(0.3 * X.sum(axis=1) > rng.logistic(size=len(X)), 1, -1)
+    model, alphas = GroupLassoClassifier(groups=groups, tol=1e-2), np.geomspace(3e-2, 1e-3, 6)
+    path = regularization_path(model, LAYOUTS[layout](X), signs, alphas=alphas)
+    coefs = path.coefs[:, 0]
+    losses = np.logaddexp(0, -signs * (coefs @ X.T + path.intercepts)).mean(axis=1)
+    norms = sum(np.linalg.norm(coefs[:, groups == group], axis=1) for group in range(4))
+    assert_allclose(path.objectives, losses + alphas * np.sqrt(10) * norms, rtol=1e-11)
+
+
+def test_a_named_stepsize_rule_is_not_overshot():
+    X, Y = np.split(np.random.default_rng(0).standard_normal((100, 3004)), [3000], axis=1)
+    assert GroupLassoBCD(0.01, eso="max_degree").fit(X, Y).plan_.beta >= 1

@@ -172,7 +172,7 @@ def test_a_design_measures_its_coordinates(layout, fit_intercept):
 
 def test_the_transpose_keeps_the_products_of_rows(pair):
     matrix, X = pair
-    A, columns, places = transposed(matrix)
+    A, columns, places, _ = transposed(matrix)
     rng = np.random.default_rng(0)
     for shape in (len(X), (len(X), 3)):
         duals = rng.standard_normal(shape)

@@ -205,3 +205,13 @@ def test_a_ridge_path_counts_the_columns_in_use(limit):
 def test_an_absurd_count_of_strengths_is_refused(call):
     with pytest.raises(MemoryError, match=r"GB.*fewer values"):
         call(np.int64(10**18))
+
+
+def test_listing_or_showing_a_search_does_not_read_its_paths(monkeypatch):
+    X = np.random.default_rng(0).standard_normal((30, 3))
+    search = skcd.SparseLogisticRegressionCV(Cs=2, cv=2).fit(X, X[:, 0] > 0)
+    monkeypatch.setattr("skcd._estimators.base.memory.fits", lambda n_bytes: False)
+    with pytest.raises(MemoryError):
+        search.coefs_paths_  # noqa: B018
+    assert "coef_" in dir(search)
+    assert "SparseLogisticRegressionCV" in search._repr_html_()

@@ -71,7 +71,7 @@ cdef int transpose(
     const Lines* lines, const int64_t* chosen, Py_ssize_t count, const int64_t* bounds,
     Py_ssize_t n_slabs, Arena* memory, Segment* out, int n_threads, Array[int32_t]* counts=NULL,
 ) except -1 nogil:
-    """Copy positions out of the lines, and return the size of the copy's indices.
+    """Copy distinct positions out of the lines, and return the size of the copy's indices.
 
     `counts` keeps the size of every position in each slab, for the next call on the same lines.
     """

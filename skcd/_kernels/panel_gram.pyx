@@ -4,6 +4,7 @@ Eight new columns are spread side by side in a dense panel, and each column is m
 """
 
 from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from .array cimport Doubles
@@ -14,6 +15,7 @@ from .team cimport team_for
 # Of an entry with a row of a panel that is in the cache, and what a row beyond it adds.
 cdef double PRODUCT_COST = 3, MISS_COST = 8, CACHED_ROWS = 10_000
 cdef double CLEARING_COST = 10  # of such a row
+cdef double LONGEST = 2e8  # as a cost, since it cannot hear Ctrl-C
 cdef int SPREADING = 2  # products that it costs to put a column into the panel and take it out
 
 
@@ -22,7 +24,8 @@ cdef double panel_gram_cost(const Lines* columns, Py_ssize_t known) noexcept nog
     cdef double share = min((columns.count + known + PACK) / (2.0 * columns.count + 1), 1.0)
     cdef double n_passes = n_panels * (share + SPREADING * PACK / (columns.count + 1.0))
     cdef double each = PRODUCT_COST + MISS_COST * max(1 - CACHED_ROWS / columns.length, 0.0)
-    return each * n_passes * columns.n_entries + CLEARING_COST * columns.length
+    cdef double cost = each * n_passes * columns.n_entries + CLEARING_COST * columns.length
+    return cost if cost < LONGEST else INFINITY
 
 
 cdef int write_gram_by_panels(const Lines* columns, GramTask task) except -1 nogil:

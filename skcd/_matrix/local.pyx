@@ -35,7 +35,7 @@ cdef enum:
 cdef double PICKING_COST = 1.5  # passes, to find the entries of some columns in sparse rows
 
 
-cdef object _view_array(object array, Lines* out, int n_threads):
+cdef object _view_array(object array, Lines* out, int n_threads, bint keeps_ones):
     """View the contiguous lines of a canonical array. Return whether they are its rows, and what
     must be kept alive."""
     n_rows, n_columns = array.shape
@@ -45,7 +45,7 @@ cdef object _view_array(object array, Lines* out, int n_threads):
         by_rows, values, indices = array.format == "csr", array.data, array.indices
         starts = np.ascontiguousarray(array.indptr, dtype=np.int64)
     count, length = (n_rows, n_columns) if by_rows else (n_columns, n_rows)
-    cdef bint are_ones = indices is not None and holds_only_ones(
+    cdef bint are_ones = indices is not None and not keeps_ones and holds_only_ones(
         values, parts_for(len(values), n_threads)
     )
     out[0] = stored_lines(
@@ -60,14 +60,15 @@ cdef class LocalMatrix(Matrix):
     """Wraps an array from `storage.canonical`, or later some lines.
 
     Rows are cut into `n_slabs` slabs, by default one for each thread that the size is worth.
+    Sparse values that are all 1 are not read, unless it `keeps_ones` to be joined with others.
     """
 
-    def __init__(self, array, int n_threads, int n_slabs=0):
+    def __init__(self, array, int n_threads, int n_slabs=0, bint keeps_ones=False):
         cdef Lines lines
         self.array, self.store, self.is_local = array, ColumnStore(), True
         self.has_unordered_columns = True
         if array is not None:
-            by_rows, self.owner = _view_array(array, &lines, n_threads)
+            by_rows, self.owner = _view_array(array, &lines, n_threads, keeps_ones)
             self.view(lines, by_rows, n_threads, n_slabs)
 
     @staticmethod

@@ -204,7 +204,7 @@ cdef class ColumnStore:
         return 0
 
     cdef int add(self, Matrix matrix, Ids ids, const Lines* rows, Ids places) except -1 nogil:
-        """Copy some columns of a matrix, which are at these places of these rows."""
+        """Copy some columns of a matrix, which are at these places of rows of one format."""
         cdef Py_ssize_t k, n_slabs = matrix.slab_bounds.size - 1, count = self.lines.count
         if self.slot_of.size == 0:
             self.slot_of.fill(matrix.n_columns, -1)

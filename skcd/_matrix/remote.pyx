@@ -124,7 +124,9 @@ cdef class RemoteMatrix(Matrix):
 
     cdef int _fetch(self, wanted, Integers* ids) except -1:
         cdef Integers places
-        cdef LocalMatrix rows = LocalMatrix(self.source.take_columns(wanted), self.n_threads)
+        cdef LocalMatrix rows = LocalMatrix(
+            self.source.take_columns(wanted), self.n_threads, keeps_ones=True
+        )
         for k in range(ids.size):
             ids.data[k] = wanted[k]
         count_up(&places, ids.size)

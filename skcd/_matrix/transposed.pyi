@@ -1,6 +1,13 @@
+from typing import NamedTuple
+
 from .._typing import Indices
 from .local import LocalMatrix
+from .matrix import Matrix
 
-def transposed(
-    X: LocalMatrix, may_round: bool = ...
-) -> tuple[LocalMatrix, Indices | None, Indices | None]: ...
+class Transpose(NamedTuple):
+    matrix: Matrix
+    shared: Indices | None = None
+    places: Indices | None = None
+    is_rounded: bool = False
+
+def transposed(X: LocalMatrix, may_round: bool = ...) -> Transpose: ...

@@ -6,6 +6,8 @@ out evenly among the slabs. Rare ones lie with the others of a row that uses the
 only one row has are merged into one for that row.
 """
 
+from collections import namedtuple
+
 import numpy as np
 
 from cython.parallel cimport prange
@@ -50,20 +52,23 @@ cdef struct Labels:
     Py_ssize_t n_slabs
 
 
-def transposed(LocalMatrix X, bint may_round=False):
-    """Return a matrix A with A' A = X X', and which columns of X are which of its rows.
+#: A matrix A with A' A = X X', and unless that `is_rounded` to single precision or is X' itself,
+#: which columns of X are which of its rows.
+Transpose = namedtuple(
+    "Transpose", "matrix shared places is_rounded", defaults=(None, None, False), module=__name__
+)
 
-    Those two lists are None if A is the transpose itself. Sparse X has under 2³⁰ rows and columns.
-    If it `may_round`, A may be in single precision, and then has no second list.
-    """
+
+def transposed(LocalMatrix X, bint may_round=False):
+    """Sparse X has under 2³⁰ rows and columns."""
     if not X.is_sparse:
-        return LocalMatrix(np.ascontiguousarray(X.array).T, X.n_threads), None, None
+        return Transpose(LocalMatrix(np.ascontiguousarray(X.array).T, X.n_threads))
     if not X.by_rows:
         X = LocalMatrix(X.array.tocsr(), X.n_threads)
     if X.n_entries < SHORT_ROW * X.n_rows:
-        return X.transposed(1), None, None
+        return Transpose(X.transposed(1))
     if X.count_slabs() == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):
-        return X.transposed(), None, None
+        return Transpose(X.transposed())
     n_slabs = X.count_slabs()
     merges = X.array.dtype.itemsize == 8  # a merged entry would be rounded in single precision
     shared = _shared_columns(&X.lines, X.n_threads, merges)
@@ -86,7 +91,7 @@ def transposed(LocalMatrix X, bint may_round=False):
     table[:, :, 3] = length * np.arange(n_slabs)
     places = (ranks % n_slabs * length + ranks // n_slabs)[:len(shared)]
     matrix = LocalMatrix.of_columns(table, length * n_slabs, values, indices, X.n_threads)
-    return (matrix, shared, None) if rounds else (matrix, shared, places)
+    return Transpose(matrix, is_rounded=True) if rounds else Transpose(matrix, shared, places)
 
 
 cdef object _shared_columns(const Lines* rows, int n_parts, bint merges):

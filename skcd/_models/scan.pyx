@@ -35,14 +35,14 @@ cdef int scan(Design design, DataFit fit, Scan* at) except -1 nogil:
         design.add_intercepts(at.point.data + design.size, at.predictions.data)
         at.loss = fit.evaluate(at.predictions.data, at.slopes.data, &at.curvature)
         return differentiate(design, at)
-    if width > 1:
+    if width > 1 or design.order.size:
         coefs.fill(size, 0)
         design.pack(at.point.data, width, coefs.data)
     work.resize(n_parts * room)
     at.gradient.resize(at.point.size)
     for part in prange(n_parts, num_threads=team_for(n_parts)):
         work.data[part * room + room - 1] = _scan_rows(
-            design, fit, at, coefs.data if width > 1 else at.point.data, width,
+            design, fit, at, coefs.data if coefs.size else at.point.data, width,
             cut(n, part, n_parts), cut(n, part + 1, n_parts), work.data + part * room,
             <double*>NULL if is_bent else at.curvature.weights.data,
         )

@@ -142,7 +142,9 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
     # APPROX cannot share a column's reading among outputs, which costs more than it gains.
     cdef bint is_shared = self.iterate.model.residual.columns.n_copies > 1
     cdef bint is_brisk = self.error <= BRISK * self.errors[max(self.errors.size - 2, 0)]
-    if is_shared and self.tactics.may_accelerate and self.errors.size > 1 and not is_brisk:
+    if is_shared and self.tactics.may_overshoot and self.errors.size > 1 and not (
+        is_brisk or self.is_accelerated
+    ):
         self.sweeper.relax(goal, OVERSHOOT)
     if self.tactics.may_accelerate and split > 0 and not (self.is_accelerated or is_shared):
         self.is_accelerated = (

@@ -16,7 +16,7 @@ cdef struct Tactics:
     Py_ssize_t fixed_tau, max_passes
     int n_threads
     bint is_on_gram, monotone, asynchronous, restarts
-    bint must_accelerate, may_accelerate, may_extrapolate, may_solve_exactly
+    bint must_accelerate, may_accelerate, may_extrapolate, may_solve_exactly, may_overshoot
     # To leave out blocks that are held, to dwell on those that lag, and to choose the order.
     bint may_shrink, may_focus, may_keep_runs
 

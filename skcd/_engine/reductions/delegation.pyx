@@ -87,7 +87,7 @@ cdef class Delegation(Method):
     cdef int begin(self, Point* point) except -1 nogil:
         cdef bint was_sent = self.delegated.sent.size > 0
         with gil:
-            read_integers(&self.delegated.sent, self._columns_to_send())
+            read_integers(&self.delegated.sent, self._columns_to_send(point))
         self.delegated.is_alone = self.delegated.sent.size == 0
         if not self.delegated.is_alone:
             return self.x.pick(point.coef, self.delegated.sent)
@@ -98,9 +98,10 @@ cdef class Delegation(Method):
             self.inner.follow_loss()
         return 0
 
-    cdef object _columns_to_send(self):
+    cdef object _columns_to_send(self, Point* point):
         """Earlier ones stay while there is room, or ties among the slopes could make sets cycle."""
-        chosen = new_integers(self.columns.ids.data, self.columns.size)
+        support = np.flatnonzero(new_doubles(point.coef.data, point.coef.size))
+        chosen = np.union1d(new_integers(self.columns.ids.data, self.columns.size), support)
         earlier = new_integers(self.delegated.sent.data, self.delegated.sent.size)
         if len(earlier) or not self.columns.can_gather():
             for ids in (np.union1d(chosen, earlier), chosen):

@@ -37,8 +37,8 @@ cdef double CANCELLING = 100  # times the objective, the most that its terms are
 cdef class SvmDual(Problem):
     """`loss` has a `conjugate_shape`, and `scaling` is None for a free intercept.
 
-    `transposed` is a matrix and two lists, as from `_matrix.transposed`. If its values are
-    rounded, only steps are found from it, and every check reads `rows`.
+    `transposed` is a `Transpose`. If it is rounded, only steps are found from it, and every check
+    reads `rows`.
     """
 
     cdef Matrix rows
@@ -58,11 +58,10 @@ cdef class SvmDual(Problem):
     cdef double centre, stiffness, C
 
     def __init__(self, Matrix rows, transposed, row_squares, loss, scaling):
-        matrix, shared, places = transposed
+        matrix, shared, places, self.is_rounded = transposed
         cdef DataFit fit = DataFit(None, None, 1)
         Problem.__init__(self, Design(matrix, None, False), fit, Separable(rows.n_rows), 1)
         self.rows, self.is_free, self.is_packed = rows, scaling is None, places is not None
-        self.is_rounded = shared is not None and places is None
         self.stiffness, self.takes_all_violators, self.descends = (scaling or 0) ** 2, True, False
         if isinstance(loss, NonSmoothFit):
             self.sharp, shape = loss, loss.conjugate_shape()

@@ -51,7 +51,7 @@ class Plan(dict[str, Any]):
     eso : str or None
         The stepsize rule.
     beta : float or None
-        The mean factor by which steps were shorter than serial ones.
+        The mean factor by which steps were shorter than serial ones; below 1 if they overshot.
     n_threads : int
         The threads that shared the work.
     gram : bool

@@ -80,7 +80,8 @@ class Stored(BaseEstimator):
         # scikit-learn reads the signature at every call, which takes as long as a small fit.
         if not is_ours(self):
             return dict(super().get_params(deep))
-        params = {name: getattr(self, name) for name in _parameter_names(self.__class__)}
+        cls: type = type(self)
+        params = {name: getattr(self, name) for name in _parameter_names(cls)}
         is_nested = deep and any(hasattr(value, "get_params") for value in params.values())
         return dict(super().get_params(deep)) if is_nested else params
 

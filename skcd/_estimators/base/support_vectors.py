@@ -10,7 +10,7 @@ from ..._engine.monitor import Monitor
 from ..._engine.route import solver_for, svm_dual_solver, svm_may_round, svm_works_on_features
 from ..._engine.settings import Settings
 from ..._matrix.design import Design, require_finite
-from ..._matrix.transposed import transposed
+from ..._matrix.transposed import Transpose, transposed
 from ..._penalties.separable import Separable
 from ..._typing import Floats
 from ..tasks.building import design_maker
@@ -58,8 +58,9 @@ class SupportVectorMachine(LinearEstimator):
             "keeps_slopes": True,
         }
 
-        def on_samples(rows: tuple, squares: Floats, targets: Floats, monitor: Monitor) -> Task:
-            loss, own = self._loss(targets, data, settings.n_threads), (rows[0].fresh(), *rows[1:])
+        def on_samples(rows: Transpose, squares: Floats, targets: Floats, monitor: Monitor) -> Task:
+            loss = self._loss(targets, data, settings.n_threads)
+            own = rows._replace(matrix=rows.matrix.fresh())
             matrix, ridge = design.matrix.fresh(), Separable(design.size, l2=1.0)
             solver = svm_dual_solver(matrix, own, squares, loss, scaling, settings, monitor)
             task = PenalisedTask(solver, monitor, design, ridge, **options)
@@ -84,8 +85,8 @@ class SupportVectorMachine(LinearEstimator):
             if matrix.is_local:
                 rows = transposed(matrix, svm_may_round(matrix, settings, squares))
             else:
-                rows = (matrix.transposed(), None, None)
-            if not svm_works_on_features(matrix, settings, is_smooth, rows[0], squares):
+                rows = Transpose(matrix.transposed())
+            if not svm_works_on_features(matrix, settings, is_smooth, rows.matrix, squares):
                 return partial(on_samples, rows, squares)
         if scaling:
             design = Design(design.matrix.with_constant(scaling), data.weights, False)

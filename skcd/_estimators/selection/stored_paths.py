@@ -46,6 +46,11 @@ def _loaded(search: Any, name: str) -> FoldModels:
 class StoredPaths:
     """A search that was pickled in format 1 has a dense ``coefs_paths_`` of its own."""
 
+    def __dir__(self) -> list[str]:
+        # scikit-learn reads every name to list it, and a notebook to show it.
+        unread = {"coefs_paths_", "sparse_coefs_paths_"} - vars(self).keys()
+        return [name for name in object.__dir__(self) if name not in unread and hasattr(self, name)]
+
     @Derived
     def coefs_paths_(self) -> Any:
         """Every fold's coefficients, in a dense array that is made anew at each reading."""
