@@ -32,6 +32,7 @@ cdef enum:
     LONG_RUN = 6  # passes
     WIDEST_BORDER = 64  # vectors that join a tile of a dense matrix
 
+cdef double COPY_COST = 4  # of a sparse entry, in scans of one
 cdef double PICKING_COST = 1.5  # passes, to find the entries of some columns in sparse rows
 
 
@@ -270,7 +271,10 @@ cdef class LocalMatrix(Matrix):
         # Any gather from CSR scans every index, so the more often that happens, the more it takes.
         if not self.is_sparse or self.store.lines.count == 0 or self.holds(ids):
             return 0
-        return (ids.count << min(self.store.n_gathers, 20)) // 3
+        # And at least as many as take as long to copy as that scan does.
+        cdef double affordable = self.n_entries / COPY_COST / (self.store.lines.n_entries + 1.0)
+        affordable = min(affordable * self.store.lines.count, <double>self.n_columns)
+        return max((ids.count << min(self.store.n_gathers, 20)) // 3, <Py_ssize_t>affordable)
 
     def joint_gram(self, weights, vectors):
         cdef Py_ssize_t n_border = len(vectors), size = self.n_columns + n_border
