@@ -77,3 +77,18 @@ def test_long_vectors_give_the_same_model_on_any_threads(power):
     assert_allclose([one.objective_, two.objective_], value, rtol=2e-10)
     assert_array_equal(two.coef_, again.coef_)
     assert one.plan_.n_threads == 1
+
+
+@pytest.mark.parametrize("tol", [1e-4, 1e-10])
+def test_nearly_separable_sparse_classes_end_with_a_gradient_of_zero(tol):
+    """Most samples are left out on the way."""
+    rng, C = np.random.default_rng(0), 1e4
+    X = sp.random(6000, 1500, 0.02, format="csr", random_state=0)
+    signs = np.sign(X @ rng.standard_normal(1500) + 0.3 * rng.standard_normal(6000))
+    model = skcd.SparseLogisticRegression(C, l1_ratio=0, fit_intercept=False, tol=tol).fit(X, signs)
+    w, margins = model.coef_[0], signs * (X @ model.coef_[0])
+    objective = C * np.logaddexp(0, -margins).sum() + w @ w / 2
+    gradient = w - C * X.T @ (signs * np.exp(-np.logaddexp(0, margins)))
+    assert np.median(margins) > 15
+    assert model.objective_ == pytest.approx(objective / C / 6000, rel=1e-11)
+    assert gradient @ gradient / 2 <= 1.01 * tol * objective

@@ -106,7 +106,9 @@ template <int W> SKCD_INLINE void skcd_log_of(Index n, double offset, double *va
         const double m = with_bits(bits_of(x) + one - (exponent << 52));
         /* Near one, m - 1 is the argument itself, with the digits that the sum has lost. */
         const double excess = k == 0 && offset != 0 ? values[i] : m - 1;
-        const double s = excess / (2 + excess), z = s * s, z2 = z * z;
+        /* Subnormal powers would be a hundred times slower, and add nothing. */
+        const double s = excess / (2 + excess), size = std::max(std::fabs(s), 1e-10);
+        const double z = size * size, z2 = z * z;
         const double even = 1. / 3 + z2 * (1. / 7 + z2 * (1. / 11 + z2 * (1. / 15 + z2 * (1. / 19))));
         const double odd = 1. / 5 + z2 * (1. / 9 + z2 * (1. / 13 + z2 * (1. / 17 + z2 * (1. / 21))));
         values[i] = k * LOG2_HIGH + (2 * s + (2 * s * z * (even + z * odd) + k * LOG2_LOW)) + 0 * sum;

@@ -12,13 +12,14 @@ cdef class Preconditioner:
     # The curvature of each sample, and that of each column's penalty.
     cdef Doubles weights, ridges
     cdef double total_weight
-    cdef Doubles means, inverse_diagonal, gram, work
+    cdef Doubles means, curvatures, inverse_diagonal, gram, work
     cdef bint is_factorised
     cdef Lines heavy_rows
     cdef Arena memory
     cdef Segments table
 
     cdef int weigh(self, const double* bends) except -1 nogil
+    cdef int measure(self) except -1 nogil
     cdef int use_diagonal(self, bint inverts_heavy_rows) except -1 nogil
     cdef int sample(self, double n_rows) except -1 nogil
     cdef int factorise(self) except -1 nogil

@@ -20,6 +20,7 @@ from .._matrix.matrix cimport count_up, ids_of, threads_of
 cdef double DAMPING = 1e-10
 cdef double LEAST_CURVATURE = 1e-30  # per unit of weight, where the loss has none left
 cdef double MISSED_SHARE = 0.3  # of its expected curvature, below which a sample missed a column
+cdef double LEAST_SHARE = 0.01  # of that, for a measured one, as its samples may regain theirs
 # Wide data leaves most directions to the ridge alone, and scaling columns would spread those out.
 # So only columns this many times the median, in the ridge's units, are scaled, and down to that.
 cdef double OUTSIZED = 4
@@ -45,7 +46,20 @@ cdef class Preconditioner:
         self.total_weight = max(
             total(n, self.weights.data), LEAST_CURVATURE * self.design.total_weight
         )
-        return 0
+        return self.curvatures.resize(0)
+
+    cdef int measure(self) except -1 nogil:
+        """Make a pass for each column's own curvature, in place of what the mean one suggests."""
+        cdef Py_ssize_t j, size = self.design.matrix.n_columns
+        cdef double square, weight = self.total_weight
+        self.work.resize(2 * size)
+        self.design.matrix.moments(
+            self.weights.data, NULL, self.work.data, self.work.data + size, NULL
+        )
+        for j in range(size):
+            square = self.work[size + j] - self.design.fit_intercept * self.work[j] ** 2 / weight
+            self.work[j] = max(square, LEAST_SHARE * _expected(self, j))
+        return self.curvatures.assign(self.work.data, size)
 
     cdef int use_diagonal(self, bint inverts_heavy_rows) except -1 nogil:
         cdef Py_ssize_t j, k, size = self.design.matrix.n_columns
@@ -148,7 +162,9 @@ cdef class Preconditioner:
 
 
 cdef inline double _expected(Preconditioner self, Py_ssize_t j) noexcept nogil:
-    """A column's curvature, were the loss equally curved on all samples."""
+    """A column's curvature if it was measured, or else were the loss equally curved everywhere."""
+    if self.curvatures.size:
+        return self.curvatures.data[j]
     cdef double square = self.design.squares.data[j * self.design.n_outputs]
     return square * self.total_weight / self.design.total_weight
 

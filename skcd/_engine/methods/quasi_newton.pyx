@@ -13,7 +13,7 @@ from ..._kernels.array cimport Doubles, Integers
 from ..._kernels.vectors cimport axpy, clip, count_nonzero, dot, dot3, rescale, set_sum
 from ..._matrix.matrix cimport count_up, ids_of
 from ..._models.preconditioner cimport Preconditioner
-from ..._models.scan cimport Scan, differentiate, loss_noise, scan
+from ..._models.scan cimport Scan, can_freeze, differentiate, freeze, loss_noise, scan
 from .. cimport costs
 from ..goal cimport Goal
 from ..method cimport Method
@@ -23,11 +23,13 @@ from ..working_set cimport WorkingSet
 from .line_search cimport ARMIJO, Line, first_minimum
 
 cdef enum:
-    MOST_PAIRS = 12
+    MOST_PAIRS = 24
     FEWEST_PAIRS = 3
     PAIR_COST = 4  # for each coordinate; the memory is what costs about as much as a pass
     ITERATIONS_PER_ROUND = 400
     RATE_SPAN = 4  # iterations over which the rate of convergence is measured
+    PERIOD = 16  # iterations after which a slow solve looks at its samples again
+    MOST_MISLED = 3  # times, after which no sample is left out at this strength
     MAX_IDLE = 8  # iterations in which neither the objective nor the error falls
 
 cdef double WOLFE = 0.5  # the share of its slope that a full step may leave, or overshoot by
@@ -36,6 +38,9 @@ cdef double GREATEST_FALL = 1e-4  # of the objective in a round, beyond which a 
 cdef double FAST = 0.01  # the share of the error that is left by a step with a good Hessian
 cdef double ROWS_PER_COLUMN = 15, SAMPLE_GROWTH = 3  # of the rows that a Gram matrix is drawn from
 cdef double FACTOR_SHARE = 0.5  # of a factor's cost, which iterations must have spent before it
+# A sample with less than this share of the typical slope is left out, if half of them are.
+cdef double FADED = 1e-3
+cdef double MISLED = 4  # times the error seen without them: leaving them out has hidden too much
 cdef double SOLVES_PER_FACTOR = 5  # the iterations that use it, at least
 
 
@@ -48,10 +53,13 @@ cdef class QuasiNewton(Method):
     cdef Doubles errors  # since the last factor
     # A ring of steps, each followed by its change in the gradient.
     cdef Doubles pairs, curvatures, amounts
-    cdef Py_ssize_t memory, n_pairs
+    # The predictions of samples that scans leave out, and the share of the others.
+    cdef Doubles frozen
+    cdef double share
+    cdef Py_ssize_t memory, n_pairs, n_misled
     cdef double strength, scaling, n_sampled, credit, noise
     # Predictions that a line search mixed are not `is_scanned`, and may have magnified rounding.
-    cdef bint is_prepared, is_exact, is_scanned
+    cdef bint is_prepared, is_exact, is_scanned, is_reached
 
     def __init__(self, WorkingSet working_set, seed):
         Method.__init__(self, working_set)
@@ -65,7 +73,9 @@ cdef class QuasiNewton(Method):
         self.linear.fill(size + n_outputs if self.problem.linear.size else 0, 0)
         axpy(self.problem.linear.size, 1, self.problem.linear.data, self.linear.data)
         self.here.predictions.copy(point.predictions)
-        self.is_scanned = False
+        # A round that ended without some samples has been misled, as it failed its check.
+        self.n_misled += self.frozen.size > 0 and self.is_reached
+        self.is_scanned, self.frozen.size, self.share = False, 0, 1
         self.here.slopes.resize(point.predictions.size)
         self.here.loss = self.fit.evaluate(
             point.predictions.data, self.here.slopes.data, &self.here.curvature
@@ -87,12 +97,17 @@ cdef class QuasiNewton(Method):
         for _iteration in range(ITERATIONS_PER_ROUND):
             if not error < FAST * before or _iteration == 0:
                 self._refresh(goal, cost, self._iterations_left(error, fall * goal.final))
+            if _iteration % PERIOD == PERIOD - 1 and self._follow_samples(goal, cost, error):
+                value, error = self._objective(&self.here), self._error()
             if _iteration == 0 or not self.fit.quadratic:
                 self.noise = loss_noise(&self.here)
             n_passes = self._step(value)
-            goal.spend(CONJUGATE_GRADIENTS if self.fit.quadratic else LBFGS, cost, max(n_passes, 1))
+            goal.spend(
+                CONJUGATE_GRADIENTS if self.fit.quadratic else LBFGS, self.share * cost,
+                self.share * max(n_passes, 1),
+            )
             goal.monitor.iterations += 1
-            self.credit += cost
+            self.credit += self.share * cost
             before, error, least = error, self._error(), min(least, error)
             last_value, value = value, self._objective(&self.here)
             n_idle = 0 if error < least or value < last_value - self.noise else n_idle + 1
@@ -101,8 +116,9 @@ cdef class QuasiNewton(Method):
             if goal.is_met(error / fall):
                 break
             if n_idle > MAX_IDLE or n_passes == 0:
-                self.n_pairs = 0
+                self.n_pairs, self.n_misled = 0, MOST_MISLED
                 break
+        self.is_reached = goal.is_reached
         return 0
 
     cdef int write(self, Point* base, Point* out) except -1 nogil:
@@ -121,7 +137,7 @@ cdef class QuasiNewton(Method):
         cdef Py_ssize_t j, k, size = self.design.size, n_outputs = self.design.n_outputs
         if self.is_prepared and self.strength == self.problem.strength:
             return 0
-        self.strength, self.n_pairs, self.scaling = self.problem.strength, 0, 1
+        self.strength, self.n_pairs, self.scaling, self.n_misled = self.problem.strength, 0, 1, 0
         self.scales.resize(size)
         self.preconditioner.ridges.resize(size // n_outputs)
         for j in range(size):
@@ -188,6 +204,27 @@ cdef class QuasiNewton(Method):
         goal.spend(CHOLESKY, cost, n_rows / self.design.n_samples)
         return 0
 
+    cdef bint _follow_samples(self, Goal goal, double cost, double error) except -1 nogil:
+        """Where classes nearly separate, few samples matter, and columns differ by which of those
+        they have. Returns whether the point was evaluated anew."""
+        cdef bint was_partial = self.frozen.size > 0
+        if self.fit.quadratic or self.fit.piecewise or not self.fit.by_sample:
+            return False
+        if was_partial:
+            self.frozen.size, self.share = 0, 1
+            scan(self.design, self.fit, &self.here)
+            self._add_penalty(&self.here)
+            goal.spend(LBFGS, cost, 1)
+            self.n_misled += self._error() > MISLED * error
+        if not self.preconditioner.is_factorised:
+            self.preconditioner.weigh(self.here.curvature.weights.data)
+            self.preconditioner.measure()
+            self.preconditioner.use_diagonal(False)
+            goal.spend(LBFGS, cost / 2, 1)
+        if self.n_misled < MOST_MISLED and can_freeze(self.design, self.fit):
+            self.share = freeze(&self.here, FADED, &self.frozen)
+        return was_partial
+
     cdef double _error(self) except -1 nogil:
         """Estimate the gap, or without one the predicted decrease, at the best intercepts."""
         cdef Py_ssize_t j, k, size = self.scales.size, n_outputs = self.design.n_outputs
@@ -242,7 +279,7 @@ cdef class QuasiNewton(Method):
         if not slope < 0:
             return 0
         self.trial.point.set_sum(self.here.point, 1, self.direction)
-        scan(self.design, self.fit, &self.trial)
+        scan(self.design, self.fit, &self.trial, self.frozen.or_null())
         self._add_penalty(&self.trial)
         last = dot(size, direction, self.trial.gradient.data)
         if self.fit.quadratic:
@@ -265,7 +302,7 @@ cdef class QuasiNewton(Method):
             differentiate(self.design, &self.trial)
             self._add_penalty(&self.trial)
             n_passes = 2
-        self.is_scanned = n_passes == 1 and not self.fit.quadratic
+        self.is_scanned = n_passes == 1 and not (self.fit.quadratic or self.frozen.size)
         self._remember(length)
         swap(self.here, self.trial)
         return n_passes
