@@ -22,7 +22,7 @@ ctypedef fused real:
     float
     double
 
-cdef double PRODUCT_COST = 0.033  # of a multiply-add within a matrix product
+cdef double PRODUCT_COST = 0.04  # of a multiply-add within a matrix product
 cdef double PACKING_COST = 0.6  # of copying an entry into a tile
 cdef double PAIR_COST = 2.5  # of a sparse pair, with an allowance for rows of uneven length
 cdef double CACHED_SIZE = 700  # columns, at which half of the scattered sums miss the cache
