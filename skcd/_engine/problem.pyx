@@ -30,6 +30,7 @@ cdef double WEAK = 1e-6
 # A sample's loss has faded at this share of its part of the tolerance, within these limits.
 cdef double FADED = 0.1, LEAST_FADED = 1e-11, MOST_FADED = 1e-4
 cdef double NEGLIGIBLE = 0.1  # of the tolerance, a penalty that a dual point may ignore
+cdef Py_ssize_t FEW_COUPLED = 200  # coefficients of all outputs, whose last digits take a factor
 cdef double FINEST_SCALE = 1e-15  # to which a bisection goes
 
 
@@ -46,7 +47,9 @@ cdef class Problem:
         return self.penalty.set_strength(strength)
 
     cdef bint is_cheap(self) noexcept nogil:
-        return costs.is_cheap(self.design.matrix)
+        return costs.is_cheap(self.design.matrix) and (
+            self.design.n_outputs == 1 or self.design.size <= FEW_COUPLED
+        )
 
     cdef double check_cost(self) noexcept nogil:
         return costs.check_cost(self.design.matrix, self.design.n_outputs)

@@ -27,6 +27,7 @@ cdef double PACKING_COST = 0.6  # of copying an entry into a tile
 cdef double PAIR_COST = 2.5  # of a sparse pair, with an allowance for rows of uneven length
 cdef double CACHED_SIZE = 700  # columns, at which half of the scattered sums miss the cache
 cdef double ENTRY_COST = 1.5  # of clearing, adding up and mirroring an entry of the result
+cdef double SHARING_COST = 3  # times that of a pass, as a thread brings sums and a tile of its own
 cdef double PIECE_COST = 5e7  # between two chances to hear Ctrl-C
 
 cdef enum:
@@ -98,7 +99,8 @@ cdef int _sum_over_rows(
             count, min(source.lines.n_entries / (source.lines.count + 1.0), task.size), task.size,
             task.known,
         )
-    cdef int n_parts = min(parts_for(cost, task.n_threads), 2 + SPARE_BYTES // (8 * share + 1))
+    cdef int n_parts = parts_for(cost / SHARING_COST, task.n_threads)
+    n_parts = min(n_parts, 2 + SPARE_BYTES // (8 * share + 1))
     cdef Py_ssize_t piece = max(n_parts * height, <Py_ssize_t>(count * PIECE_COST / (cost + 1)))
     cdef GramTask own
     sums.fill((n_parts - 1) * share, 0)
