@@ -34,6 +34,7 @@ def test_reports_are_true_and_only_float32_warns(family):
         pytest.param("svm", 238, id="hard_margin_on_huge_columns"),
         pytest.param("svr", 495, id="hard_tube_on_huge_columns"),
         pytest.param("boost", 3251, id="samples_split_off_by_weakly_penalised_columns"),
+        pytest.param("lasso", 6096, id="bound_from_a_start_far_from_the_optimum"),
     ],
 )
 def test_hard_cases_converge_with_a_true_gap(family, seed):

@@ -3,7 +3,8 @@
 Scaling the slopes down cannot make up for a gradient on an unpenalised column. It hardly can where
 the penalty is slight beside the column, or `tol` is fine, as no coefficients in double precision
 then give a gradient with enough digits. Slopes that are corrected directly do, up to the rounding
-of the products themselves. That much is forgiven, and charged at the coefficient's size.
+of the products themselves. That much is forgiven, and charged at the coefficient's size: before the
+step that the slopes have followed or after it, as the optimum may be near either.
 """
 
 cimport cython
@@ -102,9 +103,9 @@ cdef int _set_targets(Repair self, const double* linear, bint turns_groups) exce
 
 
 cdef int _differentiate(Repair self, const double* coef, const double* linear) except -1 nogil:
-    cdef Py_ssize_t j
+    cdef Py_ssize_t j, k = 0
     cdef double* gradient = self.dual.gradient.data
-    cdef double wanted, noise, forgiven
+    cdef double wanted, noise, forgiven, step
     cdef bint is_met
     self.design.correlate(&self.dual.slopes.data, 1, &gradient)
     self.design.centre(self.dual.slopes.data, gradient)
@@ -115,7 +116,10 @@ cdef int _differentiate(Repair self, const double* coef, const double* linear) e
             forgiven = clip(wanted - gradient[j], -noise, noise)
             is_met = forgiven == wanted - gradient[j] or self.design.squares[j] == 0
             gradient[j] = wanted if is_met else gradient[j] + forgiven
-            self.cost += fabs(forgiven * coef[j])
+            step = 0
+            if k < self.ids.size and self.ids[k] == j:
+                step, k = self.projection.moved[k], k + 1
+            self.cost += fabs(forgiven) * max(fabs(coef[j]), fabs(coef[j] + step))
     axpy(self.design.size if linear != NULL else 0, 1, linear, gradient)
     return 0
 
