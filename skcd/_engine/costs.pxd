@@ -16,7 +16,7 @@ cdef double newton_step_cost(double pass_cost, Py_ssize_t n_rows, Py_ssize_t siz
 cdef double factor_cost(double size, double n_added, double n_removed) noexcept nogil
 cdef double secant_cost(double size) noexcept nogil
 cdef Py_ssize_t row_period(Matrix matrix, Py_ssize_t size) noexcept nogil
-cdef bint is_cheap(Matrix matrix) noexcept nogil
+cdef bint is_cheap(Matrix matrix, Py_ssize_t n_outputs=*) noexcept nogil
 cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil
 cdef bint screening_pays(Matrix matrix) noexcept nogil
 cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil

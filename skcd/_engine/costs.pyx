@@ -28,6 +28,7 @@ cdef int OUTPUTS_PER_PASS = 4  # whose arithmetic takes as long as reading the m
 
 # Below these, solving to rounding level takes hardly longer than solving at all.
 cdef double CHEAP_DENSE_PASS = 1700, CHEAP_SPARSE_PASS = 4000, CHEAP_VERTEX = 2e5
+cdef double FEW_COUPLED = 96  # coefficients of several outputs, whose last digits take a factor
 cdef double PIVOTING_COST = 0.1  # for the cube of the size of a vertex
 
 cdef double FEW_COORDINATES = 40  # choosing among so few costs more than it saves
@@ -85,7 +86,9 @@ cdef Py_ssize_t row_period(Matrix matrix, Py_ssize_t size) noexcept nogil:
     return max(matrix.is_local * matrix.n_rows // (ROWS_PER_CURVATURE * size + LEAST_SAMPLE), 1)
 
 
-cdef bint is_cheap(Matrix matrix) noexcept nogil:
+cdef bint is_cheap(Matrix matrix, Py_ssize_t n_outputs=1) noexcept nogil:
+    if n_outputs > 1 and matrix.n_columns * n_outputs > FEW_COUPLED:
+        return False
     return matrix.pass_cost <= (CHEAP_SPARSE_PASS if matrix.is_sparse else CHEAP_DENSE_PASS)
 
 

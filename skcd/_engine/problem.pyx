@@ -28,9 +28,8 @@ ONE = 1 - 1e-13  # a scale from here on is one but for rounding
 # gradient would else need as many digits more than `tol` asks for.
 cdef double WEAK = 1e-6
 # A sample's loss has faded at this share of its part of the tolerance, within these limits.
-cdef double FADED = 0.1, LEAST_FADED = 1e-11, MOST_FADED = 1e-4
+cdef double FADED_SHARE = 0.1, LEAST_FADED = 1e-11, MOST_FADED = 1e-4
 cdef double NEGLIGIBLE = 0.1  # of the tolerance, a penalty that a dual point may ignore
-cdef Py_ssize_t FEW_COUPLED = 200  # coefficients of all outputs, whose last digits take a factor
 cdef double FINEST_SCALE = 1e-15  # to which a bisection goes
 
 
@@ -47,9 +46,7 @@ cdef class Problem:
         return self.penalty.set_strength(strength)
 
     cdef bint is_cheap(self) noexcept nogil:
-        return costs.is_cheap(self.design.matrix) and (
-            self.design.n_outputs == 1 or self.design.size <= FEW_COUPLED
-        )
+        return costs.is_cheap(self.design.matrix, self.design.n_outputs)
 
     cdef double check_cost(self) noexcept nogil:
         return costs.check_cost(self.design.matrix, self.design.n_outputs)
@@ -180,7 +177,7 @@ cdef class Problem:
             if best < enough and not (is_negligible or has_worked):
                 _try(self, point, CLEAR_WEAK, &best)
         if best < enough and (self.unpenalised.size or (self.weak.size and self.is_stalled)):
-            _try_saturated(self, point, FADED * tolerated / self.design.total_weight, &best)
+            _try_saturated(self, point, FADED_SHARE * tolerated / self.design.total_weight, &best)
         if best < enough and self.is_stalled:
             _try(self, point, BALANCE_FREE, &best)
         return best

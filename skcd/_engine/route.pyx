@@ -311,7 +311,7 @@ cdef Tactics _tactics(settings, bint is_quadratic, bint is_on_gram) except *:
     tactics.must_accelerate = method == "approx"
     tactics.may_accelerate = is_free and not is_on_gram and settings.can_accelerate
     tactics.may_extrapolate, tactics.may_solve_exactly = is_free, is_free and is_on_gram
-    tactics.may_overshoot = tactics.may_accelerate and settings.is_default
+    tactics.may_overshoot = is_free and settings.is_default
     tactics.may_shrink = settings.working_set and not is_on_gram
     tactics.may_focus, tactics.may_keep_runs = is_free and order == "auto", order == "auto"
     return tactics

@@ -16,7 +16,7 @@ cdef class Phases:
     cdef Doubles gradient, errors, scores
     cdef Integers lagging
     # Work since the last move of each kind, which earns the next.
-    cdef double error, newton_credit, extrapolation_credit
+    cdef double error, newton_credit, newton_price, extrapolation_credit
 
     cdef void permit(self, Tactics tactics)
     cdef bint descend(

@@ -21,6 +21,7 @@ cdef double HELD_OF_TOP = 0.3, HELD_OF_TYPICAL = 2  # margins, relative to the v
 cdef double FOCUS_BUDGET = 0.4  # of a pass
 # A Newton step is made once passes have cost this share of it, counting some as sure to be needed.
 cdef double NEWTON_SHARE = 0.5, CERTAIN_PASSES = 2
+cdef double CHEAPENING = 2  # by which a pass may lower that step's price, as the face shrinks
 cdef double BRISK = 0.4  # of the error: after a pass that leaves less, only a cheap move pays
 cdef double OVERSHOOT = 1.4  # of slow passes that APPROX cannot help; any below 2 descends
 cdef double EXTRAPOLATION_COST = 16  # for each entry of the point and its state
@@ -50,7 +51,8 @@ cdef class Phases:
         cdef bint is_done = False, has_stepped = False
         self.sweeper.plan(goal, linear, max_norm_curvature)
         self.gradient.resize(self.iterate.size)
-        self.errors.size, self.error, self.extrapolation_credit = 0, INFINITY, 0
+        self.errors.size, self.error = 0, INFINITY
+        self.extrapolation_credit = self.newton_price = 0
         if self.tactics.may_solve_exactly and self.active_set.factor.size:
             has_stepped = _step_exactly(self, goal)
             if has_stepped and _is_done(self, goal):
@@ -167,8 +169,13 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
 
 
 cdef bint _step_exactly(Phases self, Goal goal) except -1 nogil:
-    cdef double cost = self.active_set.survey(), certain = CERTAIN_PASSES * self.sweeper.pass_cost
-    if self.newton_credit + certain < NEWTON_SHARE * cost:
+    cdef double credit = self.newton_credit + CERTAIN_PASSES * self.sweeper.pass_cost
+    if credit < NEWTON_SHARE * self.newton_price:  # asking for the price costs a share of a pass
+        self.newton_price /= CHEAPENING
+        return False
+    cdef double cost = self.active_set.survey()
+    self.newton_price = cost if credit < NEWTON_SHARE * cost < INFINITY else 0
+    if credit < NEWTON_SHARE * cost:
         return False
     cdef double turns = self.active_set.step(goal.loss, goal.working_set.problem.null_loss)
     self.newton_credit = -NEWTON_SHARE * turns

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 
@@ -34,11 +34,12 @@ class Progress:
 SILENT = Progress(None, 1)
 
 
+def progress_bar(verbose: int, title: str, n_solves: int = 1) -> AbstractContextManager[Progress]:
+    return _shown_bar(title, n_solves) if verbose else nullcontext(SILENT)
+
+
 @contextmanager
-def progress_bar(verbose: int, title: str, n_solves: int = 1) -> Iterator[Progress]:
-    if not verbose:
-        yield SILENT
-        return
+def _shown_bar(title: str, n_solves: int) -> Iterator[Progress]:
     from tqdm.auto import tqdm  # slow to import, and picks a widget in notebooks
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
