@@ -10,6 +10,7 @@ cdef enum:
     FULL_PASS_PERIOD = 6  # blocks that are held with a margin are visited once in so many passes
     SLOW_PASSES = 25  # progress is slow if the error has not fallen by SLOW_FALL in so many
     SLOW_FALL = 4
+    ERRATIC_PASSES = 3  # at the start, whose errors say little about the rate to come
     RECENT_PASSES = 7  # whose errors a pass must beat, if the objective can no longer tell
     FEWEST_TO_FOCUS = 500  # violators, among which one in LAGGING_SHARE may hold most of the error
     LAGGING_SHARE = 25
@@ -144,7 +145,7 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
     # APPROX cannot share a column's reading among outputs, which costs more than it gains.
     cdef bint is_shared = self.iterate.model.residual.columns.n_copies > 1
     cdef bint is_brisk = self.error <= BRISK * self.errors[max(self.errors.size - 2, 0)]
-    if is_shared and self.tactics.may_overshoot and self.errors.size > 1 and not (
+    if is_shared and self.tactics.may_overshoot and self.errors.size > ERRATIC_PASSES and not (
         is_brisk or self.is_accelerated
     ):
         self.sweeper.relax(goal, OVERSHOOT)
