@@ -55,7 +55,7 @@ cdef class Projection(LinearSystem):
         pull.resize(ids.size + 1)
         self.moved.fill(ids.size, 0)
         for repeat in range(MAX_REPEATS):
-            self.hessian.centre(slopes, original.data)
+            self.hessian.free.centre(slopes, original.data)
             excess = _measure(self, ids, offsets, slopes, pull.data)
             if excess <= 1:
                 return True
@@ -114,7 +114,7 @@ cdef double _measure(
     cdef Py_ssize_t j, n = self.design.n_samples
     cdef double excess = 0
     self.length = sqrt(self.design.slope_square(slopes))
-    for j in range(self.hessian.n_intercepts):
+    for j in range(self.hessian.free.n_intercepts):
         excess += fabs(total(n, slopes + j * n)) / self.noise(-1)
     self.is_centred = excess <= 1
     if ids.size:

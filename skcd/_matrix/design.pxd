@@ -13,7 +13,7 @@ cdef class Design:
     # For each coordinate: its column's weighted mean, if there is an intercept, and its weighted
     # squared norm after centring.
     cdef Doubles means, squares
-    cdef Doubles packed, unpacked
+    cdef Doubles packed, unpacked, slope_sums
 
     cdef void resize(self, const double* weights) noexcept nogil
     cdef int survey(self, const double* slopes, double* gradient) except -1 nogil
@@ -24,6 +24,7 @@ cdef class Design:
     cdef int multiply(self, const double* coef, double* out) except -1 nogil
     cdef int correlate(self, double** vectors, Py_ssize_t count, double** out) except -1 nogil
     cdef void centre(self, const double* slopes, double* gradient) noexcept nogil
+    cdef const double* sum_slopes(self, const double* slopes) noexcept nogil
     cdef void add_intercepts(self, const double* intercepts, double* predictions) noexcept nogil
     cdef double slope_square(self, const double* slopes) noexcept nogil
 

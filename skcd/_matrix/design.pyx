@@ -37,6 +37,7 @@ cdef class Design:
         self.matrix, self.sample_weights, self.fit_intercept = matrix, weights, fit_intercept
         self.n_outputs, self.max_offset_ratio = n_outputs, max_offset_ratio
         read_integers(&self.order, order)
+        self.slope_sums.resize(n_outputs)
         self.resize(doubles_of(weights, matrix.n_rows))
 
     cdef void resize(self, const double* weights) noexcept nogil:
@@ -147,21 +148,20 @@ cdef class Design:
     cdef void centre(self, const double* slopes, double* gradient) noexcept nogil:
         """Turn a result of `correlate` into that of the centred columns."""
         cdef Py_ssize_t i, k, n_outputs = self.n_outputs
-        cdef Py_ssize_t first = 0, count
-        cdef double[BAND] imbalances
-        cdef double mean
-        while self.fit_intercept and first < n_outputs:
-            count = min(BAND, n_outputs - first)
-            for k in range(count):
-                imbalances[k] = total(self.n_samples, slopes + (first + k) * self.n_samples)
-            if n_outputs == 1:
-                axpy(self.size, -imbalances[0], self.means.data, gradient)
-                return
-            for i in range(self.matrix.n_columns):
-                mean = self.means.data[i * n_outputs]
-                for k in range(count):
-                    gradient[i * n_outputs + first + k] -= imbalances[k] * mean
-            first += count
+        cdef const double* sums = self.sum_slopes(slopes)
+        if n_outputs == 1:
+            axpy(self.means.size, -sums[0], self.means.data, gradient)
+            return
+        for i in range(self.means.size // n_outputs):
+            for k in range(n_outputs):
+                gradient[i * n_outputs + k] -= sums[k] * self.means.data[i * n_outputs]
+
+    cdef const double* sum_slopes(self, const double* slopes) noexcept nogil:
+        """Return each output's sum, if it has an intercept, until the next call."""
+        cdef Py_ssize_t k, n = self.n_samples
+        for k in range(self.n_outputs):
+            self.slope_sums[k] = total(n * self.fit_intercept, slopes + k * n)
+        return self.slope_sums.data
 
     cdef void add_intercepts(self, const double* intercepts, double* predictions) noexcept nogil:
         cdef Py_ssize_t k
@@ -242,14 +242,22 @@ cdef void _interleave_band(
 cdef void _deinterleave(
     Design self, Py_ssize_t count, Py_ssize_t width, double** out
 ) noexcept nogil:
-    cdef Py_ssize_t band, k, size = self.matrix.n_columns, n_bands = (size + BAND - 1) // BAND
+    cdef Py_ssize_t band, size = self.matrix.n_columns, n_bands = (size + BAND - 1) // BAND
     cdef int n_parts = parts_for(size * width, self.matrix.n_threads)
+    if n_parts == 1:
+        for band in range(n_bands):
+            _deinterleave_band(self, count, width, band * BAND, out)
+        return
     for band in prange(n_bands, num_threads=team_for(n_parts)):
-        for k in range(count):
-            _unpack_band(
-                self, self.packed.data + k * self.n_outputs, width, band * BAND,
-                min(band * BAND + BAND, size), out[k],
-            )
+        _deinterleave_band(self, count, width, band * BAND, out)
+
+
+cdef void _deinterleave_band(
+    Design self, Py_ssize_t count, Py_ssize_t width, Py_ssize_t first, double** out
+) noexcept nogil:
+    cdef Py_ssize_t k, last = min(first + BAND, self.matrix.n_columns)
+    for k in range(count):
+        _unpack_band(self, self.packed.data + k * self.n_outputs, width, first, last, out[k])
 
 
 cdef void _unpack_band(

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcmp
 
 from .._kernels.lines cimport combine, dots, line_moments, listed_lines, reading_cost
-from .._kernels.vectors cimport axpy, pick, put, total
+from .._kernels.vectors cimport axpy, pick, put
 from .design cimport column_of, output_of
 from .matrix cimport ids_of, take_lines
 
@@ -102,13 +102,11 @@ cdef class Submatrix:
 
     cdef void centre(self, const double* slopes, double* gradient) noexcept nogil:
         """Turn a result of `correlate` into that of the centred columns."""
-        cdef Py_ssize_t j, k, n = self.design.n_samples
-        cdef double imbalance
-        for k in range(self.design.n_outputs if self.design.fit_intercept else 0):
-            imbalance = total(n, slopes + k * n)
-            for j in range(self.size):
-                if output_of(self.design, self.ids.data[j]) == k:
-                    gradient[j] -= imbalance * self.design.means.data[self.ids.data[j]]
+        cdef Py_ssize_t j, k
+        cdef const double* sums = self.design.sum_slopes(slopes)
+        for k in range(self.size if self.design.fit_intercept else 0):
+            j = self.ids.data[k]
+            gradient[k] -= sums[output_of(self.design, j)] * self.design.means.data[j]
 
     cdef int moments(
         self, Ids places, const double* weights, double* sums, double* squares

@@ -2,13 +2,15 @@ from libc.stdint cimport int64_t
 
 from .._kernels.array cimport Doubles, Integers
 from .._losses.data_fit cimport Curvature
+from .free_directions cimport FreeDirections
 from .model cimport Model
 
 
 cdef class ColumnHessian(Model):
     cdef Curvature curvature
+    cdef FreeDirections free
     cdef const double* weights
-    cdef Py_ssize_t n_rows, n_samples, n_intercepts, rank
+    cdef Py_ssize_t n_rows, n_samples
     # The rows of the curvature's root, and the length of a vector to which that can be applied.
     cdef Py_ssize_t root_height, room
     # The rows of one output that have weight, on average.
@@ -16,7 +18,7 @@ cdef class ColumnHessian(Model):
     # Whether it is that of least squares on the design, and the value of any constant row.
     cdef bint is_fixed
     cdef double constant
-    cdef Doubles root, factors, inverse_weights, sample_weights, work
+    cdef Doubles factors, inverse_weights, sample_weights, work
     cdef bint has_inverses
     cdef Integers channels, followed_ids
     cdef int64_t followed_version, followed_edition
@@ -25,7 +27,6 @@ cdef class ColumnHessian(Model):
     cdef int update(self, bint eliminates, double constant) except -1 nogil
     cdef int follow(self) except -1 nogil
     cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil
-    cdef bint moves_intercepts(self) noexcept nogil
     cdef bint unweigh(self, const double* state, double* out) noexcept nogil
     cdef int apply(self, double* change) except -1 nogil
     cdef int apply_root(self, double* change) except -1 nogil
@@ -34,7 +35,6 @@ cdef class ColumnHessian(Model):
     cdef int intercept_step(
         self, const double* displacement, const double* slopes, double* out
     ) except -1 nogil
-    cdef int centre(self, double* slopes, const double* original) except -1 nogil
 
 
 cdef double low_rank_entry(ColumnHessian hessian, Py_ssize_t a, Py_ssize_t b) noexcept nogil

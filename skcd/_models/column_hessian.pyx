@@ -1,29 +1,23 @@
 """The quadratic model of a loss, held as columns, with the intercepts minimised out.
 
-Intercepts, and a direction along which the loss is flat, are free to follow the columns. With N
-those directions and C the loss's curvature, what remains is H = A' C A - F F', where F = A' C N
-root and root root' is the inverse of N' C N. The state is C's diagonal times A d, then for a
-softmax each sample's mean of A d, then F' d.
+With C the loss's curvature, it is H = A' C A - F F', for the F of `free_directions`. The state is
+C's diagonal times A d, then for a softmax each sample's mean of A d, then F' d.
 
 A curvature with links enters H by its diagonal bound. `apply` and the roots are exact even then.
 """
 
 cimport cython
 from libc.math cimport sqrt
-from libc.string cimport memset
 
 from .._kernels.blocks cimport fill_gram
-from .._kernels.eigen cimport diagonalise
 from .._kernels.residuals cimport LowRank, Residual, SoftmaxResidual, channel_of
-from .._kernels.sample_loss cimport CHUNK
-from .._kernels.tiles cimport add_dots_with_each
-from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, dot3, peak, rescale, total
+from .._kernels.vectors cimport axpy, count_nonzero, dot, dot3, peak, rescale
 from .._losses.data_fit cimport Linkage
 from .._matrix.design cimport output_of
 from .._matrix.matrix cimport ids_of
 from .._matrix.submatrix cimport Submatrix
+from .free_directions cimport apply_bound, remove_class_means
 
-cdef double FLAT = 1e-12  # a direction with less than this share of the top curvature has none
 cdef double LARGEST_INVERSE = 1e100  # of a weight whose products are far from underflow
 cdef double CANCELLED = 1e-14  # the least share of a diagonal entry that centring leaves
 
@@ -32,6 +26,7 @@ cdef double CANCELLED = 1e-14  # the least share of a diagonal entry that centri
 cdef class ColumnHessian(Model):
     def __init__(self, Submatrix submatrix, bint is_softmax=False):
         Model.__init__(self, submatrix, SoftmaxResidual() if is_softmax else Residual())
+        self.free = FreeDirections()
 
     cdef int fix(self, const double* weights, double constant) except -1 nogil:
         """Become the Hessian of least squares: centred, or else with a constant row."""
@@ -43,36 +38,17 @@ cdef class ColumnHessian(Model):
 
     cdef int update(self, bint eliminates, double constant) except -1 nogil:
         """Take up a new `curvature`, with the design's intercepts if it `eliminates` them."""
-        cdef Py_ssize_t r, k, n = self.submatrix.design.n_samples
-        cdef Doubles unit, values
-        cdef double weight
+        cdef Py_ssize_t k, n = self.submatrix.design.n_samples
         self.constant = constant
         _weigh(self, self.curvature.weights.data)
-        self.n_intercepts = self.submatrix.design.n_outputs * (
-            eliminates and self.submatrix.design.fit_intercept
-        )
-        self.rank = self.n_intercepts + (self.curvature.flat.size > 0)
-        self.root.fill(self.rank * self.rank, 0)
         if self.curvature.probabilities.size:
             self.sample_weights.fill(n, 0)
             for k in range(self.n_rows // n):
                 axpy(n, 1, self.weights + k * n, self.sample_weights.data)
             (<SoftmaxResidual>self.residual).probabilities = self.curvature.probabilities.data
             (<SoftmaxResidual>self.residual).n_samples = n
-        if _has_channels(self):
-            for k in range(self.rank):
-                weight = total(n, self.weights + k * n)
-                self.root[k * self.rank + k] = 1 / sqrt(weight) if weight > 0 else 0
-        elif self.rank:
-            _curve_directions(self)
-            values.resize((5 + self.rank) * self.rank)
-            diagonalise(self.rank, self.root.data, values.data, values.data + self.rank)
-            unit.copy(self.root)
-            for r in range(self.rank):
-                weight = 1 / sqrt(values[r]) if values[r] > FLAT * values[self.rank - 1] > 0 else 0
-                for k in range(self.rank):
-                    self.root[k * self.rank + r] = weight * unit[r * self.rank + k]
-        return 0
+        eliminates &= self.submatrix.design.fit_intercept
+        return self.free.follow(&self.curvature, n, eliminates * self.submatrix.design.n_outputs)
 
     cdef int follow(self) except -1 nogil:
         """Measure the coordinates that the submatrix now has."""
@@ -96,7 +72,7 @@ cdef class ColumnHessian(Model):
             self.factors.pick(self.submatrix.design.means, self.submatrix.ids)
             rescale(size, sqrt(self.submatrix.design.total_weight), self.factors.data)
             return self.set_intercepts(1, self.submatrix.design.n_outputs, -1)
-        return self.set_intercepts(_factor_width(self), self.rank, -1)
+        return self.set_intercepts(self.free.width, self.free.rank, -1)
 
     cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil:
         self.residual.intercepts = LowRank(self.factors.data, NULL, width, size, sign)
@@ -155,17 +131,6 @@ cdef class ColumnHessian(Model):
             for b in range(size):
                 out[a * size + b] += low_rank_entry(self, first + a, first + b)
 
-    cdef bint moves_intercepts(self) noexcept nogil:
-        """Whether the loss is curved along every intercept, as a Newton step needs."""
-        cdef Py_ssize_t r, k, n_flat = 0
-        cdef bint is_flat
-        for r in range(self.rank):
-            is_flat = True
-            for k in range(self.rank):
-                is_flat &= self.root[k * self.rank + r] == 0
-            n_flat += is_flat
-        return n_flat <= (self.curvature.probabilities.size > 0)
-
     cdef bint unweigh(self, const double* state, double* out) noexcept nogil:
         """Write A d from its state, unless a row has lost it to a vanishing weight."""
         cdef Py_ssize_t i
@@ -179,7 +144,8 @@ cdef class ColumnHessian(Model):
     cdef int apply(self, double* change) except -1 nogil:
         """Multiply a change in the predictions by the curvature."""
         if not self.curvature.links.size:
-            return _apply_bound(self, change)
+            apply_bound(&self.curvature, self.n_samples, change)
+            return 0
         self.apply_root(change)
         return self.apply_transposed_root(change)
 
@@ -190,7 +156,7 @@ cdef class ColumnHessian(Model):
         if links != NULL:
             (<Linkage>self.curvature.linkage).apply_root(links, change)
             return 0
-        _remove_class_means(self, change)
+        remove_class_means(&self.curvature, self.n_samples, change)
         for i in range(self.n_rows if self.weights != NULL else 0):
             change[i] *= sqrt(self.weights[i])
         return 0
@@ -215,8 +181,8 @@ cdef class ColumnHessian(Model):
     cdef int adjust(self, const double* slopes, double* gradient) except -1 nogil:
         """Make a gradient what it will be once the intercepts have taken their own step."""
         cdef Doubles imbalance
-        if self.n_intercepts:
-            _imbalance(self, slopes, NULL, &imbalance)
+        if self.free.n_intercepts:
+            self.free.imbalance(slopes, NULL, &imbalance)
             _add_images(self, imbalance.data, gradient)
         return 0
 
@@ -225,36 +191,18 @@ cdef class ColumnHessian(Model):
     ) except -1 nogil:
         """Write the move of the intercepts that goes with a displacement."""
         cdef Doubles sums
-        cdef Py_ssize_t k
-        _imbalance(self, slopes, NULL, &sums)
+        self.free.imbalance(slopes, NULL, &sums)
         _add_sums(self, displacement, sums.data)
-        for k in range(self.n_intercepts):
-            out[k] = -dot(self.rank, self.root.data + k * self.rank, sums.data)
+        self.free.write_step(sums.data, out)
         return 0
-
-    cdef int centre(self, double* slopes, const double* original) except -1 nogil:
-        """Move slopes along C N until they sum to zero, and match `original` along the flat."""
-        cdef Doubles sums
-        cdef Py_ssize_t r
-        _imbalance(self, slopes, original, &sums)
-        self.work.fill(self.n_rows, 0)
-        for r in range(self.rank):
-            _add_direction(self, r, dot(self.rank, self.root.data + r * self.rank, sums.data))
-        _apply_bound(self, self.work.data)
-        axpy(self.n_rows, -1, self.work.data, slopes)
-        return 0
-
-
-cdef inline Py_ssize_t _factor_width(ColumnHessian self) noexcept nogil:
-    return min(self.rank, 1) if _has_channels(self) else self.rank
 
 
 cdef int _follow_curvature(ColumnHessian self, bint keeps_known) except -1 nogil:
     """Set the diagonal and the factors, for which only new columns may need to be read."""
-    cdef Py_ssize_t j, k, r, old = 0, width = _factor_width(self)
+    cdef Py_ssize_t j, k, old = 0, width = self.free.width
     cdef const int64_t* ids = self.submatrix.ids.data
     cdef Py_ssize_t n_known = self.followed_ids.size * keeps_known
-    cdef Doubles diagonal, factors, sums, squares
+    cdef Doubles diagonal, factors, rows, squares
     cdef Integers fresh
     diagonal.resize(self.size)
     factors.fill(self.size * width, 0)
@@ -266,14 +214,11 @@ cdef int _follow_curvature(ColumnHessian self, bint keeps_known) except -1 nogil
             continue
         diagonal[j] = self.diagonal[old]
         axpy(width, 1, self.factors.data + old * width, factors.data + j * width)
-    _measure(self, &fresh, &sums, &squares)
+    _measure(self, &fresh, &rows, &squares)
     cdef double* own
     for k in range(fresh.size):
-        j, own = fresh[k], factors.data + fresh[k] * width
-        if width and _has_channels(self):
-            own[0] = sums[k] * self.root[self.channels[j] * (self.rank + 1)]
-        for r in range(0 if _has_channels(self) else width):
-            axpy(width, sums[k * width + r], self.root.data + r * width, own)
+        j, own = fresh[k], rows.data + k * width
+        axpy(width, 1, own, factors.data + j * width)
         diagonal[j] = max(squares[k] - dot(width, own, own), CANCELLED * squares[k])
         diagonal[j] = squares[k] + self.constant**2 if self.constant else diagonal[j]
     self.diagonal.swap(diagonal)
@@ -282,12 +227,12 @@ cdef int _follow_curvature(ColumnHessian self, bint keeps_known) except -1 nogil
 
 
 cdef int _measure(
-    ColumnHessian self, Integers* places, Doubles* sums, Doubles* squares
+    ColumnHessian self, Integers* places, Doubles* rows, Doubles* squares
 ) except -1 nogil:
-    """Write some rows of A' C N, or the one entry of each that is not zero, and of A' C A's
-    diagonal."""
+    """Write some rows of F, and of A' C A's diagonal."""
     cdef Py_ssize_t i
     cdef const double* weights = self.weights
+    cdef Doubles sums
     if self.curvature.probabilities.size:
         self.work.resize(self.n_rows)
         for i in range(self.n_rows):
@@ -296,7 +241,7 @@ cdef int _measure(
     sums.resize(places.size)
     squares.resize(places.size)
     self.submatrix.moments(ids_of(places), weights, sums.data, squares.data)
-    return _correlate_images(self, places, sums) if self.rank and not _has_channels(self) else 0
+    return self.free.write_factors(self.submatrix, places, &sums, rows)
 
 
 cdef int _weigh(ColumnHessian self, const double* weights) except -1 nogil:
@@ -326,131 +271,6 @@ cdef const double* _inverse_weights(ColumnHessian self) noexcept nogil:
         inverses[i] = (weights[i] > 0) / max(weights[i], 1e-300)
     self.has_inverses = True
     return inverses
-
-
-cdef int _apply_bound(ColumnHessian self, double* change) noexcept nogil:
-    cdef Py_ssize_t i
-    _remove_class_means(self, change)
-    for i in range(self.n_rows):
-        change[i] *= self.weights[i]
-    return 0
-
-
-cdef void _remove_class_means(ColumnHessian self, double* change) noexcept nogil:
-    cdef Py_ssize_t i, k, chunk, first, count, n = self.n_samples
-    cdef const double* chances = self.curvature.probabilities.data
-    cdef double[CHUNK] means
-    for chunk in range((n + CHUNK - 1) // CHUNK if self.curvature.probabilities.size else 0):
-        count = min(CHUNK, n - chunk * CHUNK)
-        memset(means, 0, sizeof(means))
-        for k in range(self.n_rows // n):
-            first = k * n + chunk * CHUNK
-            for i in range(count):
-                means[i] += chances[first + i] * change[first + i]
-        for k in range(self.n_rows // n):
-            axpy(count, -1, means, change + k * n + chunk * CHUNK)
-
-
-cdef inline bint _has_channels(ColumnHessian self) noexcept nogil:
-    """Whether each output's intercept is on its own."""
-    return self.curvature.probabilities.size == self.curvature.flat.size == 0
-
-
-cdef void _add_direction(ColumnHessian self, Py_ssize_t r, double amount) noexcept nogil:
-    if r < self.n_intercepts:
-        add_constant(self.n_samples, amount, self.work.data + r * self.n_samples)
-    else:
-        axpy(self.n_rows, amount, self.curvature.flat.data, self.work.data)
-
-
-cdef double* _image(ColumnHessian self, Py_ssize_t r) except NULL nogil:
-    """Return column r of C N, which is kept in `work`."""
-    cdef Py_ssize_t i, k, n = self.n_samples
-    cdef const double* chances = self.curvature.probabilities.data
-    cdef const double* weights = self.weights
-    self.work.resize(self.n_rows)
-    cdef double* image = self.work.data
-    if self.curvature.probabilities.size and r < self.n_intercepts:
-        for k in range(self.n_rows // n):
-            for i in range(n):
-                image[k * n + i] = weights[k * n + i] * ((k == r) - chances[r * n + i])
-        return image
-    self.work.fill(self.n_rows, 0)
-    _add_direction(self, r, 1)
-    _apply_bound(self, image)
-    return image
-
-
-cdef int _curve_directions(ColumnHessian self) except -1 nogil:
-    """Put N' C N in `root`."""
-    cdef Py_ssize_t r, k, rank = self.rank, n = self.n_samples
-    cdef const double* chances = self.curvature.probabilities.or_null()
-    cdef double shared
-    for r in range(rank if chances == NULL else 0):
-        _components(self, _image(self, r), self.root.data + r * rank)
-    for r in range(rank if chances != NULL else 0):  # each row sums to zero
-        for k in range(r):
-            shared = dot(n, self.weights + r * n, chances + k * n)
-            self.root[r * rank + k] = self.root[k * rank + r] = -shared
-            self.root[r * (rank + 1)] += shared
-            self.root[k * (rank + 1)] += shared
-    return 0
-
-
-cdef int _correlate_images(ColumnHessian self, Integers* places, Doubles* out) except -1 nogil:
-    cdef Py_ssize_t k, r, rank = self.rank, n = self.n_samples
-    cdef Doubles sums
-    cdef Integers rows, chosen
-    cdef bint is_symmetric = self.submatrix.is_gathered and self.curvature.probabilities.size
-    out.resize(places.size * rank)
-    for r in range(0 if is_symmetric else rank):
-        sums.resize(self.size)
-        self.submatrix.correlate(_image(self, r), sums.data)
-        for k in range(places.size):
-            out[0][k * rank + r] = sums[places[0][k]]
-    # Then image r also holds the rows of output r in each of the others.
-    for r in range(rank if is_symmetric else 0):
-        rows.resize(0)
-        for k in range(places.size):
-            if self.channels[places[0][k]] == r:
-                rows.append(k)
-        chosen.pick(places[0], rows)
-        sums.fill(rows.size * rank, 0)
-        if rows.size:
-            add_dots_with_each(
-                &self.submatrix.lines, chosen.data, rows.size, _image(self, r) - r * n, n, rank,
-                sums.data,
-            )
-        for k in range(sums.size):
-            out[0][rows[k // rank] * rank + k % rank] = sums[k]
-    return 0
-
-
-cdef void _components(ColumnHessian self, const double* slopes, double* out) noexcept nogil:
-    """Write N' slopes."""
-    cdef Py_ssize_t k
-    for k in range(self.n_intercepts):
-        out[k] = total(self.n_samples, slopes + k * self.n_samples)
-    if self.curvature.flat.size:
-        out[self.n_intercepts] = dot(self.n_rows, self.curvature.flat.data, slopes)
-
-
-cdef int _imbalance(
-    ColumnHessian self, const double* slopes, const double* original, Doubles* out
-) except -1 nogil:
-    """Write root' N' slopes, counting along the flat only their change from any `original`."""
-    cdef Doubles sums
-    cdef Py_ssize_t r
-    sums.resize(self.rank)
-    _components(self, slopes, sums.data)
-    if self.curvature.flat.size:
-        sums[self.n_intercepts] -= dot(
-            self.n_rows, self.curvature.flat.data, original if original != NULL else slopes
-        )
-    out.fill(self.rank, 0)
-    for r in range(self.rank):
-        axpy(self.rank, sums[r], self.root.data + r * self.rank, out.data)
-    return 0
 
 
 cdef void _add_sums(ColumnHessian self, const double* displacement, double* sums) noexcept nogil:

@@ -138,7 +138,7 @@ cdef class ProximalNewton(Method):
         self.hessian.follow()
         self.has_model = False
         self.change.assign(slopes, n)
-        self.hessian.centre(self.change.data, goal.point.slopes.data)
+        self.hessian.free.centre(self.change.data, goal.point.slopes.data)
         self.pull.resize(size)
         self.columns.correlate(self.change.data, self.pull.data)
         axpy(size, 1, self.working_set.linear.data, self.pull.data)
@@ -257,7 +257,7 @@ cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
         self.has_curvature = False
         _thin_out(self, goal)
         self.hessian.update(True, 0)
-        if attempt or self.hessian.moves_intercepts():
+        if attempt or self.hessian.free.are_curved():
             break
         self.follow_loss()
     self.has_model, self.damping = True, _choose_damping(self, self.caution, goal)
