@@ -94,6 +94,8 @@ cdef class OuterLoop:
                 record.idle_rounds, lead = 0, _lead_after_crawl(self, record.best.objective)
             self.monitor.passes += size > 0
             self.goal.gap = record.best.error
+            if record.has_improved:  # the old best lends its memory, so that two points do
+                swap[Point](self.best, self.queue[0])
             lead = _next_lead(self, lead, record.n_checks)
             if lead > strengths[0]:
                 self.problem.set_strength(lead)
@@ -211,7 +213,8 @@ cdef Py_ssize_t _improve(
     if depth > 1:
         self.goal.interim = self.goal.final
     self.method.begin(&self.point)
-    self.trend.copy(self.method.x)
+    if depth > 1:
+        self.trend.copy(self.method.x)
     self.method.improve(self.goal)
     self.method.write(&self.point, &self.queue[0])
     self.next, self.n_queued, self.queued_size = 0, 1, size

@@ -120,6 +120,11 @@ def svm_may_round(Matrix matrix, settings, row_squares):
     )
 
 
+def svm_may_stream(Py_ssize_t n_samples, settings):
+    """Return whether to begin with passes over all samples, and no working set."""
+    return settings.is_default and settings.working_set and n_samples > MANY_SAMPLES
+
+
 def svm_dual_solver(matrix, transposed, row_squares, loss, scaling, settings, Monitor monitor):
     problem = SvmDual(matrix, transposed, row_squares, loss, scaling)
     settings.check_size(matrix.shape[0])
@@ -128,8 +133,8 @@ def svm_dual_solver(matrix, transposed, row_squares, loss, scaling, settings, Mo
     method = QuadraticMethod(working_set, subproblem, False)
     cdef Matrix columns = working_set.design.matrix
     if (
-        settings.is_default and settings.working_set and columns.is_local and columns.is_sparse
-        and columns.slab_bounds.size == 2 and columns.n_columns > MANY_SAMPLES
+        svm_may_stream(columns.n_columns, settings) and columns.is_local and columns.is_sparse
+        and columns.slab_bounds.size == 2
     ):
         method = Streaming(method, settings.seed)
     return _solver(method, monitor, settings)

@@ -16,11 +16,24 @@ from .non_smooth cimport NonSmoothFit, weight_of
 
 cdef double LEAST_ROOM = 1e-14  # a slope that is nearer to its limit is at it
 cdef double TIED_WEIGHT = 1e-12  # the share of all weight within which two sides balance
+cdef Py_ssize_t SAMPLED_ROWS = 4000
+cdef double BRACKET = 0.04  # of their weight: five standard errors of their median
 
 
 cdef struct Kink:
     double lower, upper, width
     bint mirrored
+
+
+cdef struct Corners:
+    # Where each is, and its share of the rise in the slope.
+    Doubles pairs
+    # Of those shares: the sum at which the slope is zero, and that of all.
+    double needed, held
+
+
+cdef inline double _quantile(Corners* corners, double extra) noexcept nogil:
+    return weighted_quantile(corners.pairs.size // 2, corners.pairs.data, corners.needed + extra)
 
 
 cdef inline double _sign(Kink kink, double target) noexcept nogil:
@@ -181,22 +194,41 @@ cdef class KinkFit(NonSmoothFit):
             pieces[i], firmness[i] = (1 + (excess > 0)) * (1 - is_flat), fabs(fabs(excess) - width)
 
     cdef double best_shift(self, const double* predictions) except? -1 nogil:
-        cdef Py_ssize_t i, count = 0
-        cdef Doubles pairs
+        """A weighted quantile of the corners. Of many, only those near a sample's are held."""
+        cdef Corners corners
+        cdef Py_ssize_t stride = self.size // SAMPLED_ROWS
+        cdef double low = -INFINITY, high = INFINITY, noise
+        if stride > 1:
+            self._list_corners(predictions, stride, low, high, &corners)
+            noise = BRACKET * corners.held
+            low, high = _quantile(&corners, -noise), _quantile(&corners, noise)
+        noise = TIED_WEIGHT * self._total_weight(self.size)
+        self._list_corners(predictions, 1, low, high, &corners)
+        if stride > 1 and not noise < corners.needed < corners.held - noise:
+            self._list_corners(predictions, 1, -INFINITY, INFINITY, &corners)
+        return (_quantile(&corners, -noise) + _quantile(&corners, noise)) / 2
+
+    cdef int _list_corners(
+        self, const double* predictions, Py_ssize_t stride, double low, double high, Corners* out
+    ) except -1 nogil:
+        """Of one row in `stride`, and within some limits."""
+        cdef Py_ssize_t i, k, side, count = 0, n_sides = 1 + (self.kink.width > 0)
         cdef Kink kink = self.kink
-        cdef double weight, rise = kink.upper - kink.lower, share = kink.upper / rise, residual
-        cdef double needed = 0, noise = TIED_WEIGHT * self._total_weight(self.size)
-        pairs.resize(2 * self.size * (1 + (kink.width > 0)))
-        for i in range(self.size):  # each corner, with its share of the rise in the slope
-            weight, residual = weight_of(self, i), self.targets[i] - predictions[i]
+        cdef double rise = kink.upper - kink.lower, weight, own, place
+        cdef double needed = 0, passed = 0, held = 0
+        cdef double[2] shares = [-kink.lower / rise if kink.width > 0 else 1, kink.upper / rise]
+        out.pairs.size = 0
+        out.pairs.resize(2 * n_sides * (self.size // stride))
+        for k in range(self.size // stride):
+            i = k * stride
+            weight = weight_of(self, i)
             needed += weight * (kink.upper if _sign(kink, self.targets[i]) < 0 else -kink.lower)
-            if kink.width > 0 and weight > 0:
-                pairs[2 * count], pairs[2 * count + 1] = residual + kink.width, share * weight
-                count, weight = count + 1, (1 - share) * weight
-            pairs[2 * count], pairs[2 * count + 1] = residual - kink.width, weight
-            count += weight > 0
-        needed /= rise
-        return (
-            weighted_quantile(count, pairs.data, needed - noise)
-            + weighted_quantile(count, pairs.data, needed + noise)
-        ) / 2
+            for side in range(n_sides):
+                place = self.targets[i] - predictions[i] + (2 * side - 1) * kink.width
+                own = shares[side] * weight
+                passed += own * (place < low)
+                own *= not ((place < low) | (place > high))
+                out.pairs.data[2 * count], out.pairs.data[2 * count + 1] = place, own
+                count, held = count + (own > 0), held + own
+        out.pairs.size, out.needed, out.held = 2 * count, needed / rise - passed, held
+        return 0

@@ -34,6 +34,7 @@ cdef enum:
     RARE = 12  # rows, of which fewer leave a column out of the cache between its uses
     N_BANDS = 60_000  # of rows, by which rare columns are sorted in 16 bits
     SHORT_ROW = 16  # entries, which threads cannot share, and whose table would outweigh them
+    STREAMED_ROW = 60  # entries, below which passes over tall X beat two threads on a copy
     AHEAD = 24  # entries between the prefetch of a label and its use
     PADDING = 16  # entries between the areas that different threads write
 
@@ -59,13 +60,14 @@ Transpose = namedtuple(
 )
 
 
-def transposed(LocalMatrix X, bint may_round=False):
+def transposed(LocalMatrix X, bint may_round=False, bint may_stream=False):
     """Sparse X has under 2³⁰ rows and columns."""
     if not X.is_sparse:
         return Transpose(LocalMatrix(np.ascontiguousarray(X.array).T, X.n_threads))
     if not X.by_rows:
         X = LocalMatrix(X.array.tocsr(), X.n_threads)
-    if X.n_entries < SHORT_ROW * X.n_rows:
+    is_streamed = may_stream and X.n_columns < X.n_rows
+    if X.n_entries < (STREAMED_ROW if is_streamed else SHORT_ROW) * X.n_rows:
         return Transpose(X.transposed(1))
     if X.count_slabs() == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):
         return Transpose(X.transposed())

@@ -188,25 +188,32 @@ cdef class SvmDual(Problem):
         self.work.resize(self.n_samples)
         return self.smooth.evaluate(scores, self.work.data, NULL)
 
+    cdef inline double _room(
+        self, Py_ssize_t i, double beta, double imbalance, bint stays_inside
+    ) noexcept nogil:
+        """To move against an imbalance. Strictly inside the box that is free, to first order."""
+        cdef double size = fabs(beta), spare = self._limit(i, beta) - size
+        if stays_inside and not spare > 0:
+            return 0
+        return size if beta * imbalance > 0 else stays_inside * min(spare, size)
+
     cdef double _cost_of_repair(
         self, const double* beta, const double* scores, double imbalance
     ) except? -1 nogil:
         """Bound the dual value that is lost in moving to a feasible point with Σ β = 0."""
         cdef Py_ssize_t i, n = self.n_samples
-        cdef double size, limit, move, slope = 0, length = 0, bend = 0
+        cdef double move, inside = 0, anywhere = 0, slope = 0, length = 0, bend = 0
         if imbalance == 0:
             return 0
-        self.work.resize(n)
-        for i in range(n):  # variables strictly inside the box move for free, to first order
-            size, limit = fabs(beta[i]), self._limit(i, beta[i])
-            move = size if beta[i] * imbalance > 0 else min(limit - size, size)
-            self.work[i] = move if size < limit else 0
-        for i in range(0 if total(n, self.work.data) >= fabs(imbalance) else n):
-            self.work[i] = fabs(beta[i]) * (beta[i] * imbalance > 0)
-        limit = -imbalance / total(n, self.work.data)
         for i in range(n):
-            if self.work[i]:
-                move = limit * self.work[i]
+            inside += self._room(i, beta[i], imbalance, True)
+            anywhere += self._room(i, beta[i], imbalance, False)
+        cdef bint stays_inside = inside >= fabs(imbalance)
+        cdef double share = -imbalance / (inside if stays_inside else anywhere)
+        for i in range(n):
+            move = self._room(i, beta[i], imbalance, stays_inside)
+            if move:
+                move *= share
                 slope += move * (scores[i] - self.labels[i] + self._terms()[i].l2 * beta[i])
                 slope += move * copysign(self.shape.l1, beta[i])
                 length += sqrt(self.row_squares[i]) * fabs(move)

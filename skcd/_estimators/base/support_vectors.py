@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..._engine.monitor import Monitor
-from ..._engine.route import solver_for, svm_dual_solver, svm_may_round, svm_works_on_features
+from ..._engine.route import (
+    solver_for,
+    svm_dual_solver,
+    svm_may_round,
+    svm_may_stream,
+    svm_works_on_features,
+)
 from ..._engine.settings import Settings
 from ..._matrix.design import Design, require_finite
 from ..._matrix.transposed import Transpose, transposed
@@ -83,7 +89,8 @@ class SupportVectorMachine(LinearEstimator):
             squares = matrix.row_norms()
             require_finite(matrix, squares)
             if matrix.is_local:
-                rows = transposed(matrix, svm_may_round(matrix, settings, squares))
+                may_round = svm_may_round(matrix, settings, squares)
+                rows = transposed(matrix, may_round, svm_may_stream(len(squares), settings))
             else:
                 rows = Transpose(matrix.transposed())
             if not svm_works_on_features(matrix, settings, is_smooth, rows.matrix, squares):
