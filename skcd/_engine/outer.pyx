@@ -31,7 +31,10 @@ cdef class OuterLoop:
     def __init__(self, Method method, Monitor monitor, double tol, bint polishes, bint restarts):
         self.method, self.monitor, self.tol = method, monitor, tol
         self.problem, self.working_set = method.problem, method.working_set
-        self.polishes, self.restarts, self.depth = polishes, restarts, LEAST_DEPTH
+        self.polishes, self.restarts = polishes, restarts
+        # On wide data the first solves of a path cost nothing beside a check.
+        is_wide = self.problem.design.matrix.n_columns > self.problem.design.n_samples
+        self.depth = costs.MAX_DEPTH if is_wide else LEAST_DEPTH
         self.aim, self.gradient_aim = 1, INFINITY
         self.goal = Goal(self.working_set, monitor)
         self.queue.resize(costs.MAX_DEPTH)
