@@ -273,3 +273,11 @@ def test_repeated_fits_do_not_leak(entry):
 
     settled = fit(5)
     assert fit(50) - settled < 3e6  # 30 kB a fit, a quarter of the size of X
+
+
+def test_conjugate_gradients_keep_their_rate_on_correlated_columns():
+    """Rounding must not undo conjugacy: one large eigenvalue costs an iteration or two."""
+    X, y = regression(3000, 1400, 1.0, correlation=0.8)
+    model = skcd.ParallelElasticNet(0.02, l1_ratio=0, tol=1e-8).fit(X, y)
+    assert model.plan_.solver == "conjugate_gradients"
+    assert model.n_iter_ < 60

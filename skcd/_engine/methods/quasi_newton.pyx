@@ -34,6 +34,9 @@ cdef enum:
 
 cdef double WOLFE = 0.5  # the share of its slope that a full step may leave, or overshoot by
 cdef double LONGEST = 64  # step, as a multiple of the full one
+# A quadratic is probed far beyond its minimum, as reaching past the probe would magnify the
+# gradient's rounding at every step, and soon undo conjugacy.
+cdef double FAR_PROBE = 1e8
 cdef double GREATEST_FALL = 1e-4  # of the objective in a round, beyond which a check decides
 cdef double FAST = 0.01  # the share of the error that is left by a step with a good Hessian
 cdef double ROWS_PER_COLUMN = 15, SAMPLE_GROWTH = 3  # of the rows that a Gram matrix is drawn from
@@ -247,6 +250,9 @@ cdef class QuasiNewton(Method):
     cdef inline double _curvature(self, Py_ssize_t age) noexcept nogil:
         return self.curvatures[(self.n_pairs - 1 - age) % self.memory]
 
+    cdef inline bint _is_probing(self) noexcept nogil:
+        return self.fit.quadratic and not self.is_exact
+
     cdef double _choose_direction(self) except? -1 nogil:
         """The two loops of Nocedal. Returns the slope."""
         cdef Py_ssize_t age, size = self.here.point.size, count = min(self.n_pairs, self.memory)
@@ -258,7 +264,7 @@ cdef class QuasiNewton(Method):
             self.amounts[age] = dot(size, self._pair(age), direction) / self._curvature(age)
             axpy(size, -self.amounts[age], self._pair(age) + size, direction)
         self.preconditioner.apply(direction)
-        rescale(size, -self.scaling, direction)
+        rescale(size, -FAR_PROBE if self._is_probing() else -self.scaling, direction)
         for age in range(count - 1, -1, -1):
             along = dot(size, self._pair(age) + size, direction) / self._curvature(age)
             axpy(size, -self.amounts[age] - along, self._pair(age), direction)
@@ -310,7 +316,7 @@ cdef class QuasiNewton(Method):
     cdef double _interpolate(self, double value, double slope, double last) noexcept nogil:
         """Move the trial to the minimum on its line, where a quadratic needs no evaluation."""
         cdef Py_ssize_t size = self.here.point.size
-        cdef double length = slope / (slope - last) if last > slope else LONGEST
+        cdef double length = slope / (slope - last) if last > slope else LONGEST / FAR_PROBE
         rescale(size, length, self.trial.gradient.data)
         axpy(size, 1 - length, self.here.gradient.data, self.trial.gradient.data)
         self.trial.point.set_sum(self.here.point, length, self.direction)
@@ -331,6 +337,8 @@ cdef class QuasiNewton(Method):
         self.n_pairs += 1
         set_sum(size, self.trial.point.data, -1, self.here.point.data, self._pair(0))
         set_sum(size, self.work.data, 0, self.work.data, self._pair(0) + size)
+        if self._is_probing():
+            return 0
         self.preconditioner.apply(self.work.data)
         self.scaling = curvature / max(dot(size, self.work.data, self._pair(0) + size), 1e-300)
         return 0
