@@ -33,7 +33,8 @@ cdef enum:
     CACHED_COLUMNS = 50_000  # whose coefficients stay in a core's own cache, in any order
     RARE = 12  # rows, of which fewer leave a column out of the cache between its uses
     N_BANDS = 60_000  # of rows, by which rare columns are sorted in 16 bits
-    SHORT_ROW = 16  # entries, which threads cannot share, and whose table would outweigh them
+    SHORT_ROW = 16  # entries, whose table would outweigh them
+    SHARED_ROW = 100  # entries, below which threads lose more by meeting than they gain
     STREAMED_ROW = 60  # entries, below which passes over tall X beat two threads on a copy
     AHEAD = 24  # entries between the prefetch of a label and its use
     PADDING = 16  # entries between the areas that different threads write
@@ -69,9 +70,9 @@ def transposed(LocalMatrix X, bint may_round=False, bint may_stream=False):
     is_streamed = may_stream and X.n_columns < X.n_rows
     if X.n_entries < (STREAMED_ROW if is_streamed else SHORT_ROW) * X.n_rows:
         return Transpose(X.transposed(1))
-    if X.count_slabs() == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):
-        return Transpose(X.transposed())
-    n_slabs = X.count_slabs()
+    n_slabs = X.count_slabs() if X.n_entries >= SHARED_ROW * X.n_rows else 1
+    if n_slabs == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):
+        return Transpose(X.transposed(1))
     merges = X.array.dtype.itemsize == 8  # a merged entry would be rounded in single precision
     shared = _shared_columns(&X.lines, X.n_threads, merges)
     ranks = np.arange(len(shared) + X.n_rows * merges, dtype=np.int32)
