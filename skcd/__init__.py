@@ -17,6 +17,7 @@ from ._estimators.log_link import (
 )
 from ._estimators.logistic import SparseLogisticRegression
 from ._estimators.non_smooth import L1Regressor, LInfRegressor
+from ._estimators.selection.criteria import PathSearchIC
 from ._estimators.selection.lasso_path import enet_path, lasso_path
 from ._estimators.selection.named_searches import (
     GroupLassoBCDCV,
@@ -26,6 +27,7 @@ from ._estimators.selection.named_searches import (
 )
 from ._estimators.selection.path import regularization_path
 from ._estimators.selection.search import PathSearchCV
+from ._estimators.selection.wrappers import Relaxed, Reweighted
 from ._estimators.svm import AcceleratedSVMDual
 from ._estimators.svr import AcceleratedSVRDual
 from ._minimize import minimize
@@ -47,7 +49,10 @@ __all__ = [
     "ParallelLasso",
     "ParallelLassoCV",
     "PathSearchCV",
+    "PathSearchIC",
     "Plan",
+    "Relaxed",
+    "Reweighted",
     "SparseCoxRegressor",
     "SparseGammaRegressor",
     "SparseLogisticRegression",

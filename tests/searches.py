@@ -25,11 +25,15 @@ def grid_for(entry):
     return [value for factor in (3, 1) for value in entry.strength(factor).values()]
 
 
+def around(holder, entry, **params):
+    """Return a search or a wrapper. Parameters that are not its own go to the estimator."""
+    model = holder(entry.make())
+    own = model.get_params(deep=False)
+    return model.set_params(**{k if k in own else f"estimator__{k}": v for k, v in params.items()})
+
+
 def path_search(entry, **params):
-    """Return a small search. Parameters that are not its own go to the estimator."""
-    search = skcd.PathSearchCV(entry.make(), alphas=grid_for(entry), cv=2)
-    own = search.get_params(deep=False)
-    return search.set_params(**{k if k in own else f"estimator__{k}": v for k, v in params.items()})
+    return around(partial(skcd.PathSearchCV, alphas=grid_for(entry), cv=2), entry, **params)
 
 
 def _named(search, estimator, grid_name, **params):
@@ -46,6 +50,23 @@ SEARCHES = [
     _named(skcd.SparseLogisticRegressionCV, skcd.SparseLogisticRegression, "Cs"),
     *(Case(f"PathSearchCV-{e.name}", partial(path_search, e), e) for e in entries()),
 ]
+_HOLDERS = {
+    "Reweighted": skcd.Reweighted,
+    "Reweighted-adaptive": partial(skcd.Reweighted, penalty="adaptive"),
+    "Relaxed": partial(skcd.Relaxed, gamma=0.25),
+    "PathSearchIC": partial(skcd.PathSearchIC, criterion="aic", alphas=6, eps=0.05),
+}
+#: What chooses features, around a regressor and a classifier.
+CHOOSERS = [
+    Case(f"{name}-{entry.name}", partial(around, holder, entry), entry, False)
+    for name, holder in _HOLDERS.items()
+    for entry in entries()
+    if entry.factory in (skcd.ParallelLasso, skcd.SparseLogisticRegression)
+]
+
+
+#: A few samples are easily separated, and a classifier that stops shrinking then rightly says so.
+may_separate = pytest.mark.filterwarnings("ignore:Re(weighted|laxed) .* separate the classes")
 
 
 def _over(cases, flags):
@@ -58,13 +79,17 @@ def each_search(*flags):
     return _over(SEARCHES, flags)
 
 
+def each_chooser(*flags):
+    return _over(CHOOSERS, flags)
+
+
 def each_class(*flags):
     """Like ``each_model``, with one case for each class that is a regressor or a classifier."""
-    cases = reversed(ESTIMATORS + SEARCHES)
+    cases = reversed(ESTIMATORS + SEARCHES + CHOOSERS)
     firsts = {(type(case.make()), case.entry.has("classifier")): case for case in cases}
     return _over(firsts.values(), flags)
 
 
 def each_model(*flags):
     """Run a test with ``case`` set to each estimator and search whose entry has these flags."""
-    return _over(ESTIMATORS + SEARCHES, flags)
+    return _over(ESTIMATORS + SEARCHES + CHOOSERS, flags)

@@ -37,7 +37,12 @@ def recipes():
             model,
             labelled if is_classifier(model) else tasks if "Task" in name else sizes,
         )
+    shared = [[0, 1, 2, 3], [2, 3, 4], [4, 5, 6, 7]]
     return plain | {
+        "GroupLassoBCD-latent": (skcd.GroupLassoBCD(0.1, groups=shared, overlap="latent"), real),
+        "Reweighted": (skcd.Reweighted(skcd.ParallelLasso(0.1), "scad"), real),
+        "Relaxed": (skcd.Relaxed(skcd.SparseLogisticRegression(C=0.5), 0.5), labelled),
+        "PathSearchIC": (skcd.PathSearchIC(skcd.Relaxed(skcd.ParallelLasso()), alphas=5), real),
         "ExpLossBoost-stumps": (skcd.ExpLossBoost(0.1, weak_learner="stumps"), labelled),
         "SparseCoxRegressor": (skcd.SparseCoxRegressor(), (real[0], censored)),
         "ParallelLassoCV": (skcd.ParallelLassoCV(**small), real),

@@ -51,10 +51,11 @@ def test_pickles_name_only_the_package(case):
 @each_class()
 def test_a_subclass_keeps_its_attributes(case):
     base = case.make()
+    penalty = base.get_params().get("penalty", "its own")
 
     class Shifted(type(base)):
         def fit(self, X, y):
-            self.shift_, self._note, self.penalty = X[0], "kept", "its own"
+            self.shift_, self._note, self.penalty = X[0], "kept", penalty
             return super().fit(X - self.shift_, y)
 
         def predict(self, X):
@@ -62,7 +63,7 @@ def test_a_subclass_keeps_its_attributes(case):
 
     X, y = data_for(case.entry)
     model = Shifted(**base.get_params(deep=False)).fit(X, y).fit(X, y)
-    assert (model._note, model.penalty) == ("kept", "its own")
+    assert (model._note, model.penalty) == ("kept", penalty)
     assert_array_equal(model.predict(X), base.fit(X - X[0], y).predict(X - X[0]))
     assert type(clone(model)) is Shifted
 

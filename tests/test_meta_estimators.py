@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import data_for
-from searches import ESTIMATORS, SEARCHES, each_class
+from searches import CHOOSERS, ESTIMATORS, SEARCHES, each_class, may_separate
 from sklearn import config_context, get_config
 from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
@@ -46,7 +46,7 @@ def scores(model, X):
 
 def test_no_public_estimator_is_left_out():
     public = {name for name in skcd.__all__ if hasattr(getattr(skcd, name), "fit")}
-    assert {type(case.make()).__name__ for case in ESTIMATORS + SEARCHES} == public
+    assert {type(case.make()).__name__ for case in ESTIMATORS + SEARCHES + CHOOSERS} == public
 
 
 @each_class()
@@ -96,6 +96,7 @@ def test_calibration(case):
     assert_allclose(calibrated.predict_proba(X)[:, 1], curve.predict(raw), atol=1e-9)
 
 
+@may_separate
 @each_class()
 def test_stacking(case):
     X, y = data_for(case.entry, N)

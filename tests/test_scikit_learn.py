@@ -1,10 +1,11 @@
 """Every estimator keeps scikit-learn's conventions and works inside its tools."""
 
 import numpy as np
-from catalogue import CATALOGUE, each, entries
+from catalogue import each, entries
 from joblib.externals.loky import get_reusable_executor
 from numpy.testing import assert_allclose
 from problems import data_for
+from searches import CHOOSERS, ESTIMATORS, may_separate
 from sklearn.base import BaseEstimator
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -14,6 +15,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import skcd
 
 
+@may_separate
 @parametrize_with_checks(
     [entry.factory() for entry in entries()]
     + [
@@ -21,6 +23,11 @@ import skcd
         for entry in entries("variant", variants=True) + entries("thorough")
     ]
     + [skcd.ExpLossBoost(weak_learner="stumps"), skcd.GroupLassoBCD(0.01, loss="biweight")]
+    + [case.make(tol=1e-4) for case in CHOOSERS]
+    + [
+        skcd.GroupLassoBCD(0.01, overlap="latent"),
+        skcd.GroupLassoClassifier(0.01, overlap="latent"),
+    ]
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -29,7 +36,7 @@ def test_estimator_checks(estimator, check):
 def test_every_public_estimator_is_in_the_catalogue():
     public = [getattr(skcd, name) for name in skcd.__all__ if not name.endswith("CV")]
     estimators = {cls for cls in public if isinstance(cls, type) and issubclass(cls, BaseEstimator)}
-    assert estimators == {type(entry.factory()) for entry in CATALOGUE}
+    assert estimators == {type(case.make()) for case in ESTIMATORS + CHOOSERS}
 
 
 @each()

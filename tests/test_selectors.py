@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import classes, data_for
-from searches import each_model
+from searches import each_model, may_separate
 from sklearn.base import clone
 from sklearn.feature_selection import RFE, RFECV, SelectFromModel
 from sklearn.pipeline import make_pipeline
@@ -20,9 +20,11 @@ def assert_selects(model, X, y, keeps_nonzeros):
     assert_array_equal(selector.get_support(), nonzero if keeps_nonzeros else above_mean)
 
 
+@may_separate
 @each_model()
 def test_sparse_models_keep_every_nonzero_and_others_cut_at_the_mean(case):
     is_l1 = case.entry.has("sparse") and case.entry.factory is not skcd.ParallelElasticNet
+    is_l1 &= not case.name.startswith("Reweighted")  # whose own ``penalty`` is what is read
     assert_selects(case.make(), *data_for(case.entry, 80, 12), is_l1)
 
 

@@ -16,8 +16,10 @@ cdef class Method:
     cdef Submatrix columns
     # The point, on the working set.
     cdef Doubles x, intercepts
-    # Whether `improve` can go on at the next strength, and whether it needs a working set at all.
-    cdef bint looks_ahead, is_global
+    # Whether `improve` can go on under another penalty, and whether it should along a path.
+    cdef bint resumes, looks_ahead
+    # Whether it does without a working set.
+    cdef bint is_global
     # Whether its last round made progress that neither the objective nor the gap need show yet.
     cdef bint is_under_way
     # Whether it is slow to reach a weak penalty in one leap.

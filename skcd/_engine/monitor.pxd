@@ -38,6 +38,8 @@ cdef class Monitor:
     cdef Schedule schedule
     cdef object observer, listener
     cdef bint is_observed, observes_passes, is_listened_to
+    # Whether the next solve goes on with the passes and the history of the last.
+    cdef bint is_continued
 
     cdef void restart(self) noexcept nogil
     cdef int limit_reached(self) except -1 nogil

@@ -49,7 +49,9 @@ cdef class Monitor:
         self.observer, self.is_observed, self.observes_passes = observer, True, every_pass
 
     cdef void restart(self) noexcept nogil:
-        self.passes, self.aborted, self.history.size, self.first_excess = 0, RUNNING, 0, 0
+        self.first_excess = 0
+        if not self.is_continued:
+            self.passes, self.aborted, self.history.size = 0, RUNNING, 0
 
     cdef int limit_reached(self) except -1 nogil:
         cdef double time = now()

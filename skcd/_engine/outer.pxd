@@ -22,6 +22,8 @@ cdef class OuterLoop:
     cdef readonly double tol
     cdef double aim, gradient_aim
     cdef bint polishes, restarts
+    # Whether the penalty has weights that a change of strength would undo.
+    cdef bint is_reweighted
     # After `solve`: the best point, its certificate, and what ended the solve short of `tol`.
     cdef Point point, best
     cdef Certificate certificate
@@ -33,3 +35,5 @@ cdef class OuterLoop:
     cdef Doubles trend
 
     cdef int solve(self, const double* strengths, Py_ssize_t n_strengths) except -1 nogil
+    cdef int check(self, Certificate* out) except -1 nogil
+    cdef int work(self) except -1 nogil

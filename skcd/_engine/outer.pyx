@@ -53,7 +53,7 @@ cdef class OuterLoop:
             _advance(self)
             self.monitor.passes, size = self.point.passes, self.queued_size
         while True:
-            self.problem.certify(&self.point, self.tol, &latest)
+            self.check(&latest)
             if record.n_checks == 0 and not isfinite(latest.objective):
                 raise ValueError("The objective overflows at the starting point. Rescale the data.")
             if record.n_checks and _has_run_off(self, latest.objective, record.best.objective):
@@ -100,7 +100,7 @@ cdef class OuterLoop:
             if record.has_improved:  # the old best lends its memory, so that two points do
                 swap[Point](self.best, self.queue[0])
             lead = _next_lead(self, lead, record.n_checks)
-            if lead > strengths[0]:
+            if lead > strengths[0] and not self.is_reweighted:
                 self.problem.set_strength(lead)
                 latest.error = wanted = LEAD_ACCURACY * latest.objective
                 size, record.idle_rounds = _improve(self, &lead, 1, latest, wanted, 0), 0
@@ -118,6 +118,13 @@ cdef class OuterLoop:
         ):
             self.stopped_by = RUNNING
         return 0
+
+    cdef int check(self, Certificate* out) except -1 nogil:
+        return self.problem.certify(&self.point, self.tol, out)
+
+    cdef int work(self) except -1 nogil:
+        """Improve on the working set of a round, whose goal has been set."""
+        return self.method.improve(self.goal)
 
 
 cdef double _aimed_error(OuterLoop self, Certificate best) noexcept nogil:
@@ -218,7 +225,7 @@ cdef Py_ssize_t _improve(
     self.method.begin(&self.point)
     if depth > 1:
         self.trend.copy(self.method.x)
-    self.method.improve(self.goal)
+    self.work()
     self.method.write(&self.point, &self.queue[0])
     self.next, self.n_queued, self.queued_size = 0, 1, size
     if depth > 1:

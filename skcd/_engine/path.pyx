@@ -2,7 +2,6 @@
 
 import numpy as np
 
-cimport cython
 from libc.math cimport INFINITY, isnan
 
 from .._eso.stepsizes import RULE_NAMES
@@ -12,32 +11,23 @@ from .._kernels.array cimport (
 from .._kernels.team cimport allow_vector_threads, take_widest_team
 from .._kernels.vectors cimport list_nonzero, pick, set_sum
 from .certificate cimport Certificate, gap_of
+from .freedom cimport Freedom, count_freedom
 from .method cimport Method
 from .monitor cimport SEPARABLE, Monitor, Schedule
-from .outer cimport OuterLoop
 from .point cimport Point
 
 from .monitor import METHODS
 
 
-@cython.final
 cdef class Solver(OuterLoop):
     """Each run goes on from the last solution of the one before, unless it is given a start."""
-
-    cdef bint has_started
-    cdef int n_threads
-    cdef Py_ssize_t model_size
-    # For each strength: its objective, gap, error, tolerance, stop and passes, and its intercepts.
-    cdef Doubles outcomes, intercepts
-    # And the coefficients that are not zero.
-    cdef Doubles values, previous
-    cdef Integers places, ends, support
 
     def __init__(self, Method method, Monitor monitor, settings):
         OuterLoop.__init__(
             self, method, monitor, settings.tol, settings.automatic, settings.restart
         )
         self.aim, self.gradient_aim = settings.aim, settings.gradient_aim
+        self.counts_freedom, self.span = settings.counts_freedom, 1
 
     def run(self, strengths, coefs=None, intercepts=None, slopes=None):
         """Return the coordinates that any solution uses, and with a row for each strength: their
@@ -46,6 +36,9 @@ cdef class Solver(OuterLoop):
         `coefs` and `intercepts` have a row for each of the first strengths that has a start. The
         first may have `slopes` too.
         """
+        return self.trace(strengths, coefs, intercepts, slopes)
+
+    cdef tuple trace(self, strengths, coefs, intercepts, slopes):
         cdef Py_ssize_t k, count = len(strengths), n_starts = 0 if coefs is None else len(coefs)
         cdef Py_ssize_t size = coefs.shape[1] if n_starts else 0
         cdef Py_ssize_t width = self.problem.design.n_outputs
@@ -54,11 +47,9 @@ cdef class Solver(OuterLoop):
         cdef const double* offsets = doubles_of(intercepts, n_starts * width)
         if n_starts or not self.has_started:
             read_doubles(&self.point.slopes, slopes)
-        self.outcomes.size = self.intercepts.size = self.values.size = self.places.size = 0
-        self.ends.size = self.next = self.n_queued = 0
-        self.monitor.share = 1.0 / count
         take_widest_team()
-        allow_vector_threads(self.problem.design.matrix.n_threads)
+        self.n_threads = self.problem.design.matrix.n_threads
+        self.open(count)
         with nogil:
             for k in range(count):
                 self.monitor.covered = k * self.monitor.share
@@ -74,22 +65,41 @@ cdef class Solver(OuterLoop):
                     self.problem.is_carried = True
                 self.has_started = True
                 self.solve(path + k, 1 if n_starts > 1 else count - k)
-                self._keep(k + 1 < count)
-        self.n_threads = max(take_widest_team(), self.problem.design.matrix.n_threads)
-        return self._results(count)
+                self.keep()
+                if k + 1 < count and self.next >= self.n_queued - 1:
+                    _note_trend(self)
+        return self.results()
 
-    cdef int _keep(self, bint has_next) except -1 nogil:
+    cdef int open(self, Py_ssize_t count) except -1:
+        """Begin the results of so many solves."""
+        self.outcomes.size = self.intercepts.size = self.values.size = self.places.size = 0
+        self.ends.size = self.next = self.n_queued = 0
+        self.monitor.share = self.span / count
+        allow_vector_threads(self.problem.design.matrix.n_threads)
+        return 0
+
+    cdef bint grows_for_ever(self) except -1 nogil:
+        if not isnan(self.certificate.bound):
+            return False
+        return self.problem.fit.separates(self.point.predictions.data) and not (
+            self.is_reweighted and self.problem.penalty.value(self.point.coef.data) > 0
+        )
+
+    cdef int keep(self) except -1 nogil:
         cdef double unit = self.problem.unit
-        cdef const double* predictions = self.point.predictions.data
-        if isnan(self.certificate.bound) and self.problem.fit.separates(predictions):
+        cdef Freedom freedom = Freedom(0, 0)
+        if self.grows_for_ever():
             self.stopped_by = SEPARABLE
         self.problem.finish(&self.point, &self.certificate)
+        if self.counts_freedom:
+            count_freedom(self.problem, &self.point, &freedom)
         cdef Certificate best = self.certificate
-        cdef double[6] outcome = [
+        cdef double[<int>N_OUTCOMES] outcome = [
             unit * best.objective, unit * gap_of(best), unit * best.error, unit * best.tolerated,
-            self.stopped_by, self.monitor.passes,
+            self.stopped_by, self.monitor.passes, unit * self.point.loss, freedom.degrees,
+            freedom.choice,
         ]
-        self.outcomes.extend(outcome, 6)
+        self.outcomes.extend(outcome, N_OUTCOMES)
         self.intercepts.extend(self.point.intercepts.data, self.point.intercepts.size)
         cdef Doubles* model = self.problem.model_of(&self.point)
         self.model_size = model.size
@@ -100,18 +110,13 @@ cdef class Solver(OuterLoop):
             self.support.size, model.data, self.support.data,
             self.values.data + self.values.size - self.support.size,
         )
-        self.ends.append(self.places.size)
-        # Only a solve that begins with a round has a use for the trend.
-        if has_next and self.next >= self.n_queued - 1:
-            self.trend.resize(self.previous.size if self.next == self.n_queued else 0)
-            set_sum(self.trend.size, self.point.coef.data, -1, self.previous.data, self.trend.data)
-            self.previous.copy(self.point.coef)
-        return 0
+        return self.ends.append(self.places.size)
 
-    cdef tuple _results(self, Py_ssize_t count):
-        cdef Py_ssize_t j, k
+    cdef tuple results(self):
+        cdef Py_ssize_t j, k, count = self.ends.size
         cdef Integers slots
         cdef Integers* support = &self.support
+        self.n_threads = max(take_widest_team(), self.n_threads)
         if count > 1:
             slots.fill(self.model_size, 0)
             for k in range(self.places.size):
@@ -139,7 +144,7 @@ cdef class Solver(OuterLoop):
         """Return the smallest strength at which every penalised coefficient is zero."""
         cdef bint is_listened_to = self.monitor.is_listened_to
         self.monitor.is_listened_to = False
-        self.run(np.array([INFINITY]))
+        self.trace(np.array([INFINITY]), None, None, None)
         self.monitor.is_listened_to = is_listened_to
         if self.point.gradient.size == 0:
             self.problem.differentiate(&self.point, 1)
@@ -155,14 +160,19 @@ cdef class Solver(OuterLoop):
         cdef const double* offsets = doubles_of(intercepts, count * width)
         cdef Doubles result
         cdef Point point
+        cdef double offset
         allow_vector_threads(self.problem.design.matrix.n_threads)
         with nogil:
             for k in range(count):
                 point.coef.assign(models + k * size, size)
                 point.intercepts.assign(offsets + k * width, width)
-                self.problem.set_strength(path[k])
-                result.append(self.problem.unit * self.problem.objective(&point))
+                offset = self.penalise(path[k], point.coef.data)
+                result.append(self.problem.unit * (self.problem.objective(&point) + offset))
         return new_doubles(result.data, count)
+
+    cdef double penalise(self, double strength, const double* coef) except? -1 nogil:
+        """Set the penalty by which a model is judged, and return what its value then lacks."""
+        return self.problem.set_strength(strength)
 
     def slopes(self):
         """Return the loss's derivatives at the last solution, from which a dual one follows."""
@@ -183,3 +193,10 @@ cdef class Solver(OuterLoop):
         if last.tau:
             schedule = last.tau, <str>last.sampling, RULE_NAMES[last.rule], last.beta
         return work, schedule, max(last.n_threads, self.n_threads), last.is_on_gram
+
+
+cdef int _note_trend(Solver self) except -1 nogil:
+    """Only a solve that begins with a round has a use for it."""
+    self.trend.resize(self.previous.size if self.next == self.n_queued else 0)
+    set_sum(self.trend.size, self.point.coef.data, -1, self.previous.data, self.trend.data)
+    return self.previous.copy(self.point.coef)

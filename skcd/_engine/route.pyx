@@ -13,6 +13,7 @@
     the same, many samples  ridge    none given                 that, after Streaming
     any, once it crawls     any      none given                 the same steps on a RootHessian
 
+A reweighted penalty keeps the method, under one of the solvers that revise a plain path.
 `_tactics` says which speed-ups a coordinate method may then use, and `_kernel` how it moves a
 block. When each of those pays is for `costs` to say.
 """
@@ -66,8 +67,11 @@ from .methods.direct import DirectMethod, QuadraticMethod
 from .methods.quasi_newton import QuasiNewton
 from .methods.streaming import Streaming
 from .path import Solver
+from .reductions.concave import ConcaveSolver
 from .reductions.delegation import DelegatedProblem, Delegation
-from .reductions.row_selection import RelaxedProblem, RowSelection
+from .reductions.relaxation import RelaxedSolver
+from .reductions.reweighting import ReweightedSolver
+from .reductions.row_selection import RowSelection, TallProblem
 from .reductions.smoothing import FixedSmoothing, Multipliers
 from .reductions.summarised import SummarisedProblem
 from .reductions.svm_dual import SvmDual
@@ -83,6 +87,7 @@ cdef double UNCACHED_ENTRIES = 1e6  # from which a pass waits for memory
 cdef double SINGLE_RANGE = 1e16  # of squares whose entries keep all the digits of float32
 cdef double FEWEST_ROWS = 4000, BATCHES = 8  # that make a non-smooth problem tall
 cdef double NEWTON_PASSES = 8  # the checks that the Hessian of all outputs may cost
+_REWEIGHTED = {"adaptive": ReweightedSolver, "relaxed": RelaxedSolver}
 
 
 def summary_pays(Matrix matrix, settings, n_fits, bint is_ridge):
@@ -161,7 +166,12 @@ def solver_for(
 
 
 cdef OuterLoop _solver(Method method, Monitor monitor, settings):
-    solver = Solver(method, monitor, settings)
+    if settings.reweighting is None:
+        solver = Solver(method, monitor, settings)
+    else:
+        kind = _REWEIGHTED.get(settings.reweighting.kind, ConcaveSolver)
+        is_sum = method.problem.descends or (<SmoothedProblem>method.problem).exact.is_sum
+        solver = kind(method, monitor, settings, method.design.n_samples if is_sum else 1)
     return solver if isinstance(method, RowSelection) else _with_care(solver, settings)
 
 
@@ -190,7 +200,8 @@ cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
     if (
         settings.is_default and settings.gram is None and problem.penalty.is_ridge
         and problem.penalty.widest == 1 and fit.has_gap and summary is None
-        and design.matrix.is_local and not design.order.size and not (
+        and design.matrix.is_local and design.matrix.can_take_rows(1)
+        and not design.order.size and not (
             design.n_outputs > 1 and dense_gram_cost(design.n_samples, design.size, 0)
             < NEWTON_PASSES * problem.check_cost()
         )
@@ -261,9 +272,9 @@ cdef object _for_non_smooth(
     smaller = SmoothedProblem(subset, fit.twin(), penalty, 1, None, settings, False)
     inner_monitor = Monitor(monitor.clock, 0)
     multipliers = Multipliers(_newton(WorkingSet(smaller, True), settings, inner_monitor))
-    relaxed = RelaxedProblem(design, fit, penalty, unit, None, settings, centres_intercept)
+    tall = TallProblem(design, fit, penalty, unit, None, settings, centres_intercept)
     inner = _with_care(OuterLoop(multipliers, inner_monitor, settings.tol, False, True), settings)
-    return RowSelection(WorkingSet(relaxed, False), inner, settings.seed)
+    return RowSelection(WorkingSet(tall, False), inner, settings.seed)
 
 
 cdef ProximalNewton _newton(WorkingSet working_set, settings, Monitor monitor):

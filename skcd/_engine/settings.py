@@ -1,7 +1,7 @@
 """What the user asked of the solver. It is checked once, and then only read."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,15 @@ _ONE_AT_A_TIME = ("lipschitz", "serial")
 _PARTITIONED = ("nonoverlapping", "distributed")
 #: Of a block's step, relative to its gain: the other blocks will undo any finer work.
 _INNER_TOLERANCE = 1e-2
+
+
+class Reweighting(NamedTuple):
+    """What follows a plain solve: "mcp", "scad", "adaptive", or "relaxed" for several γ at once."""
+
+    kind: str
+    gammas: tuple[float, ...]
+    #: Whether a start is a solution under the same penalty, so that no plain solve is needed.
+    resumes: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +58,9 @@ class Settings:
     monotone: bool = False
     asynchronous: bool = False
     restart: bool = True
+    reweighting: Reweighting | None = None
+    #: Whether the outcome of each solve has its degrees of freedom.
+    counts_freedom: bool = False
     #: The solver that was named, or that another parameter implies.
     method: str = field(init=False)
     #: Whether the whole plan is left to us.
@@ -128,6 +140,23 @@ class Settings:
     @property
     def automatic(self) -> bool:
         return self.method == "auto"
+
+    @property
+    def n_blends(self) -> int:
+        """How many models each strength gives."""
+        return 1 if self.reweighting is None else len(self.reweighting.gammas)
+
+    def for_blend(self, place: int) -> "Settings":
+        """Return the settings that give just one of those models."""
+        if self.reweighting is None or self.n_blends == 1:
+            return self
+        gammas = self.reweighting.gammas[place : place + 1]
+        return replace(self, reweighting=self.reweighting._replace(gammas=gammas))
+
+    @property
+    def seeks_stationarity(self) -> bool:
+        """Whether a solve's gap is only that of a convex stand-in for the real problem."""
+        return self.reweighting is not None and self.reweighting.kind != "relaxed"
 
     @property
     def sampling_name(self) -> str:

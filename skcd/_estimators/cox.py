@@ -16,7 +16,7 @@ from .._losses.cox import CoxFit
 from .._typing import Floats, Indices
 from .base.callbacks import with_callbacks
 from .base.docs import documented
-from .base.estimator import LinearRegressor, Self
+from .base.estimator import Likelihood, LinearRegressor, Self
 from .base.parameters import RULES, one_of
 from .base.stored import public
 from .base.survival import RiskSets, check_survival
@@ -121,6 +121,7 @@ class SparseCoxRegressor(ElasticNetMixin, LinearRegressor):
         penalty_weights: Any = None,
         groups: Any = None,
         group_weights: Any = None,
+        overlap: str = "error",
         standardize: bool = False,
         ties: str = "efron",
         metric: str = "auto",
@@ -209,6 +210,13 @@ class SparseCoxRegressor(ElasticNetMixin, LinearRegressor):
             )
 
         return [make]
+
+    def _likelihood(self, data: Data) -> Likelihood:
+        return "fixed"
+
+    def _n_events(self, data: Data) -> float:
+        assert isinstance(data, _Survival)
+        return data.weight_scale * float(data.totals.sum())
 
     def _n_rows(self, data: Data, n_tasks: int) -> int:
         return 1

@@ -1,6 +1,7 @@
 """The group lasso, for regression and for classification."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,7 +21,7 @@ from .._matrix.storage import centre_targets
 from .._typing import Floats
 from .base.classifier import BinaryTasks, LinearClassifier, ProbabilityMixin
 from .base.docs import documented
-from .base.estimator import LinearRegressor
+from .base.estimator import Likelihood, LinearRegressor
 from .base.parameters import RULES, one_of
 from .base.stored import public
 from .base.validation import Data
@@ -53,6 +54,7 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
         A factor on each group's norm, in the order of the sorted labels or of the groups as
         listed, or by label. None means the root of the group's size. 0 leaves the norm out, and
         ``inf`` excludes the group.
+    {overlap}
     {positive}
     {standardize}
     orthonormalize : bool, default=False
@@ -75,10 +77,7 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
         The coefficients.
     intercept_ : float or ndarray of shape (n_outputs,)
         The intercept.
-    groups_ : ndarray of shape (n_features,)
-        The label of each column's group.
-    active_groups_ : ndarray
-        The labels of the groups with a coefficient other than zero.
+    {group_attributes}
     {fitted_attributes}
 
     Examples
@@ -103,6 +102,7 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
         groups: Any = 1,
         l1_ratio: float = 0.0,
         group_weights: Any = None,
+        overlap: str = "error",
         positive: bool = False,
         bounds: Any = None,
         standardize: bool = False,
@@ -129,6 +129,9 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
     ) -> None:
         self._store(locals())
 
+    def _likelihood(self, data: Data) -> Likelihood:
+        return "normal" if self.loss == "squared" else None
+
     def _tasks(self, data: Data, settings: Settings, n_fits: int) -> Sequence[TaskFactory]:
         outputs = data.y.reshape(len(data.y), -1).T
         data, penalty, layout = self._state_penalty(data, settings.n_threads, len(outputs))
@@ -141,7 +144,9 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
         if self.fit_intercept:
             targets, means = centre_targets(outputs, data.weights)
 
-        def state(loss: SampleLoss, own: Design, monitor: Monitor) -> PenalisedTask:
+        def state(
+            loss: SampleLoss, own: Design, settings: Settings, monitor: Monitor
+        ) -> PenalisedTask:
             fit = SeparableFit(loss, targets, data.weights, settings.n_threads)
             return penalised_task(
                 data,
@@ -156,10 +161,13 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
 
         def biweight(monitor: Monitor) -> Task:
             unheard = Monitor(monitor.clock, settings.max_iter)
-            guide = state(HuberLoss(self.loss_scale), design.twin(), unheard)
-            return GuidedTask(state(BiweightLoss(self.loss_scale), design, monitor), guide)
+            plain = replace(settings, reweighting=None)
+            guide = state(HuberLoss(self.loss_scale), design.twin(), plain, unheard)
+            return GuidedTask(
+                state(BiweightLoss(self.loss_scale), design, settings, monitor), guide
+            )
 
-        huber = partial(state, HuberLoss(self.loss_scale), design)
+        huber = partial(state, HuberLoss(self.loss_scale), design, settings)
         return [huber if self.loss == "huber" else biweight]
 
 
@@ -189,6 +197,7 @@ class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier
         A factor on each group's norm, in the order of the sorted labels or of the groups as
         listed, or by label. None means the root of the group's size. 0 leaves the norm out, and
         ``inf`` excludes the group.
+    {overlap}
     {positive}
     {standardize}
     orthonormalize : bool, default=False
@@ -210,10 +219,7 @@ class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier
         The intercepts.
     classes_ : ndarray of shape (n_classes,)
         The labels.
-    groups_ : ndarray of shape (n_features,)
-        The label of each column's group.
-    active_groups_ : ndarray
-        The labels of the groups with a coefficient other than zero.
+    {group_attributes}
     {fitted_attributes}
     """
 
@@ -230,6 +236,7 @@ class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier
         groups: Any = 1,
         l1_ratio: float = 0.0,
         group_weights: Any = None,
+        overlap: str = "error",
         positive: bool = False,
         bounds: Any = None,
         standardize: bool = False,
@@ -255,6 +262,9 @@ class GroupLassoClassifier(GroupPenaltyMixin, ProbabilityMixin, LinearClassifier
         verbose: int = 0,
     ) -> None:
         self._store(locals())
+
+    def _likelihood(self, data: Data) -> Likelihood:
+        return "fixed" if self.loss == "logistic" and len(data.classes) == 2 else None
 
     def _binary_tasks(self, data: Data, settings: Settings) -> BinaryTasks:
         data, penalty, layout = self._state_penalty(data, settings.n_threads)

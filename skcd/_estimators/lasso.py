@@ -10,7 +10,7 @@ from sklearn.utils.metadata_routing import UNUSED
 
 from .._engine.settings import Settings
 from .base.docs import documented
-from .base.estimator import LinearRegressor, Self
+from .base.estimator import Likelihood, LinearRegressor, Self
 from .base.parameters import RULES, make_settings
 from .base.run import count_workers
 from .base.stored import public
@@ -82,6 +82,7 @@ class ParallelElasticNet(ElasticNetMixin, LinearRegressor):
         penalty_weights: Any = None,
         groups: Any = None,
         group_weights: Any = None,
+        overlap: str = "error",
         standardize: bool = False,
         fit_intercept: bool = True,
         precompute: Any = "auto",
@@ -142,6 +143,9 @@ class ParallelElasticNet(ElasticNetMixin, LinearRegressor):
         automatic = isinstance(self.precompute, str)
         gram = None if automatic else np.ndim(self.precompute) > 0 or bool(self.precompute)
         return make_settings(vars(self), sampling=sampling, gram=gram)
+
+    def _likelihood(self, data: Data) -> Likelihood:
+        return "normal"
 
     def _n_workers(self, data: Data, settings: Settings) -> int:
         return count_workers(
@@ -208,7 +212,7 @@ class ParallelLasso(ParallelElasticNet):
     [2, 3, 6, 8]
     """
 
-    l1_ratio, groups, group_weights = 1.0, None, None
+    l1_ratio, groups, group_weights, overlap = 1.0, None, None, "error"
 
     def __init__(
         self,

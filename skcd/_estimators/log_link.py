@@ -16,7 +16,7 @@ from .._losses.poisson import PoissonLoss
 from .._losses.tweedie import TweedieLoss
 from .._typing import Floats
 from .base.docs import documented
-from .base.estimator import LinearRegressor
+from .base.estimator import Likelihood, LinearRegressor
 from .base.offsets import OffsetEstimator
 from .base.parameters import RULES, number
 from .base.stored import public
@@ -51,6 +51,7 @@ class _LogLinkRegressor(ElasticNetMixin, LinearRegressor, OffsetEstimator):
         penalty_weights: Any = None,
         groups: Any = None,
         group_weights: Any = None,
+        overlap: str = "error",
         standardize: bool = False,
         fit_intercept: bool = True,
         metric: str = "auto",
@@ -89,6 +90,9 @@ class _LogLinkRegressor(ElasticNetMixin, LinearRegressor, OffsetEstimator):
 
     def _prepare_fold(self, data: Data) -> Data:
         return data  # the whole was checked, and a fold may hold nothing but zeros
+
+    def _likelihood(self, data: Data) -> Likelihood:
+        return "fixed" if self.power == 1 else "dispersed"
 
     def _is_all_zero(self, data: Data) -> bool:
         counted = data.y if data.weights is None else data.y[data.weights > 0]
@@ -316,6 +320,7 @@ class SparseTweedieRegressor(_LogLinkRegressor):
         penalty_weights: Any = None,
         groups: Any = None,
         group_weights: Any = None,
+        overlap: str = "error",
         standardize: bool = False,
         fit_intercept: bool = True,
         metric: str = "auto",

@@ -18,7 +18,7 @@ from .._matrix.design import Design
 from .._typing import Floats
 from .base.classifier import LinearClassifier, best_class, flat, log_probabilities
 from .base.docs import documented
-from .base.estimator import ONE_OFFSET
+from .base.estimator import ONE_OFFSET, Likelihood
 from .base.offsets import OffsetEstimator
 from .base.parameters import RULES, number
 from .base.stored import public
@@ -98,6 +98,7 @@ class SparseLogisticRegression(ElasticNetMixin, LinearClassifier, OffsetEstimato
         penalty_weights: Any = None,
         groups: Any = None,
         group_weights: Any = None,
+        overlap: str = "error",
         standardize: bool = False,
         fit_intercept: bool = True,
         metric: str = "auto",
@@ -121,6 +122,9 @@ class SparseLogisticRegression(ElasticNetMixin, LinearClassifier, OffsetEstimato
 
     def _has_free_intercept(self) -> bool:
         return self.fit_intercept and not self._intercept_scaling
+
+    def _likelihood(self, data: Data) -> Likelihood:
+        return "fixed"
 
     def _n_workers(self, data: Data, settings: Settings) -> int:
         return 1

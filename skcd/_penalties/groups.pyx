@@ -8,6 +8,7 @@ from .._kernels.array cimport (
     Doubles, Integers, new_doubles, new_integers, read_doubles, read_integers,
 )
 from .._kernels.vectors cimport rescale
+from .concavity cimport Concavity, Tangent, tangent
 from .regulariser cimport Face, Regulariser, Scales
 from .separable cimport (
     Separable, Term, cost, hold, is_held, is_open, is_weak, pull_down, pull_up, shrink, term_of,
@@ -34,13 +35,18 @@ cdef inline double _bend(Quadratic model, Py_ssize_t k) noexcept nogil:
 
 @cython.final
 cdef class Groups(Regulariser):
-    """Group g spans the coordinates starts[g]:starts[g + 1]."""
+    """Group g spans the coordinates starts[g]:starts[g + 1].
+
+    The norms and the L1 term divide a concave penalty's curvature as they do its slope.
+    """
 
     cdef Separable separable
     cdef Doubles unit_norms, norms
+    cdef double l1_share
 
-    def __init__(self, starts, norms, Separable separable):
+    def __init__(self, starts, norms, Separable separable, double l1_share=0):
         cdef Py_ssize_t block
+        self.l1_share = l1_share
         read_integers(&self.starts, starts)
         read_doubles(&self.unit_norms, norms)
         self.norms.copy(self.unit_norms)
@@ -231,6 +237,30 @@ cdef class Groups(Regulariser):
             self.norms[k] = (<Groups>whole).norms[blocks[k] if blocks != NULL else k]
         whole.list_coordinates(blocks, count, &ids)
         return self.separable.restrict((<Groups>whole).separable, ids.data, ids.size)
+
+    cdef double reweigh(
+        self, Regulariser whole, const int64_t* blocks, Concavity concavity, const double* x
+    ) except? -1 nogil:
+        cdef Py_ssize_t j, k
+        cdef Integers ids
+        cdef Tangent line
+        cdef double level, offset, scale = concavity.scale
+        if blocks != NULL:
+            whole.list_coordinates(blocks, self.n_blocks, &ids)
+        concavity.scale = scale * (<Groups>whole).l1_share
+        offset = self.separable.reweigh((<Groups>whole).separable, ids.or_null(), concavity, x)
+        concavity.scale = scale - concavity.scale
+        for k in range(self.n_blocks):
+            level = (<Groups>whole).unit_norms[blocks[k] if blocks != NULL else k]
+            level = min((<Groups>whole).separable.strength * level, STRONGEST)
+            line = tangent(concavity, level, sqrt(self.square(k, x)))
+            if line.slope > STRONGEST:
+                self.separable.expand()
+                line.slope = 0
+                for j in range(self.starts[k], self.starts[k + 1]):
+                    hold(&self.separable.terms[j])
+            self.norms[k], offset = line.slope, offset + line.offset
+        return offset
 
     cdef int damp(self, const double* ridges) except -1 nogil:
         return self.separable.damp(ridges)

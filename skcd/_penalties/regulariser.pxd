@@ -2,6 +2,7 @@ from libc.stdint cimport int64_t
 
 from .._kernels.array cimport Doubles, Integers
 from .._kernels.steps cimport Prox
+from .concavity cimport Concavity
 
 
 cdef struct Face:
@@ -30,6 +31,9 @@ cdef class Regulariser(Prox):
     cdef int restrict(
         self, Regulariser whole, const int64_t* blocks, Py_ssize_t count
     ) except -1 nogil
+    cdef double reweigh(
+        self, Regulariser whole, const int64_t* blocks, Concavity concavity, const double* x
+    ) except? -1 nogil
     cdef int damp(self, const double* ridges) except -1 nogil
     cdef void project(self, double* x) noexcept nogil
     cdef double value(self, const double* x) except? -1 nogil

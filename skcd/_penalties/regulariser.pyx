@@ -26,6 +26,13 @@ cdef class Regulariser(Prox):
         """Become another, at its current strength, on some blocks or, for NULL, the first ones."""
         return 0
 
+    cdef double reweigh(
+        self, Regulariser whole, const int64_t* blocks, Concavity concavity, const double* x
+    ) except? -1 nogil:
+        """Give each norm the slope of its tangent at x, until the next `set_strength`, and return
+        the sum of their offsets. It is `whole` or a restriction of that to `blocks`."""
+        raise NotImplementedError
+
     cdef int damp(self, const double* ridges) except -1 nogil:
         """Add ridges[j] x_j² / 2, or at least each block's least, until the next `restrict`."""
         return 0

@@ -1,6 +1,6 @@
 from libc.math cimport INFINITY, copysign, fabs
 
-from .._kernels.array cimport Array
+from .._kernels.array cimport Array, Doubles
 from .regulariser cimport Regulariser
 
 
@@ -12,6 +12,8 @@ cdef class Separable(Regulariser):
     # At a strength of one, and now. Without a `stride`, one term serves all coordinates.
     cdef Array[Term] unit_terms, terms
     cdef Py_ssize_t stride
+    cdef double strength
+    cdef Doubles spreads
 
     cdef int expand(self) except -1 nogil
 

@@ -9,10 +9,11 @@ cimport cython
 from libc.math cimport isinf
 from libc.stdint cimport int64_t, intptr_t
 
-from .._kernels.array cimport Integers, doubles_of, new_doubles
+from .._kernels.array cimport Integers, doubles_of, new_doubles, read_doubles
 from .._kernels.lines cimport skcd_prefetch
 from .._kernels.simd cimport vectorised
 from .._kernels.vectors cimport clip, dot, list_nonzero, peak, rescale, total_size
+from .concavity cimport SUPPORT, Concavity, Tangent, tangent
 from .regulariser cimport Face, Scales
 
 cdef double STRONGEST = 1e300  # leaves room for products with it
@@ -20,12 +21,18 @@ cdef double STRONGEST = 1e300  # leaves room for products with it
 
 @cython.final
 cdef class Separable(Regulariser):
-    """Each parameter is a number or one value per coordinate."""
+    """Each parameter is a number or one value per coordinate.
 
-    def __init__(self, Py_ssize_t size, l1=0.0, l2=0.0, lower=-np.inf, upper=np.inf):
+    A concave penalty acts on the coefficients times `spreads`, by which `l1` has been multiplied.
+    """
+
+    def __init__(
+        self, Py_ssize_t size, l1=0.0, l2=0.0, lower=-np.inf, upper=np.inf, spreads=None
+    ):
         cdef Py_ssize_t j
         cdef Term term
-        self.n_blocks, self.size, self.widest = size, size, 1
+        self.n_blocks, self.size, self.widest, self.strength = size, size, 1, 1
+        read_doubles(&self.spreads, spreads)
         if all(
             [isinstance(value, float) or np.ndim(value) == 0 for value in (l1, l2, lower, upper)]
         ):
@@ -70,7 +77,7 @@ cdef class Separable(Regulariser):
         cdef Term* term
         cdef double factor = 0 if isinf(strength) else strength
         self.terms.copy(self.unit_terms)
-        self.stride = self.terms.size > 1
+        self.stride, self.strength = self.terms.size > 1, factor
         for j in range(self.terms.size):
             term = &self.terms[j]
             if isinf(strength) and (term.l1 > 0 or term.l2 > 0):
@@ -95,6 +102,28 @@ cdef class Separable(Regulariser):
             self.terms.fill(self.size, self.terms[0])
         self.stride = 1
         return 0
+
+    cdef double reweigh(
+        self, Regulariser whole, const int64_t* blocks, Concavity concavity, const double* x
+    ) except? -1 nogil:
+        cdef Py_ssize_t j, k
+        cdef Array[Term]* plain = &(<Separable>whole).unit_terms
+        cdef const double* spreads = (<Separable>whole).spreads.or_null()
+        cdef Tangent line
+        cdef double level, offset = 0, scale = concavity.scale
+        if plain.size > 1 or plain.data[0].l1 > 0:
+            self.expand()
+        for k in range(self.terms.size):
+            j = blocks[k] if blocks != NULL else k
+            level = (<Separable>whole).strength * plain.data[j if plain.size > 1 else 0].l1
+            concavity.scale = scale * spreads[j] ** 2 if spreads != NULL else scale
+            line = tangent(concavity, min(level, STRONGEST), fabs(x[k]))
+            if line.slope > STRONGEST:
+                hold(&self.terms[k])
+                line.slope = 0
+            self.terms[k].l1, offset = line.slope, offset + line.offset
+            self.terms[k].l2 *= concavity.profile != SUPPORT
+        return offset
 
     cdef int damp(self, const double* ridges) except -1 nogil:
         cdef Py_ssize_t j

@@ -27,6 +27,12 @@ def fitted_step(estimator: Any, attribute: str, wanted: str) -> Any:
     return estimator
 
 
+def innermost(model: Any) -> Any:
+    """Return the fitted model within any search and wrapper."""
+    model = getattr(model, "best_estimator_", model)
+    return getattr(model, "estimator_", model)
+
+
 def join_label(*parts: str | None) -> str | None:
     return ", ".join(filter(None, parts)) or None
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._base import GUIDE, Display, fitted_step, join_label
+from ._base import GUIDE, Display, fitted_step, innermost, join_label
 
 
 class ConvergenceDisplay(Display):
@@ -52,7 +52,7 @@ class ConvergenceDisplay(Display):
         ConvergenceDisplay
         """
         model = fitted_step(estimator, "history_", "one of skcd's estimators")
-        tol = getattr(model, "best_estimator_", model).tol
+        tol = getattr(innermost(model), "tol", None)
         return cls(model.history_, tol=tol, name=name or type(model).__name__).plot(ax, **options)
 
     def plot(

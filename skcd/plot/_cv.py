@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._base import GUIDE, Display, fitted_step
+from ._base import GUIDE, Display, fitted_step, innermost
 
 
 class CVDisplay(Display):
@@ -26,7 +26,7 @@ class CVDisplay(Display):
     ax_ : matplotlib.axes.Axes
     figure_ : matplotlib.figure.Figure
     lines_ : list of matplotlib.lines.Line2D
-        One for each ``l1_ratio``.
+        One for each ``l1_ratio`` or ``gamma``.
     fill_between_ : list of matplotlib.collections.PolyCollection
         Their bands. One split alone gives none.
     chosen_ : matplotlib.lines.Line2D or None
@@ -53,7 +53,8 @@ class CVDisplay(Display):
         Parameters
         ----------
         estimator : estimator
-            One of skcd's cross-validated estimators, or a pipeline that ends in one.
+            One of skcd's searches, or a pipeline that ends in one. For
+            :class:`~skcd.PathSearchIC` the criterion is shown.
         score_name : str, default=None
             The label of the vertical axis. None takes it from ``scoring``.
         ax : matplotlib.axes.Axes, default=None
@@ -65,10 +66,14 @@ class CVDisplay(Display):
         -------
         CVDisplay
         """
-        search = fitted_step(estimator, "cv_results_", "a search, such as ParallelLassoCV")
+        search = fitted_step(estimator, "best_params_", "a search, such as ParallelLassoCV")
+        if hasattr(search, "criterion_"):
+            results, best = _criterion_table(search)
+            name = score_name or search.criterion.upper()
+            return cls(results, best_index=best, score_name=name).plot(ax, **style)
         scoring = search.scoring
         if scoring is None:
-            default = search.best_estimator_._score_name
+            default = innermost(search)._score_name
             scoring = "neg_mean_squared_error" if hasattr(search, "mse_path_") else default
         name = scoring if isinstance(scoring, str) else "score"
         return cls(
@@ -97,7 +102,8 @@ class CVDisplay(Display):
         if f"param_{name}" not in results:
             raise ValueError("cv_results must come from a search over alpha or C.")
         values = np.asarray(results[f"param_{name}"], dtype=float)
-        ratios = np.asarray(results.get("param_l1_ratio", np.ones(len(values))), dtype=float)
+        other = "gamma" if "param_gamma" in results else "l1_ratio"
+        ratios = np.asarray(results.get(f"param_{other}", np.ones(len(values))), dtype=float)
         splits = [key for key in results if key.startswith("split") and key.endswith("test_score")]
         scores = np.array([results[key] for key in splits]) * (-1 if self.negate_score else 1)
         means, ax = scores.mean(axis=0), self._open(ax)
@@ -105,7 +111,7 @@ class CVDisplay(Display):
         self._strength_axis(values, name)
         for ratio in np.unique(ratios):
             own = np.flatnonzero(ratios == ratio)
-            label = f"l1_ratio = {ratio:g}" if len(own) < len(values) else None
+            label = f"{other} = {ratio:g}" if len(own) < len(values) else None
             (line,) = ax.plot(values[own], means[own], **{"label": label} | style)
             self.lines_.append(line)
             if len(scores) > 1:
@@ -120,3 +126,14 @@ class CVDisplay(Display):
         ax.set_ylabel(self.score_name)
         self._legend()
         return self
+
+
+def _criterion_table(search: Any) -> tuple[dict[str, Any], int]:
+    """Return an information criterion as the results of one split, and the chosen row."""
+    name = "C" if hasattr(search, "Cs_") else "alpha"
+    grid, values = getattr(search, f"{name}s_"), search.criterion_.ravel()
+    results = {f"param_{name}": np.resize(grid, len(values)), "split0_test_score": values}
+    if hasattr(search, "gammas_"):
+        results["param_gamma"] = search.gammas_.repeat(len(grid))
+    matches = [results[f"param_{key}"] == value for key, value in search.best_params_.items()]
+    return results, int(np.all(matches, axis=0).argmax())

@@ -89,7 +89,7 @@ class PathDisplay(Display):
             estimator, X, y, alphas=alphas, eps=eps, sample_weight=sample_weight, offset=offset,
             strata=strata, sparse=sparse,
         )  # fmt: skip
-        if getattr(estimator, "weak_learner", None) == "stumps":
+        if getattr(getattr(estimator, "estimator", estimator), "weak_learner", None) == "stumps":
             path.feature_names = [f"stump {j}" for j in range(path.coefs.shape[-1])]
         return cls.from_path(path, **options)
 

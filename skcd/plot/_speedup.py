@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._estimators.selection.path import require_skcd
+from .._estimators.base.estimator import LinearEstimator
 from .._typing import MatrixLike
 from ..theory import predicted_speedup
 from ._base import GUIDE, Display, join_label, require_pyplot
@@ -116,7 +116,11 @@ class SpeedupDisplay(Display):
         SpeedupDisplay
         """
         require_pyplot()
-        require_skcd(estimator)
+        if not isinstance(estimator, LinearEstimator):
+            raise ValueError(
+                "estimator must be one of skcd's convex models, such as ParallelLasso(), but got "
+                f"{estimator!r}."
+            )
         params = estimator.get_params()
         power = {"pcdm": 1.0, "approx": 0.5}.get(params["solver"])
         if power is None or params["sampling"] != "nice" or params["working_set"]:

@@ -25,7 +25,7 @@ cdef class QuadraticMethod(Method):
 
     def __init__(self, WorkingSet working_set, Subproblem subproblem, bint looks_ahead):
         Method.__init__(self, working_set)
-        self.subproblem, self.looks_ahead = subproblem, looks_ahead
+        self.subproblem, self.resumes, self.looks_ahead = subproblem, True, looks_ahead
 
     cdef int begin(self, Point* point) except -1 nogil:
         Method.begin(self, point)

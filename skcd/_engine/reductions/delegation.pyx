@@ -179,7 +179,9 @@ def _solve(
     penalty, clock = recipe[0](*recipe[1]), Clock()
     clock.set_limit(seconds)
     cdef Monitor monitor = Monitor(clock, max_passes)
-    own = replace(settings, tol=accuracy, aim=1.0, gradient_aim=INFINITY, n_threads=1)
+    own = replace(
+        settings, tol=accuracy, aim=1.0, gradient_aim=INFINITY, n_threads=1, reweighting=None
+    )
     cdef OuterLoop solver = solver_for(design, fit, penalty, 1, own, monitor)
     solver.run(np.ones(1), *map(np.array, start))
     cdef Point* point = &solver.point

@@ -50,7 +50,7 @@ cdef class ProximalNewton(Method):
         Method.__init__(self, working_set)
         self.subproblem, self.hessian = subproblem, subproblem.hessian
         self.damped = subproblem.on_columns.iterate.penalty
-        self.step_goal = Goal(working_set, monitor)
+        self.step_goal, self.resumes = Goal(working_set, monitor), True
         self.name, self.looks_ahead = VARIABLE_METRIC if is_named else PROXIMAL_NEWTON, True
         self.forget()
 

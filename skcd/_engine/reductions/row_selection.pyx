@@ -36,7 +36,7 @@ cdef int MAX_STEPS_BACK = 8
 
 
 @cython.final
-cdef class RelaxedProblem(SmoothedProblem):
+cdef class TallProblem(SmoothedProblem):
     """Takes its lower bound from the last smaller problem, so a check needs no gradient."""
 
     # The strength that the last smaller problem had, and what its solution says.
@@ -94,7 +94,7 @@ cdef class RelaxedProblem(SmoothedProblem):
 cdef class RowSelection(Method):
     """`inner` solves a smoothed problem on a `RowSubset`, with the same penalty."""
 
-    cdef RelaxedProblem relaxed
+    cdef TallProblem tall
     cdef NonSmoothFit exact
     cdef OuterLoop inner
     cdef SmoothedProblem smaller
@@ -110,8 +110,8 @@ cdef class RowSelection(Method):
 
     def __init__(self, working_set, OuterLoop inner, Random seed):
         Method.__init__(self, working_set)
-        self.relaxed, self.inner, self.smaller = self.problem, inner, inner.problem
-        self.exact, self.subset = self.relaxed.exact, inner.problem.design.matrix
+        self.tall, self.inner, self.smaller = self.problem, inner, inner.problem
+        self.exact, self.subset = self.tall.exact, inner.problem.design.matrix
         self.factor, self.random, self.strength, self.is_global = Factor(), seed, NAN, True
         self.batch = costs.row_batch(self.exact.size, self.design.size, self.exact.is_sum)
 
@@ -138,7 +138,7 @@ cdef class RowSelection(Method):
             self.strength, self.is_settled = self.problem.strength, False
             self.n_wanted = self.batch * (FIRST_BATCHES if is_sum else 1)
             self.kept.fill(n, False)
-            if is_sum and self.relaxed.slopes.size == 0:
+            if is_sum and self.tall.slopes.size == 0:
                 return self._solve_sample(goal)
             if not is_sum:
                 self.work.copy(self.reach)
@@ -160,7 +160,7 @@ cdef class RowSelection(Method):
         self.beyond.resize(n)
         self.exact.sides(
             self.predictions.data,
-            self.relaxed.bound - self.problem.penalty.value(reached.coef.data),
+            self.tall.bound - self.problem.penalty.value(reached.coef.data),
             self.later_pieces.data, self.beyond.data,
         )
         # Of the rows that strayed, take those that did so first on the way, or that went furthest.
@@ -229,7 +229,7 @@ cdef class RowSelection(Method):
     cdef int _solve_merged(self, Goal goal) except -1 nogil:
         cdef Py_ssize_t i, k, n = self.exact.size
         cdef Doubles* centre = &self.inner.point.slopes
-        cdef const double* slopes = self.relaxed.slopes.or_null()
+        cdef const double* slopes = self.tall.slopes.or_null()
         cdef double weight, tol = goal.final / goal.certificate.objective
         cdef double doubt = UNSETTLED * goal.gap / goal.certificate.objective
         cdef double[3] rates = [0, 0, 0]
@@ -262,17 +262,17 @@ cdef class RowSelection(Method):
         weight = self.smaller.exact.first_smoothing(own_predictions.data, self.rows.size)
         if not self.exact.is_sum:  # its first working sets are never the right ones
             tol, weight = max(tol, 0 if self.is_settled else doubt), doubt * weight
-        self._solve(goal, tol, max(WIDER * weight, FINEST * self.relaxed.coarsest))
-        self.relaxed.solved_at, self.relaxed.bound = self.strength, self.inner.certificate.bound
+        self._solve(goal, tol, max(WIDER * weight, FINEST * self.tall.coarsest))
+        self.tall.solved_at, self.tall.bound = self.strength, self.inner.certificate.bound
         for k in range(self.merged_pieces.size):
             rates[self.merged_pieces[k]] = (
                 centre.data[self.rows.size + k] / self.weights[self.rows.size + k]
             )
-        self.relaxed.slopes.resize(n)
+        self.tall.slopes.resize(n)
         for i in range(n):
-            self.relaxed.slopes[i] = rates[max(self.pieces[i], 0)] * weight_of(self.exact, i)
+            self.tall.slopes[i] = rates[max(self.pieces[i], 0)] * weight_of(self.exact, i)
         for k in range(self.rows.size):
-            self.relaxed.slopes[self.rows[k]] = centre.data[k]
+            self.tall.slopes[self.rows[k]] = centre.data[k]
         return 0
 
     cdef int _solve(self, Goal goal, double tol, double coarsest) except -1 nogil:
@@ -283,7 +283,7 @@ cdef class RowSelection(Method):
         self.smaller.design.survey(NULL, NULL)
         self.smaller.exact.load(self.targets.data, self.weights.data, self.targets.size)
         self.smaller.measure_loss()
-        self.smaller.null_loss = self.relaxed.null_loss
+        self.smaller.null_loss = self.tall.null_loss
         self.smaller.coarsest = coarsest or self.smaller.coarsest
         cdef double share = min(1.0, self.subset.n_entries / self.design.matrix.n_entries)
         self.inner.tol, self.inner.monitor.max_passes = (

@@ -93,13 +93,15 @@ cdef class SummarisedProblem(Problem):
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:
         cdef Py_ssize_t j
         cdef double terms = 0
+        cdef bint has_gap
         if self.is_trusted:
             for j in range(self.design.n_outputs):
                 terms += self.summary.magnitudes[self.first_row + j]
             for j in range(self.design.size):
                 terms += fabs(point.coef[j]) * self.summary.magnitudes[column_of(self.design, j)]
             self.list_weak(self.penalty, self.design.squares.data, &self.weak)
-            self.is_trusted = not (self.weak.size or self.is_stalled) or self.penalty.is_zero()
+            has_gap = self.penalty.has_conjugate and not self.penalty.is_zero()
+            self.is_trusted = not (has_gap and (self.weak.size or self.is_stalled))
         if self.is_trusted:
             Problem.certify(self, point, tol, out)
             out.doubt = DOUBT * terms * terms + 1e-300

@@ -4,6 +4,11 @@ from collections.abc import Callable
 from textwrap import indent
 from typing import TypeVar
 
+_OVERLAP = """\
+overlap : {"error", "latent"}, default="error"
+    A column in several groups is an error unless this is "latent". Then w is a sum of
+    one part for each group, and the penalty acts on the parts. See :ref:`overlap`."""
+
 SECTIONS = {
     "fit_intercept": """\
 fit_intercept : bool, default=True
@@ -28,17 +33,23 @@ class_weight : dict or "balanced", default=None
 groups : int, array-like, dict or callable, default=1
     A size, for groups of consecutive columns; one label per column; a list of lists of
     column indices or names; a dict of such lists; or a function that takes a feature
-    name, or all of them, to labels. Every column must be in exactly one group.""",
+    name, or all of them, to labels. Every column must be in a group.""",
+    "overlap": _OVERLAP,
     "optional_groups": """\
 groups : int, array-like, dict or callable, default=None
     Groups of columns, as in :class:`GroupLassoBCD`. They replace ``‖w‖₁`` by
     ``Σ_g weight_g * ‖w_g‖₂``, where a group spans all classes or outputs.
 group_weights : array-like or dict, default=None
     Those weights, in place of ``penalty_weights``. None means the root of the group's
-    number of columns. 0 leaves the norm out, and ``inf`` excludes the group.""",
+    number of columns. 0 leaves the norm out, and ``inf`` excludes the group.
+"""
+    + _OVERLAP,
     "group_attributes": """\
 groups_, active_groups_ : ndarray
-    Given ``groups``, each column's label, and the labels of the groups that are not zero.""",
+    Given ``groups``, each column's label, and the labels of the groups that are not zero.
+latent_coef_, latent_groups_, latent_features_ : ndarray
+    With ``overlap="latent"``, in place of ``groups_``: the parts that ``coef_`` is the sum
+    of, with an entry for each member of each group, and each entry's group and column.""",
     "log_link_attributes": """\
 coef_ : ndarray of shape (n_features,)
     The coefficients, on the scale of the logarithm of the mean.
@@ -67,6 +78,12 @@ cv_results_ : dict
 coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_values, n_outputs, n_features + 1)
     The coefficients, followed by the intercept, where they were kept. They are held
     sparse and made dense at each reading; ``sparse_coefs_paths_`` gives them sparse.""",
+    "wrapper_attributes": """\
+coef_, intercept_ : ndarray
+    The model, in the estimator's shapes. Its other fitted attributes, such as ``classes_``,
+    ``converged_``, ``n_iter_`` and ``history_``, are here too, and cover the whole series.
+estimator_ : estimator
+    A copy of the estimator that holds this model, and predicts.""",
     "smoothing": """\
 smoothing : float, default=None
     The μ of the smoothed loss, in the units of y. With "pcdm" and "approx" it limits

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -38,6 +38,9 @@ from .validation import (
 )
 
 Self = TypeVar("Self", bound="LinearEstimator")
+#: Whether a loss is minus a log-likelihood as it stands, after division by an unknown dispersion,
+#: as that of a normal distribution, or not at all.
+Likelihood = Literal["fixed", "dispersed", "normal"] | None
 ONE_OFFSET = "An offset is added to the log-odds of two classes, but there are more classes."
 
 
@@ -131,6 +134,13 @@ class LinearEstimator(CallbackSupportMixin, Stored):
 
     def _top_strength(self, data: Data) -> float | None:
         """Return where a path begins, if no strength gives all zeros."""
+        return None
+
+    def _likelihood(self, data: Data) -> Likelihood:
+        return None
+
+    def _n_events(self, data: Data) -> float | None:
+        """Return the count that BIC takes, if it is not that of the samples."""
         return None
 
     def _check_parameters(self) -> None:

@@ -19,6 +19,8 @@ class Grouping:
     labels: np.ndarray
     #: The group of each column, as a place in ``labels``.
     codes: Indices
+    #: For latent groups the columns lie group by group, and these are their places in X.
+    origins: Indices | None = None
 
     @cached_property
     def sizes(self) -> Indices:
@@ -52,8 +54,15 @@ class Grouping:
         """Return the labels of the groups that have a coefficient other than zero."""
         return self.labels[np.bincount(self.codes, np.atleast_2d(coef).any(axis=0)) > 0]
 
+    def as_latent(self) -> "Grouping":
+        order = np.argsort(self.codes, kind="stable")
+        return Grouping(self.labels, self.codes[order], order) if self.origins is None else self
 
-def read_groups(spec: Any, size: int, names: np.ndarray | None, parameter: str) -> Grouping:
+
+def read_groups(
+    spec: Any, size: int, names: np.ndarray | None, parameter: str, overlap: str | None = None
+) -> Grouping:
+    """``overlap`` is the estimator's parameter, if it has one."""
     if isinstance(spec, int | Integral):
         codes = np.arange(size) // int(spec)
         return Grouping(np.arange(codes[-1] + 1), codes)
@@ -68,12 +77,12 @@ def read_groups(spec: Any, size: int, names: np.ndarray | None, parameter: str) 
             names = np.array([f"x{j}" for j in range(size)], dtype=object)
         return _from_labels(_call(spec, names), size, parameter)
     if isinstance(spec, Mapping):
-        return _from_members(list(spec), list(spec.values()), size, names, parameter)
+        return _from_members(list(spec), list(spec.values()), size, names, parameter, overlap)
     if not isinstance(spec, np.ndarray):
         spec = list(spec)
     if getattr(spec, "ndim", 1) == 1 and all(map(np.isscalar, spec[:1000])):
         return _from_labels(spec, size, parameter)
-    return _from_members(list(range(len(spec))), spec, size, names, parameter)
+    return _from_members(list(range(len(spec))), spec, size, names, parameter, overlap)
 
 
 def _call(function: Any, names: np.ndarray) -> Any:
@@ -107,10 +116,10 @@ def _from_labels(values: Any, size: int, parameter: str) -> Grouping:
 
 
 def _from_members(
-    labels: list, members: Any, size: int, names: np.ndarray | None, parameter: str
+    labels: list, members: Any, size: int, names: Any, parameter: str, overlap: str | None
 ) -> Grouping:
     place_of = {} if names is None else {name: place for place, name in enumerate(names)}
-    codes = np.full(size, -1)
+    codes, origins, sizes = np.full(size, -1), [], []
     for code, (label, columns) in enumerate(zip(labels, members, strict=True)):
         columns = [columns] if np.isscalar(columns) or columns is None else list(columns)
         if not columns:
@@ -122,14 +131,21 @@ def _from_members(
                 raise ValueError(
                     f"Group {label!r} of {parameter} names an unknown column, {column!r}."
                 )
-            if codes[place] >= 0:
+            if codes[place] == code and overlap == "latent":
+                raise ValueError(f"Group {label!r} of {parameter} names column {column!r} twice.")
+            if codes[place] >= 0 and overlap != "latent":
                 raise ValueError(
                     f"{parameter} must not overlap, but column {column!r} is in group "
                     f"{labels[codes[place]]!r} and in group {label!r}."
+                    + (" If they are meant to, pass overlap='latent'." if overlap else "")
                 )
             codes[place] = code
+            origins.append(place)
+        sizes.append(len(columns))
     if (codes < 0).any():
         missing = np.flatnonzero(codes < 0)[:10]
         shown = missing if names is None else names[missing]
         raise ValueError(f"{parameter} must cover every column, but misses {shown.tolist()}.")
+    if overlap == "latent":
+        return Grouping(_as_labels(labels), np.arange(len(sizes)).repeat(sizes), np.array(origins))
     return Grouping(_as_labels(labels), codes)

@@ -81,6 +81,7 @@ RULES: dict[str, Rule] = {
     "C": POSITIVE,
     "quantile": FRACTION | each(FRACTION, "a list of those"),
     "groups": GROUPS,
+    "overlap": one_of("error", "latent"),
     "blocks": GROUPS,
     "class_weight": NONE
     | one_of("balanced")

@@ -30,6 +30,11 @@ ADVICE = {
     "unbounded": "The objective falls without end, so no minimiser exists",
     "cancelled": "A callback stopped it",
 }
+_SEPARATED = (
+    "The chosen features separate the classes, or tell the events in order, and nothing penalises "
+    "their growth, so no minimiser exists and the plain fit was kept. Use a stronger penalty, "
+    "or {}."
+)
 
 
 @public
@@ -83,6 +88,12 @@ def _plan(solution: Solution, settings: Settings) -> Plan:
     )  # fmt: skip
 
 
+def stationarity(objective: Any, gap: Any, error: Any) -> Any:
+    """Return what ``tol`` limits in a reweighted fit: a relative gap, or else gradient norm."""
+    size = np.where(objective, np.abs(objective), 1.0)
+    return np.where(np.isnan(gap), np.sqrt(error / size), gap / size)[()]
+
+
 def diagnostics(solutions: Sequence[Solution], settings: Settings) -> dict[str, Any]:
     """Return the attributes that every estimator has, scalars where one problem was solved."""
     rows = [
@@ -98,7 +109,12 @@ def diagnostics(solutions: Sequence[Solution], settings: Settings) -> dict[str, 
         history = dict(zip(HISTORY_KEYS, np.hstack(checks), strict=True))
         history["problem"] = np.repeat(np.arange(len(checks)), [c.shape[1] for c in checks])
     history["working_set"] = history["working_set"].astype(np.int64)
-    return {
+    reweighted = {}
+    if settings.seeks_stationarity:
+        errors = np.reshape([each.error for each in solutions], np.shape(gap))
+        reweighted = {"stationarity_": stationarity(objective, gap, errors)}
+        gap, history["gap"] = gap * np.nan, np.full(len(history["gap"]), np.nan)
+    return reweighted | {
         "objective_": objective,
         "dual_gap_": gap,
         "n_iter_": n_iter,
@@ -116,6 +132,8 @@ def explain(solution: Solution, settings: Settings) -> str:
     reason = ADVICE[cause].format(settings)
     if not settings.automatic and cause in ("max_iter", "max_time", "stalled"):
         reason += ", or try solver='auto'"
+    if cause == "separable" and settings.reweighting is not None:
+        return _SEPARATED.format("a ridge" if settings.seeks_stationarity else "gamma=1")
     if cause == "separable":  # the gradient may well be within tol
         return f"{reason}."
     if np.isnan(solution.gap):
@@ -123,7 +141,9 @@ def explain(solution: Solution, settings: Settings) -> str:
         norm, asked = np.sqrt(sizes)
         reached = f"relative gradient norm is {norm:.2e}"
     else:
-        reached, asked = f"duality gap is {solution.gap:.2e}", solution.tolerated
+        name = "duality gap of its last convex fit" if settings.reweighting else "duality gap"
+        gap = solution.error if settings.reweighting else solution.gap
+        reached, asked = f"{name} is {gap:.2e}", solution.tolerated
     return f"The {reached} and tol={settings.tol:g} asks for {asked:.2e}. {reason}."
 
 

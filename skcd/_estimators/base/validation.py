@@ -16,8 +16,9 @@ from ..._matrix.bins import Bins
 from ..._matrix.local import LocalMatrix
 from ..._matrix.matrix import Matrix
 from ..._matrix.remote import RemoteMatrix
+from ..._matrix.repeated import RepeatedColumns
 from ..._matrix.storage import canonical
-from ..._typing import Floats, MatrixLike, Weights
+from ..._typing import Floats, Indices, MatrixLike, Weights
 
 
 @dataclass
@@ -38,9 +39,12 @@ class Data:
     coef_dtype: Any = None
     #: Whatever else was given for each row, such as "offset".
     inputs: dict[str, np.ndarray] = field(default_factory=dict)
+    #: Under overlapping groups, the column of X that each of the problem's columns is.
+    origins: Indices | None = None
 
     def matrix(self, n_threads: int) -> Matrix:
-        return (RemoteMatrix if self.is_distributed else LocalMatrix)(self.X, n_threads)
+        matrix = (RemoteMatrix if self.is_distributed else LocalMatrix)(self.X, n_threads)
+        return matrix if self.origins is None else RepeatedColumns(matrix, self.origins)
 
     @property
     def is_distributed(self) -> bool:

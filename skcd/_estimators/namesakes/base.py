@@ -75,6 +75,7 @@ class Namesake(LinearEstimator):
 
     _tasks, _n_workers = forwarded("_tasks"), forwarded("_n_workers")
     _l1_share, _top_strength = forwarded("_l1_share"), forwarded("_top_strength")
+    _likelihood = forwarded("_likelihood")
     _losses, _null_losses = forwarded("_losses"), forwarded("_null_losses")
 
     def _prepare(self, data: Data) -> Data:

@@ -48,7 +48,7 @@ class _LeastSquaresSearch(RegressionSearch):
         return super().predict(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:  # type: ignore[override]
-        return self._best().score(X, y, sample_weight)
+        return self._fitted_estimator().score(X, y, sample_weight)
 
     predict.__doc__, score.__doc__ = LinearRegressor.predict.__doc__, LinearRegressor.score.__doc__
 

@@ -195,19 +195,19 @@ class LogisticRegressionCV(SparsifiableMixin, ClassifierMixin, PathSearch):
 
     def predict(self, X: Any) -> np.ndarray:  # type: ignore[override]
         """Predict the likeliest class of each row of X."""
-        return self._best().predict(X)
+        return self._fitted_estimator().predict(X)
 
     def decision_function(self, X: Any) -> Floats:
         """Return the scores, which for two classes are the log-odds of ``classes_[1]``."""
-        return self._best().decision_function(X)
+        return self._fitted_estimator().decision_function(X)
 
     def predict_proba(self, X: Any) -> Floats:
         """Estimate the probability of each class, in the order of ``classes_``."""
-        return self._best().predict_proba(X)
+        return self._fitted_estimator().predict_proba(X)
 
     def predict_log_proba(self, X: Any) -> Floats:
         """Return the logarithm of :meth:`predict_proba`."""
-        return self._best().predict_log_proba(X)
+        return self._fitted_estimator().predict_log_proba(X)
 
     def score(  # type: ignore[override]
         self, X: Any, y: Any, *, sample_weight: Any = None, **score_params: Any

@@ -36,6 +36,17 @@ class FoldResult:
     best: dict[str, Any] = field(default_factory=dict)
     bins: Bins | None = None
 
+    def of_blend(self, blend: int, n_blends: int) -> "FoldResult":
+        """Return the part for one γ, where each value of the grid gave a model for several."""
+        own, models = slice(blend, None, n_blends), []
+        if self.models:
+            table = sp.vstack(self.models, format="csr")
+            models = [table[np.arange(table.shape[0]).reshape(len(self.scores), -1)[own].ravel()]]
+        return replace(
+            self, scores=self.scores[own], n_iters=self.n_iters[own], models=models,
+            unconverged=[] if blend else self.unconverged,
+        )  # fmt: skip
+
 
 class Fold:
     """``data`` is as it came, before labels were encoded and classes weighted."""

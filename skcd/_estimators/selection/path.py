@@ -1,25 +1,26 @@
 """Fit an estimator at a sequence of strengths, each from the solution before it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from ..._engine.monitor import Clock
-from ..._engine.settings import Settings
+from ..._engine.settings import Reweighting, Settings
 from ..._typing import Floats
 from ..base.estimator import LinearEstimator
 from ..base.memory import fits, require_memory
 from ..base.parameters import COUNT, FLAG, NONE, check_parameters, number
 from ..base.progress import progress_bar
-from ..base.report import warn_if_unconverged
+from ..base.report import stationarity, warn_if_unconverged
 from ..base.run import Run
 from ..base.validation import Data, check_data
-from ..tasks.solutions import GAP, OBJECTIVE, PASSES, Solutions, Start, count_iterations
+from ..tasks.solutions import ERROR, GAP, OBJECTIVE, PASSES, Solutions, Start, count_iterations
 from .coefficients import dense_rows, intercepts_of, require_sparse_axes, shaped, sparse_rows
+from .wrappers import reweighting_of, unwrapped
 
 T = TypeVar("T")
 GRID_RULES = {"eps": NONE | number(lambda value: 0 < value <= 1, "a number in (0, 1]")}
@@ -56,14 +57,6 @@ def count_values(values: Any, name: str = "alphas") -> int:
 def spread_Cs(values: Any) -> Any:
     """Return the given values of C, or for a count the grid that scikit-learn makes."""
     return np.logspace(-4, 4, count_values(values)) if COUNT.accepts(values) else values
-
-
-def require_skcd(estimator: Any) -> None:
-    if not isinstance(estimator, LinearEstimator):
-        raise ValueError(
-            f"estimator must be one of skcd's, such as ParallelLasso(), but got {estimator!r}. "
-            "Put a Pipeline around the search and not inside it."
-        )
 
 
 class Path:
@@ -122,8 +115,8 @@ class Path:
         return estimator._strength((top or np.finfo(float).resolution) * shares)
 
     def solve(self, grid: Floats, start: Start | None = None) -> list[Solutions]:
-        """Return each task's solutions at all the values."""
-        strengths = np.ascontiguousarray(self._estimator._strength(grid))
+        """Return each task's solutions at all the values and, within each, any γ of a blend."""
+        strengths = self._estimator._strength(grid).repeat(self._settings.n_blends)
         return self._each([partial(task.solve, strengths, start) for task in self._tasks])
 
 
@@ -144,8 +137,8 @@ def regularization_path(
     Parameters
     ----------
     estimator : estimator
-        Any of skcd's. It is not changed. Its ``max_iter`` limits each value, and its ``max_time``
-        the whole path.
+        Any of skcd's, :class:`Reweighted` and :class:`Relaxed` included. It is not changed. Its
+        ``max_iter`` limits each value, and its ``max_time`` the whole path.
     X : {array-like, sparse matrix, DataFrame} of shape (n_samples, n_features)
         Training data.
     y : array-like of shape (n_samples,)
@@ -172,6 +165,7 @@ def regularization_path(
         "C"). Then ``coefs``, ``intercepts``, ``objectives``, ``dual_gaps`` and ``n_iters``, whose
         first axis runs over the values and whose others are those of the fitted attributes; and
         ``feature_names``, or None. With stumps, ``coefs`` has a column for every possible stump.
+        :class:`Reweighted` adds ``stationarity``.
 
     Examples
     --------
@@ -181,9 +175,9 @@ def regularization_path(
     >>> (path.coefs != 0).sum(axis=1).tolist()
     [0, 5, 8, 10]
     """
-    require_skcd(estimator)
+    model, reweighting = unwrapped(estimator), reweighting_of(estimator)
     inputs = {"offset": offset, "strata": strata}
-    return trace(clone(estimator), X, y, sample_weight, alphas, eps, None, sparse, **inputs)
+    return trace(model, X, y, sample_weight, alphas, eps, None, sparse, reweighting, **inputs)
 
 
 def trace(
@@ -195,16 +189,21 @@ def trace(
     eps: float | None,
     first_coef: Any = None,
     sparse: bool = False,
+    reweighting: Reweighting | None = None,
     **inputs: Any,
 ) -> Bunch:
     clock, length = Clock(), count_values(values)
     check_parameters("the path", {"eps": eps, "sparse": sparse}, _RULES)
     settings = estimator._settings()
+    if reweighting is not None:
+        settings = replace(settings, reweighting=reweighting)
     data = estimator._prepare(
         check_data(estimator, X, y, sample_weight, settings.n_threads, **inputs)
     )
     start = None
     if first_coef is not None:
+        if getattr(estimator, "overlap", None) == "latent":
+            raise ValueError("With overlap='latent' a path cannot start from coef_init.")
         shape = (*data.y.shape[1:], data.X.shape[1])
         if np.shape(first_coef) != shape or not np.isfinite(first_coef).all():
             raise ValueError(f"coef_init must be a finite array of shape {shape}.")
@@ -237,7 +236,7 @@ def _summary(
     coefs = shaped((sparse_rows if sparse else dense_rows)(paths, data.dtype), intercepts.shape)
     outcomes = np.stack([path.outcomes.T for path in paths], axis=2)
     outcomes = outcomes[:, :, 0] if len(paths) == 1 else outcomes
-    return Bunch(
+    summary = Bunch(
         param_name=estimator._strength_name,
         alphas=grid,
         coefs=coefs,
@@ -247,3 +246,7 @@ def _summary(
         n_iters=count_iterations(outcomes[PASSES], settings.max_iter),
         feature_names=data.feature_names,
     )
+    if settings.seeks_stationarity:
+        summary.stationarity = stationarity(*outcomes[[OBJECTIVE, GAP, ERROR]])
+        summary.dual_gaps[...] = np.nan
+    return summary

@@ -4,6 +4,7 @@ from typing import Any
 
 from sklearn import get_config
 from sklearn.utils.metadata_routing import (
+    MetadataRequest,
     MetadataRouter,
     MethodMapping,
     get_routing_for_object,
@@ -37,16 +38,34 @@ def _router(search: Any) -> MetadataRouter:
     )
 
 
-def routing_of(search: Any, own_requests: Any) -> MetadataRouter:
-    """Return a search's router. Where it has made no request, that of its estimator counts."""
+def _with_inherited(holder: Any, own_requests: Any, names: tuple[str, ...]) -> Any:
+    """Where a holder has made no request for one of these, that of its estimator counts."""
     own = get_routing_for_object(own_requests)  # a copy
-    inner = get_routing_for_object(getattr(search, "estimator", None))
-    for method in ("fit", *PREDICTING):
+    inner = get_routing_for_object(getattr(holder, "estimator", None))
+    for method in ("fit", *PREDICTING) if isinstance(inner, MetadataRequest) else ():
         requests = getattr(own, method).requests
         for name, alias in getattr(inner, method).requests.items():
-            if name in _ROW_INPUTS and requests.get(name) is None:
+            if name in names and requests.get(name) is None:
                 getattr(own, method).add_request(param=name, alias=alias)
-    return _router(search).add_self_request(own)
+    return own
+
+
+class InheritedRequests(RowInputRequests):
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Return the requests for metadata, which may be set here or on the estimator."""
+        own = super().get_metadata_routing()  # type: ignore[misc]
+        return _with_inherited(self, own, ("sample_weight", *_ROW_INPUTS))
+
+
+def routing_of(search: Any, own_requests: Any) -> MetadataRouter:
+    return _router(search).add_self_request(_with_inherited(search, own_requests, _ROW_INPUTS))
+
+
+def row_inputs(params: dict[str, Any]) -> dict[str, Any]:
+    """Check the keywords of a fit that passes them all to its estimator."""
+    if unknown := params.keys() - set(_ROW_INPUTS):
+        raise TypeError(f"fit got unexpected keyword arguments: {sorted(unknown)}.")
+    return params
 
 
 def route(

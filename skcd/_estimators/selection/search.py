@@ -7,35 +7,34 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from sklearn.base import MetaEstimatorMixin, clone, is_classifier
+from sklearn.base import MetaEstimatorMixin, is_classifier
 from sklearn.model_selection import check_cv
-from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter
-from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
 
 from ..._distributed.detect import is_dask
 from ..._distributed.matching import together
 from ..._engine.monitor import Clock
+from ..._engine.settings import Reweighting
 from ..._threads import serial_blas
 from ..._typing import Floats
-from ..base.callbacks import Callbacks, CallbackSupportMixin, with_callbacks
+from ..base.callbacks import Callbacks, with_callbacks
 from ..base.docs import documented
 from ..base.estimator import LinearEstimator
+from ..base.holder import Holder, fitted_attributes
 from ..base.parameters import FLAG, check_parameters
 from ..base.progress import progress_bar
 from ..base.report import warn_if_unconverged
 from ..base.run import THREADED_WORK, Run
-from ..base.selectors import hide_stump_weights
-from ..base.stored import Derived, Stored, public
+from ..base.stored import public
 from ..base.validation import Data, check_data, check_sample_weight
 from ..tasks.least_squares import SharedGram
 from .folds import Fold, FoldResult
-from .path import GRID_RULES, Path, count_values, require_few_solves, require_skcd
+from .path import GRID_RULES, Path, count_values, require_few_solves
 from .results import Search, first_best
 from .routing import RowInputRequests, route, routing_of
 from .scoring import Scorer
 from .stored_paths import StoredPaths
+from .wrappers import rewrapped, searched_reweighting, unwrapped
 
 Self = TypeVar("Self", bound="PathSearch")
 #: BLAS scores smaller data on one thread anyway, and setting its limit would be felt.
@@ -45,49 +44,7 @@ _SCORED_ON_THREADS = 1e6
 _RULES = GRID_RULES | dict.fromkeys(("one_standard_error", "store_paths", "refit"), FLAG)
 
 
-def _offered(name: str) -> Any:
-    return available_if(
-        lambda search: hasattr(getattr(search, "best_estimator_", None) or search._template(), name)
-    )
-
-
-def _as_search(estimator: LinearEstimator, fitted: dict[str, Any]) -> dict[str, Any]:
-    """Return the attributes with which a search predicts as ``estimator`` does with ``fitted``."""
-    return fitted | {"best_estimator_": estimator._holding(fitted)}
-
-
-def _fitted_attributes(model: Any) -> dict[str, Any]:
-    return {key: value for key, value in vars(model).items() if key[-1] == "_" != key[0]}
-
-
-class _Shared:
-    """An attribute of a search that is its ``best_estimator_``'s, whichever it is assigned on."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, search: Any, owner: type | None = None) -> Any:
-        if search is None:
-            return self
-        if "best_estimator_" not in vars(search):
-            raise AttributeError(
-                f"{type(search).__name__} has no {self._name} before it is fitted."
-            )
-        if self._name == "coef_":
-            hide_stump_weights(search)
-        return getattr(search.best_estimator_, self._name)
-
-    def __set__(self, search: Any, value: Any) -> None:
-        # A shallow copy of the search shares its estimator, which must stay as it is.
-        best = vars(search).get("best_estimator_") or search._template()
-        vars(search).update(_as_search(best, _fitted_attributes(best) | {self._name: value}))
-
-    def __delete__(self, search: Any) -> None:
-        self.__set__(search, getattr(search, self._name))  # gives it an estimator of its own
-        del vars(search)[self._name], vars(search.best_estimator_)[self._name]
-
-
-class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
+class PathSearch(StoredPaths, Holder):
     """A subclass names the estimator and the grid, and may add attributes of its own."""
 
     alphas: Any
@@ -96,31 +53,13 @@ class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
     scoring: Any
     one_standard_error: bool
     best_estimator_: Any
-    coef_ = _Shared()
-    intercept_ = _Shared()
-    classes_ = _Shared()
-
-    @Derived
-    def penalty(self) -> str:
-        """The kind of penalty of ``best_estimator_``, which ``SelectFromModel`` reads."""
-        return self.best_estimator_.penalty
 
     def _occasional_attributes(self) -> Iterable[str]:
-        inherited = _fitted_attributes(vars(self).get("best_estimator_", self._template()))
-        return (
-            *inherited,
-            "coefs_paths_",
-            "_paths_",
-            "mse_path_",
-            "alpha_",
-            "alphas_",
-            "C_",
-            "Cs_",
-        )
+        own = ("coefs_paths_", "_paths_", "mse_path_", "alpha_", "alphas_", "C_", "Cs_")
+        return (*super()._occasional_attributes(), *own, "gamma_", "gammas_")
 
-    def _template(self) -> LinearEstimator:
-        """Return a new estimator, with any strength."""
-        raise NotImplementedError
+    def _reweighting(self) -> Reweighting | None:
+        return None
 
     def _grid(self) -> tuple[Any, float | None]:
         """Return the values to try, or their count, and ``eps``."""
@@ -173,6 +112,8 @@ class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
         length = count_values(values, f"{template._strength_name}s")
         estimators = [self._template()._holding(variant) for variant in variants]
         settings = [estimator._settings() for estimator in estimators][-1]
+        if (reweighting := self._reweighting()) is not None:
+            settings = replace(settings, reweighting=reweighting)
         if is_dask(X):
             template._check_takes_dask()
         X, params = together(X, y=y, sample_weight=sample_weight, **params)
@@ -196,7 +137,7 @@ class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
             left_out = [fold.left_out() for fold in folds]
             raw.shared = data.shared = SharedGram(raw, length * len(variants), left_out)
         n_solves = length * len(folds) * len(variants) + 1
-        require_few_solves(n_solves)
+        require_few_solves(n_solves * settings.n_blends)
         callbacks = Callbacks(self, X, y, sample_weight)
         with (
             serial_blas() if raw.X.size > _SERIAL_SIZE else nullcontext(),
@@ -207,10 +148,16 @@ class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
                 [Path(e, data, settings, run, 0).grid(values, eps) for e in estimators]
             )
             results = self._score_folds(estimators, grids, folds, scorer, run)
+            if reweighting is not None and reweighting.kind == "relaxed":
+                count = settings.n_blends  # each γ becomes a variant, and they share the paths
+                variants = [{"gamma": gamma} for gamma in reweighting.gammas]
+                results = [each.of_blend(k, count) for k in range(count) for each in results]
+                grids, estimators = grids.repeat(count, axis=0), estimators * count
+                n_solves += (n_solves - 1) * (count - 1)
             search = Search.of(variants, grids, results, self._choose)
-            best = estimators[search.best[0]]
+            best, settings = estimators[search.best[0]], settings.for_blend(search.best[0])
             best.set_params(**{best._strength_name: float(grids[search.best])})
-            callbacks.present = partial(_as_search, best)
+            callbacks.present = partial(self._showing, best)
             guess = None
             if any(s.stopped_by == "max_time" for result in results for s in result.unconverged):
                 own = results[search.best[0] * len(folds) :][: len(folds)]
@@ -242,7 +189,7 @@ class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
         is_worth_it = folds[0].data.X.size > least and not folds[0].data.is_distributed
         n_workers = min(n_threads, n_jobs) if is_worth_it else 1
         settings = replace(run.settings, n_threads=n_threads // n_workers)
-        n_kept = grids.size * len(folds) if getattr(self, "store_paths", True) else 0
+        n_kept = grids.size * len(folds) * settings.n_blends * getattr(self, "store_paths", True)
         jobs = [
             partial(fold.score_path, estimator, grid, scorer, n_kept, settings, run)
             for estimator, grid in zip(estimators, grids, strict=True)
@@ -262,39 +209,7 @@ class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
     def _attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
         own = self._own_attributes(search, best)  # first, as it may replace the fit
         shared = search.attributes(best._strength_name)
-        return _fitted_attributes(best) | {"best_estimator_": best} | shared | own
-
-    def _best(self) -> Any:
-        check_is_fitted(self, "best_estimator_")
-        return self.best_estimator_
-
-    def predict(self, X: Any, **params: Any) -> Any:
-        """Predict with ``best_estimator_``, which is passed any ``offset``."""
-        return self._best().predict(X, **params)
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> float:
-        """Return the ``score`` of ``best_estimator_``, whatever ``scoring`` is."""
-        return float(self._best().score(X, y, sample_weight, **params))
-
-    @_offered("decision_function")
-    def decision_function(self, X: Any, **params: Any) -> Floats:
-        """Return the scores of ``best_estimator_``."""
-        return self._best().decision_function(X, **params)
-
-    @_offered("predict_proba")
-    def predict_proba(self, X: Any, **params: Any) -> Floats:
-        """Return the probabilities of ``best_estimator_``."""
-        return self._best().predict_proba(X, **params)
-
-    @_offered("predict_log_proba")
-    def predict_log_proba(self, X: Any, **params: Any) -> Floats:
-        """Return the log-probabilities of ``best_estimator_``."""
-        return self._best().predict_log_proba(X, **params)
-
-    @_offered("predict_survival_function")
-    def predict_survival_function(self, X: Any, times: Any, **params: Any) -> Floats:
-        """Return the survival curves of ``best_estimator_``."""
-        return self._best().predict_survival_function(X, times, **params)
+        return fitted_attributes(best) | {"best_estimator_": best} | shared | own
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Route the metadata of ``fit`` to the splitter and the scorer.
@@ -302,11 +217,6 @@ class PathSearch(CallbackSupportMixin, StoredPaths, Stored):
         A request for ``offset`` or ``strata`` may be set on the search or on its estimator.
         """
         return routing_of(self, super().get_metadata_routing())
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
 
 
 @public
@@ -320,7 +230,8 @@ class PathSearchCV(MetaEstimatorMixin, RowInputRequests, PathSearch):
     Parameters
     ----------
     estimator : estimator
-        Any of skcd's. Its own ``alpha`` or ``C`` is replaced.
+        Any of skcd's, :class:`Reweighted` and :class:`Relaxed` included. Its own ``alpha`` or ``C``
+        is replaced.
     alphas : int or array-like, default=100
         The values of ``alpha`` or ``C``, or how many to choose, as in :func:`regularization_path`.
     eps : float, default=None
@@ -329,6 +240,9 @@ class PathSearchCV(MetaEstimatorMixin, RowInputRequests, PathSearch):
     scoring : str or callable, default=None
         A scikit-learn scorer. None means the estimator's ``score``.
     {store_paths}
+    gammas : array-like, default=None
+        For :class:`Relaxed`, the values of its ``gamma``, which share each fold's path and take the
+        place of ``l1_ratio`` in ``coefs_paths_``. None means 1, 0.75, 0.5, 0.25 and 0.
 
     Attributes
     ----------
@@ -336,6 +250,8 @@ class PathSearchCV(MetaEstimatorMixin, RowInputRequests, PathSearch):
         The chosen value.
     alphas_ or Cs_ : ndarray
         The grid, from the strongest penalty to the weakest.
+    gamma_, gammas_ : float, ndarray
+        For :class:`Relaxed`, the chosen ``gamma`` and those that were tried.
     {search_attributes}
 
     Examples
@@ -348,6 +264,7 @@ class PathSearchCV(MetaEstimatorMixin, RowInputRequests, PathSearch):
     """
 
     estimator: Any
+    gammas: Any
 
     def __init__(
         self,
@@ -359,17 +276,21 @@ class PathSearchCV(MetaEstimatorMixin, RowInputRequests, PathSearch):
         one_standard_error: bool = False,
         scoring: Any = None,
         store_paths: bool = False,
+        gammas: Any = None,
     ) -> None:
         self._store(locals())
 
     def _template(self) -> LinearEstimator:
-        require_skcd(self.estimator)
-        return clone(self.estimator)
+        return unwrapped(self.estimator)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        if isinstance(self.estimator, LinearEstimator):
-            own = get_tags(self.estimator)
-            tags.estimator_type, tags.target_tags = own.estimator_type, own.target_tags
-            tags.classifier_tags, tags.regressor_tags = own.classifier_tags, own.regressor_tags
-        return tags
+    def _reweighting(self) -> Reweighting | None:
+        return searched_reweighting(self.estimator, self.gammas)
+
+    def _own_attributes(self, search: Search, best: LinearEstimator) -> dict[str, Any]:
+        chosen = search.variants[search.best[0]]
+        own = {"best_estimator_": rewrapped(self.estimator, best, chosen)}
+        if not chosen:
+            return own
+        gammas = np.array([variant["gamma"] for variant in search.variants])
+        grid = {f"{best._strength_name}s_": search.grids[0]}
+        return own | grid | {"gamma_": chosen["gamma"], "gammas_": gammas}

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Floats, Indices
+from .rounding import single
 from .solutions import Models
 
 
@@ -16,6 +17,8 @@ class Layout(NamedTuple):
     #: Sparse matrices that take columns to features and back, after a change of basis.
     basis: Any = None
     inverse: Any = None
+    #: For latent groups, what it calls features are parts, which this sparse matrix adds up.
+    sums: Any = None
 
     @property
     def is_plain(self) -> bool:
@@ -39,6 +42,22 @@ class Layout(NamedTuple):
 
     def in_columns(self, models: Models) -> Models:
         return models if self.basis is None else _times(self.inverse, models)
+
+    def summed(self, parts: Models) -> Models:
+        if self.sums is None:
+            return parts
+        return _times(self.sums, parts)._replace(n_features=self.sums.shape[0])
+
+    def rounded(self, models: Models) -> Floats:
+        """Return values that float32 can hold or, for parts, whose sums it can."""
+        if self.sums is None:
+            return single(models.values)
+        own = self.sums[:, models.support]
+        rows = models.values.reshape(models.intercepts.size, len(models.support))
+        own = own[np.unique(own.indices)]
+        totals = (own.T @ (own @ rows.T)).T.reshape(models.values.shape)
+        shares = np.divide(single(totals), totals, out=np.ones_like(totals), where=totals != 0)
+        return models.values * shares
 
     def coordinates(self, models: Models) -> Floats:
         """Return a row of all coordinates for each model, which is in terms of the columns."""

@@ -13,7 +13,7 @@ from ..._penalties.regulariser import Regulariser
 from ..._typing import Floats, Indices
 from .layout import Layout
 from .rounding import joint_roundings, single
-from .solutions import GAP, OBJECTIVE, PASSES, Models, Solutions, Start
+from .solutions import GAP, N_OUTCOMES, OBJECTIVE, PASSES, Models, Solutions, Start
 
 #: The most entries in the columns of a model that is rounded as a whole, and in the model itself.
 _JOINTLY_ROUNDED, _LONGEST_ROUNDED = 1e7, 1000
@@ -78,7 +78,9 @@ class PenalisedTask:
         """``starts`` has a model for the first strength, or for each."""
         if observer is not None:
             self.monitor.observe(
-                lambda x, b: observer(self._to_user(np.arange(len(x)), x[None], b[None]))
+                lambda x, b: observer(
+                    self.layout.summed(self._to_user(np.arange(len(x)), x[None], b[None]))
+                )
             )
         first = () if starts is None else (*self._to_solver(starts), slopes)
         support, values, intercepts, outcomes = self.solver.run(strengths, *first)
@@ -94,6 +96,14 @@ class PenalisedTask:
         elif self.centring.cost:
             outcomes[:, GAP] += self.centring.rounding(intercepts)
             solutions.history[3, -1] = outcomes[-1, GAP]
+        return self._add_parts(solutions)
+
+    def _add_parts(self, solutions: Solutions) -> Solutions:
+        if self.layout.sums is not None:
+            solutions.parts, solutions.models = (
+                solutions.models,
+                self.layout.summed(solutions.models),
+            )
         return solutions
 
     def critical_strength(self) -> float:
@@ -104,11 +114,12 @@ class PenalisedTask:
         least = [self.penalty.least(strength) for strength in strengths]
         points, count = np.array([point for point, _ in least]), len(strengths)
         models = self._to_user(np.arange(points.shape[1]), points, np.zeros((count, 1)))
-        outcomes = np.zeros((count, PASSES + 1))
+        outcomes = np.zeros((count, N_OUTCOMES))
         outcomes[:, OBJECTIVE] = [value / self.design.n_samples for _, value in least]
         history = np.array([[0.0], [0.0], [outcomes[-1, OBJECTIVE]], [0.0], [0.0]])
         models = models._replace(intercepts=np.full((count, 1), intercept))
-        return Solutions(models, outcomes, history, slopes=np.zeros(self.design.n_samples))
+        slopes = np.zeros(self.design.n_samples)
+        return self._add_parts(Solutions(models, outcomes, history, slopes=slopes))
 
     def _clear_empty_columns(self, support: Indices, values: Floats, strength: float) -> None:
         """Rounding in a group's update leaks into its empty and constant columns."""
@@ -163,7 +174,11 @@ class PenalisedTask:
         used, matrix = np.flatnonzero(entries), self.design.matrix
         size = len(used) * (len(used) + sum(matrix.shape))
         is_small = 0 < len(used) <= _LONGEST_ROUNDED and size < _JOINTLY_ROUNDED
-        if self.layout.n_outputs > 1 or not (matrix.is_local and is_small):
+        if (
+            self.layout.n_outputs > 1
+            or self.layout.sums is not None
+            or not (matrix.is_local and is_small)
+        ):
             return
 
         def holding(rows: Floats) -> Models:
@@ -183,7 +198,7 @@ class PenalisedTask:
 
     def _rounded(self, models: Models) -> Models:
         """Return models that float32 can hold, with intercepts that make up for the rounding."""
-        values, intercepts = single(models.values), models.intercepts
+        values, intercepts = self.layout.rounded(models), models.intercepts
         if self.design.fit_intercept and self.design.shifts is None and self.layout.is_plain:
             means = self.design.column_means()[:: self.layout.n_outputs][models.support]
             intercepts = intercepts - (values - models.values) @ means
@@ -220,9 +235,10 @@ class GuidedTask:
         if start is not None:
             return self.task.solve(strengths, start, observer)
         guesses = self.guide.solve(strengths)
+        starts = guesses.parts or guesses.models
         spent = guesses.outcomes[:, PASSES]
         self.task.monitor.max_passes = self.guide.monitor.max_passes - spent.max()
-        solutions = self.task.solve_from(strengths, guesses.models, None, observer)
+        solutions = self.task.solve_from(strengths, starts, None, observer)
         solutions.outcomes[:, PASSES] += spent
         solutions.history[0] += spent[-1]
         return solutions

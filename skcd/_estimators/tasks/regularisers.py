@@ -37,7 +37,8 @@ def separable_penalty(
     if weights is not None:
         excluded = np.isinf(weights)
         total, limits = total * np.where(excluded, 0, weights), _held_at_zero(limits, excluded)
-    return partial(Separable, size, total * l1_ratio, total * (1 - l1_ratio) * spreads, *limits)
+    terms = total * l1_ratio, total * (1 - l1_ratio) * spreads, *limits
+    return partial(Separable, size, *terms, spreads if isinstance(spreads, np.ndarray) else None)
 
 
 def scaled_weights(factor: float, weights: Floats) -> Floats:
@@ -51,6 +52,7 @@ def group_penalty(
     l1: float = 0.0,
     ridge: float = 0.0,
     limits: Limits = UNLIMITED,
+    l1_share: float = 0.0,
 ) -> PenaltyFactory:
     """``Σ norms ‖w_g‖ + l1 ‖w‖₁ + ridge ‖w‖² / 2``. An infinite norm excludes its group."""
     size, excluded = int(starts[-1]), np.isinf(norms)
@@ -59,4 +61,4 @@ def group_penalty(
         norms = np.where(excluded, 0, norms)
     if len(norms) == size:
         return partial(Separable, size, norms + l1, ridge, *limits)
-    return lambda: Groups(starts, norms, Separable(size, l1, ridge, *limits))
+    return lambda: Groups(starts, norms, Separable(size, l1, ridge, *limits), l1_share)

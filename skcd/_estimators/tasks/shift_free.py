@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._typing import Floats, Indices
 from .penalised import Observer, PenalisedTask
-from .solutions import OBJECTIVE, Models, Solutions
+from .solutions import LOSS, OBJECTIVE, Models, Solutions
 
 
 @dataclass
@@ -22,7 +22,7 @@ class ShiftFreeTask(PenalisedTask):
     ) -> Solutions:
         solutions = super().solve_from(strengths, starts, slopes, observer)
         solutions.models.intercepts.fill(0)
-        solutions.outcomes[:, OBJECTIVE] += self.least
+        solutions.outcomes[:, [OBJECTIVE, LOSS]] += self.least
         solutions.history[2] += self.least
         return solutions
 

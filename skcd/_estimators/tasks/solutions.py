@@ -11,7 +11,7 @@ from ..._engine.monitor import HISTORY_KEYS, STOPS
 from ..._typing import Floats, Indices
 
 #: The columns of a solver's outcomes.
-OBJECTIVE, GAP, ERROR, TOLERATED, STOP, PASSES = range(6)
+OBJECTIVE, GAP, ERROR, TOLERATED, STOP, PASSES, LOSS, DEGREES, CHOICE, N_OUTCOMES = range(10)
 _STOPS = (*STOPS, "float32")
 #: A rise is a difference of objectives that may have cancelled, and is itself rounded.
 _RISE_MARGIN = 1.001
@@ -79,6 +79,8 @@ class Solution:
     account: tuple = _NO_WORK
     #: The loss's derivatives, from which a dual solution follows.
     slopes: Floats | None = None
+    #: For latent groups, what ``coef`` is the sum of.
+    parts: Floats | None = None
 
 
 @dataclass(slots=True)
@@ -90,13 +92,15 @@ class Solutions:
     history: Floats
     account: tuple = _NO_WORK
     slopes: Floats | None = None
+    parts: Models | None = None
 
     def at(self, step: int) -> Solution:
-        objective, gap, error, tolerated, stop, passes = self.outcomes[step].tolist()
+        objective, gap, error, tolerated, stop, passes, *_ = self.outcomes[step].tolist()
         return Solution(
             self.models.dense(step), self.models.intercepts[step], objective, gap, error, tolerated,
             _STOPS[int(stop)], passes, self.history, self.account,
             self.slopes if step == len(self.outcomes) - 1 else None,
+            self.parts and self.parts.dense(step),
         )  # fmt: skip
 
     def failures(self) -> list[Solution]:
@@ -104,7 +108,7 @@ class Solutions:
         failed, nothing = self.outcomes[self.outcomes[:, STOP] > 0], np.empty(0)
         return [
             Solution(nothing, nothing, objective, gap, error, tolerated, _STOPS[int(stop)], passes)
-            for objective, gap, error, tolerated, stop, passes in failed.tolist()
+            for objective, gap, error, tolerated, stop, passes, *_ in failed.tolist()
         ]
 
     def rescale(self, factors: Floats) -> None:
@@ -117,7 +121,7 @@ class Solutions:
         # Without a gap, what is tolerated is the square of tol.
         return np.array([
             np.inf if stop else tolerated / (tol or 1) if isnan(gap) else max(tolerated - error, 0)
-            for _, gap, error, tolerated, stop, _ in self.outcomes.tolist()
+            for _, gap, error, tolerated, stop, *_ in self.outcomes.tolist()
         ])  # fmt: skip
 
     def restate(self, rounded: Models, objectives: Floats, room: Any) -> None:

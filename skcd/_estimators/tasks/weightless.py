@@ -62,6 +62,7 @@ class SomeClasses:
         whole = observer and (lambda models: observer(self._expand(models)))
         solutions = self.task.solve(strengths, start, whole)
         solutions.models = self._expand(solutions.models)
+        solutions.parts = solutions.parts and self._expand(solutions.parts)
         return solutions
 
     def critical_strength(self) -> float:
