@@ -190,3 +190,22 @@ def test_a_sparse_path():
     coefs = skcd.lasso_path(chunked(storage="csr"), Y, alphas=4, sparse=True, tol=1e-10)[1]
     expected = linear_model.lasso_path(X, Y, alphas=4, tol=1e-12)[1]
     assert_allclose(coefs.toarray(), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("route", BUDGETS)
+@pytest.mark.parametrize(
+    "model",
+    [
+        skcd.Reweighted(skcd.ParallelLasso(0.2, tol=1e-7)),
+        skcd.Relaxed(skcd.ParallelLasso(0.2, tol=1e-7), 0.5),
+        skcd.PathSearchIC(skcd.ParallelLasso(tol=1e-7), alphas=4, eps=0.1),
+        skcd.GroupLassoBCD(
+            0.1, groups=[[0, 1, 2, 3], [2, 3, 4, 5, 6, 7]], overlap="latent", tol=1e-7
+        ),
+    ],
+    ids=["reweighted", "relaxed", "criterion", "latent"],
+)
+def test_features_are_chosen_as_in_memory(model, route):
+    with budget(route):
+        lazy = clone(model).fit(chunked(), Y)
+    assert_allclose(lazy.coef_, clone(model).fit(X, Y).coef_, atol=1e-3)

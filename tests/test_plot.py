@@ -40,6 +40,24 @@ def test_convergence_ends_below_tol(entry):
     assert legend(display) == [type(model).__name__, "tol = 1e-06"]
 
 
+def test_wrappers_and_criteria_are_drawn():
+    X, y = regression()
+    concave, relaxed = skcd.Reweighted(skcd.ParallelLasso(0.1)), skcd.Relaxed(skcd.ParallelLasso())
+    path = skcd.regularization_path(concave, X, y, alphas=5)
+    lines = PathDisplay.from_estimator(concave, X, y, alphas=5).lines_
+    assert_allclose(np.sort([line.get_ydata() for line in lines], 0), np.sort(path.coefs.T, 0))
+    search = skcd.PathSearchIC(relaxed, alphas=5, gammas=[0, 1]).fit(X, y)
+    display = CVDisplay.from_estimator(search)
+    assert_allclose([line.get_ydata() for line in display.lines_], search.criterion_[::-1])
+    assert (display.ax_.get_ylabel(), display.chosen_.get_xdata()[0]) == ("BIC", search.alpha_)
+    display = CVDisplay.from_estimator(
+        skcd.PathSearchCV(relaxed, alphas=5, gammas=[0, 1]).fit(X, y)
+    )
+    assert legend(display)[:2] == ["gamma = 0", "gamma = 1"]
+    display = ConvergenceDisplay.from_estimator(concave.fit(X, y))
+    assert_array_equal(display.lines_[0].get_xdata(), concave.history_["passes"])
+
+
 def test_convergence_of_several_problems_on_given_axes():
     model, (figure, ax) = skcd.AcceleratedSVMDual().fit(*classes(3)), plt.subplots()
     for name in ("first", "second"):

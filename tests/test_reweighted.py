@@ -6,6 +6,7 @@ from catalogue import NUMPY, each
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import LAYOUTS, ROUTES, classes, data_for, penalty_weights, regression
 from reference import assert_same_model
+from scipy.special import expit
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression
@@ -203,6 +204,26 @@ def test_a_path_is_made_of_single_fits(wrap, entry):
     singles = [wrap(entry.make(**point)).fit(X, y) for point in points]
     assert_allclose(path.coefs, [model.coef_ for model in singles], atol=1e-4)
     assert_allclose(path.objectives, [model.objective_ for model in singles], rtol=1e-5)
+
+
+@concave
+@pytest.mark.parametrize("layout", ["C", "csc"])
+@pytest.mark.parametrize("is_classifier", [False, True])
+def test_a_long_path_on_large_data_is_stationary_throughout(penalty, layout, is_classifier):
+    X, y = classes(2, 1500, 900, 0.9) if is_classifier else regression(500, 2500, 0.9)
+    y = np.where(np.arange(len(y)) % 7, y, 1 - y)
+    plain = skcd.SparseLogisticRegression(tol=1e-6) if is_classifier else ParallelLasso(tol=1e-6)
+    model = Reweighted(plain, penalty)
+    path = skcd.regularization_path(model, LAYOUTS[layout](X), y, alphas=25, eps=0.1)
+    levels = 1 / (len(y) * path.alphas) if is_classifier else path.alphas
+    for w, b, level in zip(path.coefs.reshape(25, -1), path.intercepts, levels, strict=True):
+        pull = X.T @ (y - (expit(X @ w + b) if is_classifier else X @ w + b)) / len(y)
+        assert_allclose(
+            pull[w != 0], (level * share(penalty, abs(w), level) * np.sign(w))[w != 0], atol=1e-5
+        )
+        assert abs(pull[w == 0]).max() <= level + 1e-5
+    assert np.count_nonzero(w) > 5
+    assert path.stationarity.max() <= 1e-6
 
 
 @wrappers

@@ -265,7 +265,7 @@ cdef int _solve_ahead(
         self.goal.interim, self.monitor.passes = self.goal.final, 0
         self.goal.hint.set_sum(self.method.x, -1, self.trend)
         self.trend.copy(self.method.x)
-        self.method.improve(self.goal)
+        self.work()
         self.method.write(&self.point, &self.queue[self.n_queued])
         self.queue[self.n_queued].passes = self.monitor.passes
         self.n_queued += 1

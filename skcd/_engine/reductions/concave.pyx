@@ -22,6 +22,9 @@ cdef double FINAL_SHARE = 0.25  # of the round's goal: the least to which it is
 cdef double SOLVE_SHARE = 0.5  # of `tol`, for a whole solve; the rest is the fall that ends them
 cdef int IDLE_STEPS = 30  # without a lower error, after which a round comes up for a check
 cdef double MOMENTUM_DELAY = 3  # Nesterov's
+# Of X. A start from the plain fit ends a little lower than one from the last strength, and agrees
+# with a single fit, but it takes four times as long.
+cdef double FRESH_ENTRIES = 1e6
 
 
 @cython.final
@@ -51,10 +54,22 @@ cdef class ConcaveSolver(ReweightedSolver):
         self.plain_history.resize(0)
         return self.revise_path()
 
+    cdef int solve_at(self, Py_ssize_t k) except -1 nogil:
+        self.least_objective, self.has_momentum = INFINITY, True
+        if k == 0 or self.stopped_by or not self._goes_on():
+            return ReweightedSolver.solve_at(self, k)
+        self.problem.set_strength(self.plain_strengths[k])
+        self.problem.is_carried = self.next == self.n_queued
+        return self.solve(self.plain_strengths.data + k, self.plain_strengths.size - k)
+
+    cdef bint _goes_on(self) noexcept nogil:
+        """Whether a strength starts from the solution before it, and not from its plain one."""
+        cdef bint is_large = self.problem.design.matrix.n_entries > FRESH_ENTRIES
+        return is_large and self.problem.descends and self.method.resumes
+
     cdef int solve_weighted(self, double strength) except -1 nogil:
         if not self.problem.descends:
             return self._solve_series(strength)
-        self.least_objective, self.has_momentum = INFINITY, True
         return ReweightedSolver.solve_weighted(self, strength)
 
     cdef int _solve_series(self, double strength) except -1 nogil:
@@ -103,14 +118,18 @@ cdef class ConcaveSolver(ReweightedSolver):
     cdef int work(self) except -1 nogil:
         self.goal.certificate.objective -= self.offset
         if self.is_reweighted and self.problem.descends and self.method.resumes:
-            return self._follow(self.goal)
-        return self.method.improve(self.goal)
+            self._follow(self.goal)
+        else:
+            self.method.improve(self.goal)
+        self.goal.certificate.objective += self.offset
+        return 0
 
     cdef int _follow(self, Goal goal) except -1 nogil:
         cdef double error = goal.certificate.error, least = error
         cdef double share = 0 if self.problem.is_cheap() else STEP_SHARE
         cdef int n_idle = 0, n_pushes = 0
         self.anchor.copy(self.method.x)
+        self._touch(self.anchor.data)
         while True:
             self.last.copy(self.method.x)
             self.step.open(goal.point, goal.certificate, 0, self.problem.check_cost())

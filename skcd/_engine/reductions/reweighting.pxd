@@ -19,4 +19,5 @@ cdef class ReweightedSolver(Solver):
     cdef int load(self, Py_ssize_t k, Doubles* coef) except -1 nogil
     cdef int reweigh(self, const double* coef) except -1 nogil
     cdef int revise(self, Py_ssize_t k) except -1 nogil
+    cdef int solve_at(self, Py_ssize_t k) except -1 nogil
     cdef int solve_weighted(self, double strength) except -1 nogil

@@ -80,8 +80,7 @@ cdef class ReweightedSolver(Solver):
 
     cdef int revise(self, Py_ssize_t k) except -1 nogil:
         """Go from the plain solution at strength k to the final one, and keep that."""
-        _stand_at_plain(self, k)
-        self.solve_weighted(self.plain_strengths[k])
+        self.solve_at(k)
         if self.grows_for_ever():  # then where the solve ended is mere chance
             _stand_at_plain(self, k)
             _begin(self, self.plain_strengths[k])
@@ -95,6 +94,10 @@ cdef class ReweightedSolver(Solver):
         if self.concavity.profile >= ADAPTIVE and plain[<int>STOP] and not outcome[<int>STOP]:
             outcome[<int>STOP] = plain[<int>STOP]
         return 0
+
+    cdef int solve_at(self, Py_ssize_t k) except -1 nogil:
+        _stand_at_plain(self, k)
+        return self.solve_weighted(self.plain_strengths[k])
 
     cdef int solve_weighted(self, double strength) except -1 nogil:
         """Solve from `point`, under the weights that it gives."""

@@ -207,7 +207,8 @@ class Relaxed(Wrapper):
     """Choose features with an estimator's penalty, then undo some or all of its shrinking.
 
     The model is ``gamma`` times the estimator's fit, plus ``1 - gamma`` times a fit without any
-    penalty on the features that it chose. Bounds still hold.
+    penalty on the features that it chose. Bounds still hold. If those features separate the
+    classes, the estimator's fit is kept, with a warning.
 
     Parameters
     ----------
