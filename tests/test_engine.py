@@ -281,3 +281,11 @@ def test_conjugate_gradients_keep_their_rate_on_correlated_columns():
     model = skcd.ParallelElasticNet(0.02, l1_ratio=0, tol=1e-8).fit(X, y)
     assert model.plan_.solver == "conjugate_gradients"
     assert model.n_iter_ < 60
+
+
+def test_a_dense_working_set_stays_small_enough_for_its_gram_matrix():
+    """Which here may have 1200 rows. Passes on nearly square columns would crawl."""
+    X, y = regression(900, 3000, 1.0)
+    model = skcd.ParallelLasso(0.003).fit(X, y)
+    assert np.count_nonzero(model.coef_) > 700
+    assert model.history_["working_set"].max() == 1200

@@ -27,6 +27,7 @@ cdef double LEAST_ASPECT = 0.1  # its logarithm, as square matrices are rarely a
 cdef int OUTPUTS_PER_PASS = 4  # whose arithmetic takes as long as reading the matrix
 
 # Below these, solving to rounding level takes hardly longer than solving at all.
+cdef double LEAST_ROOM = 0.15  # of the free blocks: to grow by less would take too many rounds
 cdef double CHEAP_DENSE_PASS = 1700, CHEAP_SPARSE_PASS = 4000, CHEAP_VERTEX = 2e5
 cdef double FEW_COUPLED = 96  # coefficients of several outputs, whose last digits take a factor
 cdef double PIVOTING_COST = 0.1  # for the cube of the size of a vertex
@@ -121,6 +122,13 @@ cdef Py_ssize_t n_joining(
     cdef double wanted = PER_VIOLATOR * n_violating + PER_FREE_BLOCK * n_free + EXTRA_BLOCKS
     # Leaving out less than half of the blocks saves less than the round that it may cost.
     return <Py_ssize_t>(wanted if takes_all or 2 * room > n_blocks else min(room, wanted))
+
+
+cdef Py_ssize_t room_in_gram(Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks) noexcept nogil:
+    """How many may join without costing dense columns their Gram matrix, if that is enough."""
+    cdef double width = max(matrix.n_columns / <double>n_blocks, 1.0)
+    cdef double room = matrix.gram_capacity / width - n_free
+    return n_blocks if matrix.is_sparse or room < LEAST_ROOM * n_free + 1 else <Py_ssize_t>room
 
 
 cdef Py_ssize_t largest_set(Py_ssize_t n_blocks) noexcept nogil:

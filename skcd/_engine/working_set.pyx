@@ -62,6 +62,7 @@ cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
         self.free.size, n_violating, self.design.n_rows, self.design.size, n_blocks,
         self.problem.takes_all_violators,
     )
+    count = min(count, costs.room_in_gram(self.design.matrix, self.free.size, n_blocks))
     self.is_complete = n_violating <= count
     highest(n_blocks, scores, count, &self.joining)
     self.blocks.resize(self.free.size + self.joining.size)
