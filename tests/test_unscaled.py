@@ -35,6 +35,9 @@ def test_reports_are_true_and_only_float32_warns(family):
         pytest.param("svr", 495, id="hard_tube_on_huge_columns"),
         pytest.param("boost", 3251, id="samples_split_off_by_weakly_penalised_columns"),
         pytest.param("lasso", 6096, id="bound_from_a_start_far_from_the_optimum"),
+        pytest.param("minimax", 7255, id="gap_as_small_as_the_rounding_of_predictions"),
+        pytest.param("multinomial", 7085, id="bound_from_terms_that_cancel"),
+        pytest.param("group_classifier", 7212, id="rounding_of_a_bound_with_a_rare_class"),
     ],
 )
 def test_hard_cases_converge_with_a_true_gap(family, seed):

@@ -4,7 +4,7 @@ from libc.math cimport NAN, fabs, isfinite, isnan
 
 # Relative to the objective's scale, a gap below this is rounding error.
 cdef double ROUNDING = 2e-14
-cdef double MARGIN = 0.125  # of that, the rounding that is added to every gap
+cdef double MARGIN = 0.3  # of that, the rounding that is added to every gap
 cdef double NOISE = 4e-15  # relative to an objective, a change that means nothing
 cdef double PROGRESS = 0.99  # the share that is left of an error, in a round that was not idle
 cdef double STILL = 1e-4  # of the error, a fall that cannot be what is keeping it up

@@ -128,7 +128,9 @@ cdef Py_ssize_t room_in_gram(Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_bloc
     """How many may join without costing dense columns their Gram matrix, if that is enough."""
     cdef double width = max(matrix.n_columns / <double>n_blocks, 1.0)
     cdef double room = matrix.gram_capacity / width - n_free
-    return n_blocks if matrix.is_sparse or room < LEAST_ROOM * n_free + 1 else <Py_ssize_t>room
+    if matrix.is_sparse or not matrix.is_local or room < LEAST_ROOM * n_free + 1:
+        return n_blocks
+    return <Py_ssize_t>room
 
 
 cdef Py_ssize_t largest_set(Py_ssize_t n_blocks) noexcept nogil:

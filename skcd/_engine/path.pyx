@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, isnan
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, isnan, sqrt
 
 from .._eso.stepsizes import RULE_NAMES
 from .._kernels.array cimport (
     Doubles, Integers, address_of, doubles_of, new_doubles, new_integers, read_doubles,
 )
 from .._kernels.team cimport allow_vector_threads, take_widest_team
-from .._kernels.vectors cimport list_nonzero, pick, set_sum
+from .._kernels.vectors cimport list_nonzero, pick, set_sum, total_size
 from .certificate cimport Certificate, gap_of
 from .freedom cimport Freedom, count_freedom
 from .method cimport Method
@@ -93,17 +94,20 @@ cdef class Solver(OuterLoop):
         self.problem.finish(&self.point, &self.certificate)
         if self.counts_freedom:
             count_freedom(self.problem, &self.point, &freedom)
-        cdef Certificate best = self.certificate
-        cdef double[<int>N_OUTCOMES] outcome = [
-            unit * best.objective, unit * gap_of(best), unit * best.error, unit * best.tolerated,
-            self.stopped_by, self.monitor.passes, unit * self.point.loss, freedom.degrees,
-            freedom.choice,
-        ]
-        self.outcomes.extend(outcome, N_OUTCOMES)
-        self.intercepts.extend(self.point.intercepts.data, self.point.intercepts.size)
         cdef Doubles* model = self.problem.model_of(&self.point)
         self.model_size = model.size
         list_nonzero(model.size, model.data, &self.support)
+        cdef Certificate best = self.certificate
+        cdef double blur = _cancellation(self) if model == &self.point.coef else 0
+        cdef double* last_gap = self.monitor.history.data + self.monitor.history.size - 2
+        last_gap[0] += unit * blur
+        cdef double[<int>N_OUTCOMES] outcome = [
+            unit * best.objective, unit * gap_of(best) + unit * blur, unit * best.error,
+            unit * best.tolerated, self.stopped_by, self.monitor.passes, unit * self.point.loss,
+            freedom.degrees, freedom.choice,
+        ]
+        self.outcomes.extend(outcome, N_OUTCOMES)
+        self.intercepts.extend(self.point.intercepts.data, self.point.intercepts.size)
         self.places.extend(self.support.data, self.support.size)
         self.values.resize(self.places.size)
         pick(
@@ -200,3 +204,16 @@ cdef int _note_trend(Solver self) except -1 nogil:
     self.trend.resize(self.previous.size if self.next == self.n_queued else 0)
     set_sum(self.trend.size, self.point.coef.data, -1, self.previous.data, self.trend.data)
     return self.previous.copy(self.point.coef)
+
+
+cdef double _cancellation(Solver self) except -1 nogil:
+    """What rounding may do to a gap, where large terms sum to small predictions."""
+    cdef Py_ssize_t j, k
+    cdef double terms = total_size(self.point.intercepts.size, self.point.intercepts.data, NULL)
+    terms *= sqrt(self.problem.design.total_weight)
+    if self.point.slopes.size != self.problem.design.n_rows:
+        return 0
+    for k in range(self.support.size):
+        j = self.support[k]
+        terms += fabs(self.point.coef[j]) * sqrt(self.problem.design.squares[j])
+    return DBL_EPSILON * terms * sqrt(self.problem.design.slope_square(self.point.slopes.data))
