@@ -99,7 +99,8 @@ LAYERS = [
     "_engine",
     "_estimators",
     "losses penalties eso datasets _show_versions linear_model svm",
-    "theory _minimize",
+    "_theory _minimize",
+    "theory",
     "plot",
     "__init__",
 ]

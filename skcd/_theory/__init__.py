@@ -1,0 +1,1 @@
+"""The contents of :mod:`skcd.theory`, by paper."""
