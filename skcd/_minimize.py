@@ -2,16 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.optimize import OptimizeResult
+from scipy.sparse.linalg import norm as sparse_norm
 
 from . import losses, penalties
 from ._engine.monitor import Clock, Monitor
 from ._engine.route import solver_for
 from ._engine.settings import Settings
-from ._estimators.base.parameters import RULES, check_parameters, make_settings
+from ._estimators.base.parameters import (
+    RULES,
+    check_parameters,
+    check_penalty_weights,
+    make_settings,
+)
 from ._estimators.base.progress import progress_bar
 from ._estimators.base.report import diagnostics, explain, warn_if_unconverged
 from ._estimators.base.run import Run
@@ -32,7 +40,10 @@ _SHARED = (
     "solver", "tau", "sampling", "eso", "working_set", "tol", "max_iter", "max_time", "n_jobs",
     "random_state", "verbose", "metric", "inner_steps", "inner_tol",
 )  # fmt: skip
-_OWN = {"smoothing": None, "monotone": False, "asynchronous": False, "restart": True, "n_runs": 1}
+_OWN = {
+    "smoothing": None, "smoothing_weights": None, "monotone": False, "asynchronous": False,
+    "restart": True, "n_runs": 1,
+}  # fmt: skip
 
 
 def minimize(
@@ -74,7 +85,11 @@ def minimize(
             With "pcdm", reject any iteration that raises the objective. Each then costs a
             pass over the residual.
         asynchronous : bool, default=False
-            With "pcdm", let the threads run without ever meeting. **Results do not repeat.**
+            With "pcdm" or "approx", let the threads run without ever meeting. **Results do not
+            repeat.**
+        smoothing_weights : "rows" or array-like of shape (n_rows,), default=None
+            With "pcdm" or "approx" on the absolute, pinball or hinge loss, a factor on each row's
+            smoothing. "rows" takes their Euclidean norms. It works on a copy of ``A``.
         restart : bool, default=True
             False, with ``working_set=False``, runs "pcdm" or "approx" without interruption.
         n_runs : int, default=1
@@ -110,7 +125,12 @@ def minimize(
     if len(b) != A.shape[0]:
         raise ValueError(f"A has {A.shape[0]} rows, but b has {len(b)} entries.")
     linear, x0 = _vector(linear, "linear", A.shape[1]), _vector(x0, "x0", A.shape[1])
-    fit = loss._checked_fit(b, settings.n_threads)
+    new_fit = partial(loss._checked_fit, b, settings.n_threads)
+    fit, weights = new_fit(), _smoothing_weights(values["smoothing_weights"], A, loss, settings)
+    if weights is not None:  # rows that are divided by their weights share one smoothing
+        A = as_matrix(None, sp.diags_array(1 / weights) @ A, settings.n_threads)
+        new_fit = partial(loss._fit, b / weights, settings.n_threads, weights)  # type: ignore[call-arg]
+        fit = new_fit()
     if is_custom:
         fit, settings = _for_custom_penalty(fit, settings)
     if settings.smoothing is not None and not isinstance(fit, NonSmoothFit):
@@ -122,8 +142,9 @@ def minimize(
         run = Run(settings, clock, progress)
         for offset in range(values["n_runs"]):
             own, monitor = replace(settings, seed=settings.seed + offset), run.monitor()
-            fit = loss._checked_fit(b, settings.n_threads) if offset and not is_custom else fit
-            task, start = _state(matrix, fit, penalty, linear, x0, own, monitor)
+            fit = new_fit() if offset and not is_custom else fit
+            design = Design(matrix.fresh(), weights, False)
+            task, start = _state(design, fit, penalty, linear, x0, own, monitor)
             if callback is not None:
                 monitor.observe(_observer(task, callback), not own.automatic)
             outcomes.append((task.solve(np.ones(1), start).at(0), monitor.iterations))
@@ -153,6 +174,23 @@ def _vector(value: Any, name: str, size: int) -> Floats | None:
     return vector
 
 
+def _smoothing_weights(given: Any, A: Any, loss: losses.Loss, settings: Settings) -> Floats | None:
+    if given is None:
+        return None
+    if not isinstance(loss, losses._Kinked) or settings.method not in ("pcdm", "approx"):
+        raise ValueError(
+            "smoothing_weights needs the Absolute, Pinball or Hinge loss, and solver='pcdm' or "
+            "'approx'."
+        )
+    if isinstance(given, str) and given == "rows":
+        norms = (sparse_norm if sp.issparse(A) else np.linalg.norm)(A.astype(np.float64), axis=1)
+        return np.where(norms > 0, norms, norms[norms > 0].min() if norms.any() else 1.0)
+    weights = check_penalty_weights(given, A.shape[0], "smoothing_weights", "row")
+    if not (np.isfinite(weights) & (weights > 0)).all():
+        raise ValueError("smoothing_weights must be 'rows', or finite numbers > 0.")
+    return weights
+
+
 def _for_custom_penalty(
     fit: DataFit | NonSmoothFit, settings: Settings
 ) -> tuple[DataFit, Settings]:
@@ -174,7 +212,7 @@ def _for_custom_penalty(
 
 
 def _state(
-    matrix: LocalMatrix,
+    design: Design,
     fit: DataFit | NonSmoothFit,
     penalty: penalties.Penalty,
     linear: Floats | None,
@@ -182,9 +220,9 @@ def _state(
     settings: Settings,
     monitor: Monitor,
 ) -> tuple[PenalisedTask, Start | None]:
-    design = Design(matrix.fresh(), None, False)
     built, order = penalty._build(design)
-    design = design if order is None else Design(design.matrix, None, False, order)
+    if order is not None:
+        design = Design(design.matrix, design.sample_weights, False, order)
     columns = np.arange(design.size) if order is None else order
     linear = None if linear is None else linear[columns]
     if isinstance(built, CustomPenalty):

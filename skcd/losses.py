@@ -75,7 +75,10 @@ class Huber(Loss):
 
 @dataclass(frozen=True)
 class Biweight(Loss):
-    """``Σ (r² / 2) / (1 + (r / scale)²)``, which is not convex and has no duality gap."""
+    """``Σ (r² / 2) / (1 + (r / scale)²)``, which is not convex and has no duality gap.
+
+    The name is Lee and Wright's. The loss is Geman and McClure's, and not Tukey's biweight.
+    """
 
     scale: float = 1.0
 
@@ -133,34 +136,44 @@ class LogExponential(Loss):
         return LogSumExpFit(b, None, two_sided=False)
 
 
+class _Kinked(Loss):
+    """A sum of terms that scale with their rows, so that weights can undo a scaling."""
+
+    @abstractmethod
+    def _slopes(self) -> tuple[float, float]: ...
+
+    def _fit(self, b: Floats, n_threads: int, weights: Floats | None = None) -> NonSmoothFit:
+        return KinkFit(b, weights, n_threads, *self._slopes(), mirrored=self._takes_labels)
+
+
 @dataclass(frozen=True)
-class Hinge(Loss):
+class Hinge(_Kinked):
     """``Σ max(0, 1 - b f)``."""
 
     _takes_labels = True
 
-    def _fit(self, b: Floats, n_threads: int) -> NonSmoothFit:
-        return KinkFit(b, None, n_threads, -1.0, 0.0, mirrored=True)
+    def _slopes(self) -> tuple[float, float]:
+        return -1.0, 0.0
 
 
 @dataclass(frozen=True)
-class Absolute(Loss):
+class Absolute(_Kinked):
     """``Σ |r|``."""
 
-    def _fit(self, b: Floats, n_threads: int) -> NonSmoothFit:
-        return KinkFit(b, None, n_threads, -1.0, 1.0)
+    def _slopes(self) -> tuple[float, float]:
+        return -1.0, 1.0
 
 
 @dataclass(frozen=True)
-class Pinball(Loss):
+class Pinball(_Kinked):
     """``Σ max(quantile * r, (quantile - 1) * r)``."""
 
     quantile: float = 0.5
 
-    def _fit(self, b: Floats, n_threads: int) -> NonSmoothFit:
+    def _slopes(self) -> tuple[float, float]:
         if not 0 < self.quantile < 1:
             raise ValueError(f"quantile must be strictly between 0 and 1, got {self.quantile}.")
-        return KinkFit(b, None, n_threads, -self.quantile, 1 - self.quantile)
+        return -self.quantile, 1 - self.quantile
 
 
 @dataclass(frozen=True)

@@ -245,7 +245,7 @@ def test_several_runs_return_the_best():
         ({"loss": "squared"}, ValueError, "skcd.losses"),
         ({"loss": losses.Logistic()}, ValueError, "takes labels"),
         ({"linear": [1.0]}, ValueError, "one entry per column"),
-        ({"monotone": True}, ValueError, "variants of solver='pcdm'"),
+        ({"monotone": True}, ValueError, "variant of solver='pcdm'"),
         ({"restart": False, "solver": "approx"}, ValueError, "working_set=False"),
         ({"eso": np.ones(6)}, ValueError, "give tau"),
         ({"eso": np.ones(5), "tau": 2}, ValueError, "is for 5 blocks"),

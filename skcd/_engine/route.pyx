@@ -34,6 +34,7 @@ from .._kernels.descent cimport Descent
 from .._kernels.gram cimport dense_gram_cost
 from .._kernels.steps cimport ShortStep, Step
 from .._losses.data_fit cimport DataFit
+from .._losses.log_sum_exp cimport LogSumExpFit
 from .._losses.non_smooth cimport NonSmoothFit
 from .._matrix.design cimport Design
 from .._matrix.matrix cimport Matrix
@@ -64,6 +65,7 @@ from .._kernels.block_solves import BlockSolves
 from .._kernels.variable_metric import VariableMetric
 from ..sampling import _sampler_for
 from .methods.direct import DirectMethod, QuadraticMethod
+from .methods.large_blocks import LargeBlocks
 from .methods.quasi_newton import QuasiNewton
 from .methods.streaming import Streaming
 from .path import Solver
@@ -348,10 +350,14 @@ cdef Phases _phases(
     kernel, widest = _kernel(model, bound, penalty, problem, settings)
     rule = settings.rule if not is_on_gram else "auto"
     given = np.asarray(settings.eso) / problem.unit if rule == "custom" else None
-    stepsizes = Stepsizes(
+    cdef Stepsizes stepsizes = Stepsizes(
         bound, penalty, sampler, rule, given, settings.seed, widest, not settings.asynchronous
     )
-    cdef Phases phases = Phases(Sweeper(iterate, stepsizes, kernel, settings.seed))
+    stepsizes.n_sides = 1 + (
+        isinstance(problem.fit, LogSumExpFit) and (<LogSumExpFit>problem.fit).two_sided
+    )
+    paired = (Asynchronous if settings.asynchronous else Descent)(model.residual, Step(penalty))
+    cdef Phases phases = Phases(Sweeper(iterate, stepsizes, kernel, paired, settings.seed))
     phases.permit(_tactics(settings, model is bound, is_on_gram))
     return phases
 
@@ -363,6 +369,12 @@ cdef tuple _kernel(Model model, Model bound, Regulariser penalty, Problem proble
     method, metric = settings.method, settings.metric
     if settings.block_solver is not None:
         return _block_solves(model, penalty, whole, settings), 0
+    if (
+        method == "icd" and widest > WIDEST_DIAGONALISED and problem.fit.quadratic
+        and whole.has_conjugate and problem.design.n_outputs == 1 and not problem.linear.size
+    ):
+        multiplicative, additive = settings.inner_tolerances
+        return LargeBlocks(model.residual, penalty, multiplicative, additive / problem.unit), 0
     if model is not bound and method == "variable_metric" and metric in ("auto", "variable"):
         _check_block_sizes(whole, method)
         n_steps = settings.inner_steps or SPARSA_STEPS

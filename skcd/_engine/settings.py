@@ -102,8 +102,10 @@ class Settings:
                 "precompute=True updates one coordinate at a time from the Gram matrix, so it "
                 "needs tau='auto' or 1 and eso='auto'. Otherwise use precompute='auto' or False."
             )
-        if (self.monotone or self.asynchronous) and self.solver != "pcdm":
-            raise ValueError("monotone and asynchronous are variants of solver='pcdm' alone.")
+        if self.monotone and self.solver != "pcdm":
+            raise ValueError("monotone is a variant of solver='pcdm' alone.")
+        if self.asynchronous and self.solver not in ("pcdm", "approx"):
+            raise ValueError("asynchronous is a variant of solver='pcdm' and 'approx' alone.")
         if not self.restart and (self.solver not in ("pcdm", "approx") or self.working_set):
             raise ValueError(
                 "restart=False needs solver='pcdm' or 'approx', and working_set=False."

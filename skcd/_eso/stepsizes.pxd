@@ -36,6 +36,8 @@ cdef class Stepsizes:
     cdef Py_ssize_t widest
     cdef int64_t measured_edition
     cdef double max_norm_curvature
+    # The exponentials of each row in such a loss, which the paper counts as rows.
+    cdef int n_sides
     cdef Doubles given, lipschitz, values, direction
     cdef Interference interference
 

@@ -46,7 +46,7 @@ cdef class Stepsizes:
     ):
         self.hessian, self.blocks, self.sampler = hessian, blocks, sampler
         self.asked, self.random = <Rule><int>RULE_NAMES.index(rule), seed
-        self.widest, self.may_deflate = widest, may_deflate
+        self.widest, self.may_deflate, self.n_sides = widest, may_deflate, 1
         read_doubles(&self.given, given)
         if self.asked in (MAX_DEGREE, ROW_DEGREE):
             self.spare = ColumnHessian(hessian.submatrix)
@@ -97,9 +97,8 @@ cdef class Stepsizes:
             self.rule = MAX_DEGREE
             count_rows(<ColumnHessian>self.hessian, self.blocks, NULL, &counts)
             k = <Py_ssize_t>max(1.0, peak(counts.degrees.size, counts.degrees.data))
-            # The paper's m counts both signs of each row.
             rescale(
-                count, self.sampler.max_norm_beta(k, 2.0 * (counts.degrees.size - 1)),
+                count, self.sampler.max_norm_beta(k, self.n_sides * (counts.degrees.size - 1)),
                 self.values.data
             )
         elif self.rule == MAX_DEGREE:

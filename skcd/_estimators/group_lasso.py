@@ -63,8 +63,9 @@ class GroupLassoBCD(GroupPenaltyMixin, LinearRegressor):
         which a sparse group's columns share one pattern here and keep their own there.
     loss : {"squared", "huber", "biweight"}, default="squared"
         All are ``r² / 2`` near zero. With s for ``loss_scale``, Huber's is ``s * (|r| - s / 2)``
-        beyond s, and the biweight is ``(r² / 2) / (1 + (r / s)²)``. The biweight is not convex:
-        its fit starts from Huber's and descends to a stationary point.
+        beyond s, and the biweight is ``(r² / 2) / (1 + (r / s)²)``: Geman and McClure's loss, under
+        Lee and Wright's name, and not Tukey's. It is not convex, so its fit starts from Huber's and
+        descends to a stationary point.
     loss_scale : float, default=1.0
         The size of residual, in the units of y, from which the robust losses resist outliers.
     {fit_intercept}

@@ -4,20 +4,15 @@ Each visit solves (H_b + ridge) d = -gradient by Cholesky, CG or preconditioned 
 solvers only multiply by the block's columns, so memory stays linear in its nonzeros.
 """
 
-cimport cython
 from libc.string cimport memset
-from libcpp.vector cimport vector
 
-from .array cimport Doubles, Integers, read_integers
+from .array cimport read_integers
 from .blocks cimport fill_gram
-from .conjugate_gradients cimport LinearSystem
-from .dense cimport Factor
-from .incomplete_factor cimport IncompleteFactor, factorise_incompletely, solve_incompletely
+from .incomplete_factor cimport factorise_incompletely, solve_incompletely
 from .lines cimport (
-    Lines, Segment, line_axpy, line_dot, listed_lines, position_at, reading_cost, segment_of,
+    Segment, line_axpy, line_dot, listed_lines, position_at, reading_cost, segment_of,
 )
-from .residuals cimport Residual
-from .steps cimport Kernel, Prox, Sets, Sweep
+from .steps cimport Sets, Sweep
 from .team cimport hear_interrupt
 from .vectors cimport axpy, dot
 
@@ -26,23 +21,7 @@ cdef double FINEST = 1e-20  # multiplicative tolerance that CG is asked for
 cdef double PIECE_COST = 5e7  # between two chances to hear Ctrl-C
 
 
-cdef struct Prepared:
-    # What is kept of a block between visits: its Cholesky factor, or an incomplete one.
-    bint is_ready
-    Doubles entries
-    Py_ssize_t stride
-    IncompleteFactor incomplete
-
-
-@cython.final
 cdef class BlockSystem(LinearSystem):
-    cdef Lines columns
-    cdef const double* weights
-    cdef const double* means
-    cdef double ridge
-    cdef IncompleteFactor* factor
-    cdef Doubles work
-
     cdef int multiply(self, const double* values, double* out) except -1 nogil:
         cdef Py_ssize_t j, slab, k
         cdef Segment segment
@@ -70,17 +49,6 @@ cdef class BlockSystem(LinearSystem):
 
 cdef class BlockSolves(Kernel):
     """Blocks up to `widest_exact` are factorised. `sweep.diagonal` is that of the Hessian."""
-
-    cdef Residual residual
-    cdef Prox penalty
-    cdef BlockSystem system
-    cdef Factor factor
-    cdef vector[Prepared] blocks
-    cdef Integers linking_rows
-    cdef Doubles own_weights, step
-    cdef Py_ssize_t widest_exact
-    cdef bint preconditions, finds_links
-    cdef double multiplicative, additive
 
     def __init__(
         self, Residual residual, Prox penalty, Py_ssize_t widest_exact, bint preconditions,
@@ -130,13 +98,18 @@ cdef class BlockSolves(Kernel):
 
     cdef int run(self, Sets sets) except -1 nogil:
         cdef Py_ssize_t place
-        cdef double heard = 0
-        self.extra_cost = 0
+        self.extra_cost = self.heard = 0
         for place in range(sets.starts[0], sets.starts[sets.count]):
             self._visit(sets.members[place])
-            if self.extra_cost > heard + PIECE_COST:
-                heard = self.extra_cost
-                hear_interrupt()
+            self.count_products(0)
+        return 0
+
+    cdef int count_products(self, Py_ssize_t count) except -1 nogil:
+        """Of the block's Hessian with a vector."""
+        self.extra_cost += 2 * count * reading_cost(&self.system.columns)
+        if self.extra_cost > self.heard + PIECE_COST:
+            self.heard = self.extra_cost
+            hear_interrupt()
         return 0
 
     cdef int _visit(self, Py_ssize_t block) except -1 nogil:
@@ -160,6 +133,17 @@ cdef class BlockSolves(Kernel):
                 self.sweep.linear[first + j] + line_dot(whole, first + j, self.sweep.state)
                 - (means[j] * mean_sum[0] if means != NULL else 0)
             )
+        self.move(block)
+        for j in range(size):
+            line_axpy(whole, first + j, self.step[j], self.residual.weights, self.sweep.state)
+        if means != NULL:
+            mean_sum[0] += dot(size, means, self.step.data)
+        return 0
+
+    cdef int move(self, Py_ssize_t block) except -1 nogil:
+        """Move a block of the point, whose gradient has been seen, and leave that in `step`."""
+        cdef Py_ssize_t j, first = self.sweep.starts[block], size = self.system.size
+        for j in range(size):
             self.step[j] = (
                 -self.sweep.seen[first + j] - self.system.ridge * self.sweep.point[first + j]
             )
@@ -168,11 +152,7 @@ cdef class BlockSolves(Kernel):
             self._solve_exactly(&self.blocks[block], self.sweep.diagonal + first)
         else:
             self._solve_inexactly(&self.blocks[block], self.sweep.diagonal + first)
-        for j in range(size):
-            self.sweep.point[first + j] += self.step[j]
-            line_axpy(whole, first + j, self.step[j], self.residual.weights, self.sweep.state)
-        if means != NULL:
-            mean_sum[0] += dot(size, means, self.step.data)
+        axpy(size, 1, self.step.data, self.sweep.point + first)
         return 0
 
     cdef int _solve_exactly(self, Prepared* own, const double* diagonal) except -1 nogil:
@@ -210,5 +190,4 @@ cdef class BlockSolves(Kernel):
         self.system.solve(
             self.step.data, 2 * self.system.size + 10, self.multiplicative, self.additive
         )
-        self.extra_cost += 2 * self.system.n_products * reading_cost(&self.system.columns)
-        return 0
+        return self.count_products(self.system.n_products)

@@ -21,11 +21,7 @@ cdef class Descent(Kernel):
     cdef Step step
     cdef Sets sets
     cdef Doubles shares, workspaces
-    cdef double* lag
-    # `mix` is the θ² that goes with the current `lag`.
-    cdef double share_of_blocks, theta, mix
     cdef Py_ssize_t set_width, workspace_width, n_sums, next_set
     cdef int[3] barrier
 
     cdef int run_serially(self, const int64_t* blocks, Py_ssize_t count) except -1 nogil
-    cdef void accelerate(self, double* lag, double share_of_blocks) noexcept nogil

@@ -14,13 +14,13 @@ added in slab order, so the result does not depend on the number of threads.
 
 cimport cython
 from cython.parallel cimport parallel, threadid
-from libc.math cimport exp, sqrt
+from libc.math cimport exp
 from libc.stdint cimport int64_t, intptr_t
 from libc.string cimport memcpy, memset
 
 from .lines cimport request_place, skcd_prefetch
 from .residuals cimport LowRank, channel_of
-from .steps cimport SCRATCH_PER_COORDINATE, Sweep
+from .steps cimport SCRATCH_PER_COORDINATE, Sweep, next_theta
 from .team cimport cut, meet, team_for, team_size
 from .tiles cimport can_tile, visit_in_tiles
 
@@ -42,11 +42,6 @@ cdef class Descent(Kernel):
         self.lag = NULL
         self.step.prepare(sweep)
         return 0
-
-    cdef void accelerate(self, double* lag, double share_of_blocks) noexcept nogil:
-        """Start APPROX, on a paired state. `share_of_blocks` is τ / n."""
-        self.lag, self.mix = lag, 0
-        self.theta = self.share_of_blocks = share_of_blocks
 
     cdef int run_serially(self, const int64_t* blocks, Py_ssize_t count) except -1 nogil:
         """Visit blocks one by one, on a plain state."""
@@ -129,7 +124,7 @@ cdef void _work(Descent self, int thread, int team) noexcept nogil:
         for slab in range(first_slab, last_slab):
             _apply_steps(self, k, slab, &own)
         if self.residual.paired:
-            own.theta = (sqrt(own.mix * (own.mix + 4)) - own.mix) / 2
+            own.theta = next_theta(own.mix)
         k += 1
     if own.leader:
         self.next_set, self.theta, self.mix = k, own.theta, own.mix

@@ -18,7 +18,7 @@ cdef class LossResidual(Residual):
 
 
 cdef class LogSumExpResidual(LossResidual):
-    cdef Doubles tallies
+    cdef Doubles tallies, masses, slopes
     cdef double smoothing
     cdef bint two_sided
     cdef const int64_t* bounds

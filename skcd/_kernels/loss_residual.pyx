@@ -1,6 +1,6 @@
 """Residuals for a loss itself, at the predictions start + A d. The state is A d."""
 
-from libc.math cimport exp, fabs
+from libc.math cimport copysign, exp, fabs
 
 from .lines cimport Segment, position_at, segment_of, value_at
 from .residuals cimport state_at
@@ -10,6 +10,7 @@ cdef enum:
     LEVEL, MASS, PEAK
 
 cdef double HIGHEST = 600.0  # exponent, so that sums stay finite
+cdef double ONE_SIDED = 20  # exponent, beyond which the other side is lost in rounding
 cdef double LARGEST_MASS = 1e30, LEAST_SHARE = 1e-4  # of its peak, before a sum is renewed
 
 
@@ -45,9 +46,9 @@ cdef class LogSumExpResidual(LossResidual):
     If it is not `two_sided`, the second term is absent and `up` is minus the margin.
 
     Each slab keeps its sum of exponentials, relative to a level of its own. A step updates that sum
-    from the rows it touches. The slab is summed afresh at a new level when the sum grows large, or
-    has shrunk so far that cancellation would show. Under APPROX every row moves at every
-    iteration, so there each iteration sums afresh.
+    from the rows it touches, at one exponential each, and keeps their terms for the derivatives.
+    The slab is summed afresh at a new level when the sum grows large, or has shrunk so far that
+    cancellation would show. Under APPROX every row moves, so each iteration sums afresh.
     """
 
     cdef void forget(self) noexcept nogil:
@@ -66,21 +67,13 @@ cdef class LogSumExpResidual(LossResidual):
                 if self.sample_weights[i] > 0:
                     tally[LEVEL] = max(tally[LEVEL], fabs(up) if self.two_sided else up)
             for i in range(self.bounds[slab], self.bounds[slab + 1]):
-                tally[MASS] += _term(self, i, mix, tally[LEVEL], 1)
+                tally[MASS] += _renew(self, i, mix, tally[LEVEL])
             tally[PEAK] = tally[MASS]
         out[0], out[1] = tally[LEVEL], tally[MASS]
 
     cdef double partial(self, Py_ssize_t column, Py_ssize_t slab, double mix) noexcept nogil:
         cdef Segment segment = segment_of(&self.columns, column, slab)
-        cdef Py_ssize_t k, i
-        cdef double result = 0, level = self.tallies[slab * TALLY_WIDTH + LEVEL]
-        for k in range(segment.size):
-            i = position_at(&self.columns, &segment, k)
-            result += (
-                value_at(&self.columns, &segment, k) * (1 if self.two_sided else -self.targets[i])
-                * _term(self, i, mix, level, -1)
-            )
-        return result
+        return self.columns.ops.dot(&segment, self.slopes.data)
 
     cdef void move(
         self, Py_ssize_t column, Py_ssize_t slab, double step, double lagged_step
@@ -88,14 +81,11 @@ cdef class LogSumExpResidual(LossResidual):
         cdef Segment segment = segment_of(&self.columns, column, slab)
         cdef double* tally = &self.tallies[slab * TALLY_WIDTH]
         cdef Py_ssize_t k, i
-        if self.paired:
-            Residual.move(self, column, slab, step, lagged_step)
-            return
-        for k in range(segment.size):
+        Residual.move(self, column, slab, step, lagged_step)
+        for k in range(0 if self.paired else segment.size):
             i = position_at(&self.columns, &segment, k)
-            tally[MASS] -= _term(self, i, 0, tally[LEVEL], 1)
-            self.state[i] += step * value_at(&self.columns, &segment, k)
-            tally[MASS] += _term(self, i, 0, tally[LEVEL], 1)
+            tally[MASS] -= self.masses.data[i]
+            tally[MASS] += _renew(self, i, 0, tally[LEVEL])
             tally[PEAK] = max(tally[PEAK], tally[MASS])
 
 
@@ -106,11 +96,15 @@ cdef inline double _exponent(LogSumExpResidual self, Py_ssize_t i, double mix) n
     return -self.targets[i] * prediction / self.smoothing
 
 
-cdef double _term(
-    LogSumExpResidual self, Py_ssize_t i, double mix, double level, int sign
+cdef inline double _renew(
+    LogSumExpResidual self, Py_ssize_t i, double mix, double level
 ) noexcept nogil:
-    """A row's mass if `sign` is 1, and its derivative in the exponent if -1."""
-    cdef double up = _exponent(self, i, mix), result = exp(min(up - level, HIGHEST))
-    if self.two_sided:
-        result += sign * exp(min(-up - level, HIGHEST))
-    return result if self.sample_weights.data[i] > 0 else 0
+    """Set a row's mass and its derivative in the prediction, and return the mass."""
+    cdef double up = _exponent(self, i, mix), near = 0, far = 0
+    cdef double size = fabs(up) if self.two_sided else up
+    if self.sample_weights.data[i] > 0:
+        near = exp(min(size - level, HIGHEST))
+        far = exp(min(-size - level, HIGHEST)) if self.two_sided and size < ONE_SIDED else 0
+    self.masses.data[i] = near + far
+    self.slopes.data[i] = copysign(near - far, up) if self.two_sided else -self.targets[i] * near
+    return near + far

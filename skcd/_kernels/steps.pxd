@@ -1,3 +1,4 @@
+from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
 
@@ -68,6 +69,16 @@ cdef class Kernel:
     cdef Sweep sweep
     # Work that the last run did beyond reading each visited column once, as a cost.
     cdef double extra_cost
+    # No less than the loss at any point of the sweep.
+    cdef double ceiling
+    # APPROX's u, or NULL; its next θ; and the θ² that goes with u as it is now.
+    cdef double* lag
+    cdef double share_of_blocks, theta, mix
 
     cdef int prepare(self, const Sweep* sweep) except -1 nogil
+    cdef void accelerate(self, double* lag, double share_of_blocks) noexcept nogil
     cdef int run(self, Sets sets) except -1 nogil
+
+
+cdef inline double next_theta(double square) noexcept nogil:
+    return (sqrt(square * (square + 4)) - square) / 2

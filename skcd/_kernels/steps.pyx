@@ -91,5 +91,10 @@ cdef class Kernel:
         self.sweep = sweep[0]
         return 0
 
+    cdef void accelerate(self, double* lag, double share_of_blocks) noexcept nogil:
+        """Start APPROX, on a paired state. `share_of_blocks` is τ / n."""
+        self.lag, self.mix = lag, 0
+        self.theta = self.share_of_blocks = share_of_blocks
+
     cdef int run(self, Sets sets) except -1 nogil:
         return 0

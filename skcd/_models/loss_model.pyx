@@ -51,6 +51,8 @@ cdef class LossModel(Model):
             (<LogSumExpResidual>self.residual).bounds = (
                 self.submatrix.design.matrix.slab_bounds.data
             )
+            (<LogSumExpResidual>self.residual).masses.resize(n)
+            (<LogSumExpResidual>self.residual).slopes.resize(n)
             (<LogSumExpResidual>self.residual).tallies.fill(
                 TALLY_WIDTH * self.submatrix.design.matrix.slab_bounds.size, 0
             )

@@ -1,7 +1,6 @@
 from ..._eso.samplers cimport Sampler
 from ..._eso.stepsizes cimport Stepsizes
 from ..._kernels.array cimport Doubles, Integers
-from ..._kernels.descent cimport Descent
 from ..._kernels.random cimport Random
 from ..._kernels.steps cimport Kernel, Sweep
 from ..._models.iterate cimport Iterate
@@ -27,7 +26,7 @@ cdef class Sweeper:
     cdef Stepsizes stepsizes
     cdef Sampler sampler
     cdef Kernel kernel
-    cdef Descent accelerated
+    cdef Kernel accelerated
     cdef Tactics tactics
     cdef Random random
     cdef Sweep sweep

@@ -7,7 +7,7 @@ from libc.math cimport fabs, isfinite
 from ..._eso.stepsizes cimport UNSAFE
 from ..._kernels.lines cimport line_size
 from ..._kernels.random cimport shuffle
-from ..._kernels.steps cimport Sets, Step
+from ..._kernels.steps cimport Sets
 from ..._kernels.vectors cimport rescale, total
 from ..._matrix.matrix cimport count_up
 from .. cimport costs
@@ -21,10 +21,11 @@ cdef Py_ssize_t LAGGING_PER_SET = 40
 
 @cython.final
 cdef class Sweeper:
-    def __init__(self, Iterate iterate, Stepsizes stepsizes, Kernel kernel, Random seed):
+    def __init__(
+        self, Iterate iterate, Stepsizes stepsizes, Kernel kernel, Kernel accelerated, Random seed
+    ):
         self.iterate, self.stepsizes, self.kernel, self.random = iterate, stepsizes, kernel, seed
-        self.model, self.sampler = iterate.model, stepsizes.sampler
-        self.accelerated = Descent(iterate.model.residual, Step(iterate.penalty))
+        self.model, self.sampler, self.accelerated = iterate.model, stepsizes.sampler, accelerated
 
     cdef int plan(self, Goal goal, const double* linear, double max_norm_curvature) except -1 nogil:
         """Choose τ and the stepsizes for an iterate that has begun. Kernels add `linear` to what
@@ -67,6 +68,7 @@ cdef class Sweeper:
         )
         count_up(&self.visited, n_blocks)
         self.is_arranged, self.relaxation = True, 1
+        self.kernel.ceiling = goal.certificate.objective
         return self.kernel.prepare(&self.sweep)
 
     cdef void relax(self, Goal goal, double factor) noexcept nogil:

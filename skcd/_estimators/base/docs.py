@@ -97,7 +97,8 @@ inner_steps : int, default=None
     For ``solver="variable_metric"``: SpaRSA steps on each block; None means 10.
 inner_tol : float or (float, float), default=None
     For ``solver="icd"``: a block is solved until its error is at most the first number
-    times the decrease made, plus the second. None means 0.01.""",
+    times the decrease made, plus the second. None means 0.01. For a penalised block of over
+    400 columns, the error is its duality gap, and the decrease its gap before the visit.""",
     "scikit_learn_parameters": """\
 precompute : {"auto", True, False} or array-like, default="auto"
     Whether to update from the Gram matrix of the working set, while it fits in memory.
