@@ -1,5 +1,6 @@
 """Run a method as published, and read its progress."""
 
+import time
 import warnings
 from dataclasses import dataclass
 
@@ -17,7 +18,12 @@ AS_PUBLISHED = {"working_set": False, "sampling": "nice", "n_jobs": 1}
 class Trace:
     iterations: np.ndarray
     values: np.ndarray
-    message: str
+    #: Without the time that the measure took.
+    seconds: np.ndarray
+    message: str = ""
+    #: A lower bound on the optimum, and the mean factor by which steps were shortened.
+    bound: float = np.nan
+    beta: float = np.nan
 
     def reaches(self, target):
         """Return the iterations to a value, interpolated on a log scale, or NaN."""
@@ -31,11 +37,14 @@ class Trace:
 
 def trace(A, b, n_iterations, measure, target=0.0, **options):
     """Record ``measure(state)`` after each pass, until a count of iterations or a target."""
-    seen = {}
+    seen, started = {}, time.perf_counter()
 
     def record(state):
-        seen[state.nit] = measure(state)
-        if state.nit >= n_iterations or seen[state.nit] <= target:
+        nonlocal started
+        seconds = time.perf_counter() - started
+        seen[state.nit] = measure(state), seconds
+        started = time.perf_counter() - seconds
+        if state.nit >= n_iterations or seen[state.nit][0] <= target:
             raise StopIteration
 
     if options["solver"] in ("pcdm", "approx"):
@@ -43,7 +52,20 @@ def trace(A, b, n_iterations, measure, target=0.0, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the trace keeps the message
         result = skcd.minimize(A, b, callback=record, tol=0, **AS_PUBLISHED | options)
-    return Trace(np.array(list(seen)), np.array(list(seen.values())), result.message)
+    (values, seconds), bound = np.array(list(seen.values())).T, result.fun - result.dual_gap
+    return Trace(np.array(list(seen)), values, seconds, result.message, bound, result.plan.beta)
+
+
+def svm_dual(X, y):
+    """Return A, b and the options that state the dual for C = 1, and the measure of its gap."""
+    A = sp.csc_array(X.T * y)
+
+    def gap(state):
+        w = A @ state.x
+        return (w @ w / 2 + np.maximum(0, 1 - A.T @ w).sum() + state.fun) / len(y)
+
+    problem = {"penalty": skcd.penalties.Box(0, 1), "linear": -np.ones(len(y))}
+    return A, np.zeros(X.shape[1]), problem, gap
 
 
 def excess_over(optimum):

@@ -9,7 +9,7 @@ from skcd import datasets, losses, penalties
 from .common import trace
 
 
-def run(figure):
+def run(figure, sources):
     n_rows, n_columns, n_passes = 100, 2000, 8000
     A = datasets.make_sparse_rows(np.full(n_rows, 60), n_columns).astype(bool).astype(float)
     b = np.random.default_rng(1).choice([-1.0, 1.0], n_rows)

@@ -8,7 +8,7 @@ from skcd import datasets, eso, sampling
 TAUS = (1, 3, 10, 30, 100, 300, 1000)
 
 
-def run(figure):
+def run(figure, sources):
     patterns = ("uniform", "intermediate", "extreme")
     for ax, pattern in zip(figure.subplots(1, 3, sharey=True), patterns, strict=True):
         A, b = datasets.make_row_pattern(pattern), np.random.default_rng(1).standard_normal(1000)

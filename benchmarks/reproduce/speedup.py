@@ -9,7 +9,7 @@ from .common import excess_over, least_squares, trace
 TAUS = 2 ** np.arange(11)
 
 
-def run(figure):
+def run(figure, sources):
     A, b, optimum = least_squares()
 
     def iterations(tau, rule):

@@ -7,7 +7,7 @@ from skcd import eso, sampling, theory
 from .common import excess_over, least_squares, trace
 
 
-def run(figure):
+def run(figure, sources):
     A, b, optimum = least_squares()
     print(f"omega = {theory.omega(A)}, sigma = {theory.sigma(A):.2f}")
     progress, spread = figure.subplots(1, 2)

@@ -99,9 +99,9 @@ cdef class Asynchronous(Kernel):
             for i in range(size):
                 step, point[first + i] = work[i] - point[first + i], work[i]
                 if step != 0:
-                    self._move(first + i, step, lagged)
+                    self._move(first + i, step, lagged, team > 1)
 
-    cdef void _move(self, Py_ssize_t column, double step, double lagged) noexcept nogil:
+    cdef void _move(self, Py_ssize_t column, double step, double lagged, bint races) noexcept nogil:
         cdef const Lines* columns = &self.residual.columns
         cdef Py_ssize_t slab, k, i
         cdef Segment segment
@@ -110,6 +110,9 @@ cdef class Asynchronous(Kernel):
         if paired:
             self.lag[column] += lagged * step
         for slab in range(columns.n_slabs):
+            if not races:
+                self.residual.move(column, slab, step, lagged * step)
+                continue
             segment = segment_of(columns, column, slab)
             for k in range(segment.size):
                 i = position_at(columns, &segment, k)

@@ -11,7 +11,7 @@ from .array cimport Arena
 from .gather cimport transpose
 from .lines cimport Segment, Segments, line_size, listed_lines, position_at, segment_of, value_at
 
-cdef double DROP = 0.05  # correlations below this are left out
+cdef double DROP = 0.15  # correlations below this cost more in the factor than they save in steps
 cdef double LEAST_PIVOT = 1e-3  # of a factor that is trusted
 # The diagonal is raised by a share that grows until the factor exists, from more in a wide block.
 cdef double TALL_SHIFT = 0.01, WIDE_SHIFT = 0.5, LARGEST_SHIFT = 20
