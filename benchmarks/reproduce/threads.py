@@ -31,6 +31,6 @@ def run(figure, sources):
             print(*(f" {gain:.2f}" for gain in own), "times as fast")
             ax.plot(counts, own, "o-", label=name)
         ax.plot(counts, counts, "k:", linewidth=0.8)
-        ax.set(title=solver.upper(), xlabel="threads", xticks=counts, ylim=(0, None))
-    figure.axes[0].set_ylabel("times as fast as the serial method")
+        ax.set(title=solver.upper(), xlabel="threads", xticks=counts)
+    figure.axes[0].set(ylabel="times as fast as the serial method", ylim=(0, None))
     figure.axes[0].legend()

@@ -25,6 +25,8 @@ cdef class Clock:
     cdef double started, limit
     cdef public bint cancelled
 
+    cdef bint has_run_out(self) noexcept nogil
+
 
 cdef class Monitor:
     cdef readonly Clock clock

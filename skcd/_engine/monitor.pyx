@@ -34,6 +34,9 @@ cdef class Clock:
     def set_limit(self, seconds):
         self.limit = INFINITY if seconds is None else seconds
 
+    cdef bint has_run_out(self) noexcept nogil:
+        return self.cancelled or now() - self.started >= self.limit
+
 
 @cython.final
 cdef class Monitor:

@@ -32,6 +32,7 @@ cdef class OuterLoop:
         self.method, self.monitor, self.tol = method, monitor, tol
         self.problem, self.working_set = method.problem, method.working_set
         self.polishes, self.restarts = polishes, restarts
+        self.problem.repair.projection.clock = monitor.clock
         # On wide data the first solves of a path cost nothing beside a check.
         is_wide = self.problem.design.matrix.n_columns > self.problem.design.n_samples
         self.depth = costs.MAX_DEPTH if is_wide else LEAST_DEPTH

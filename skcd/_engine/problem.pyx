@@ -169,7 +169,10 @@ cdef class Problem:
         if self.weak.size:
             self.penalty.weakly_held(self.design.squares.data, 0, 0, 0, &self.unpenalised)
         cdef double best = self.dual_value(point)
-        if self.is_carried and self.weak.size > self.unpenalised.size:
+        # Repairs are dear on so many columns, and at zero would clear the slopes altogether.
+        cdef bint is_futile = self.weak.size > self.design.n_rows
+        is_futile = is_futile and peak(point.coef.size, point.coef.data) == 0
+        if (self.is_carried or is_futile) and self.weak.size > self.unpenalised.size:
             return best
         if best < enough and self.needs_repair(point):
             is_negligible = self.repair.weak_penalty(point, &self.weak) <= NEGLIGIBLE * tolerated

@@ -5,10 +5,13 @@ from .._matrix.design cimport Design
 from .._models.column_hessian cimport ColumnHessian
 from .._models.gram_hessian cimport GramHessian
 from .._models.root_hessian cimport RootHessian
+from .monitor cimport Clock
 
 
 cdef class Projection(LinearSystem):
     cdef Design design
+    # If set, conjugate gradients are not begun once it has run out.
+    cdef Clock clock
     cdef ColumnHessian hessian
     cdef GramHessian gram
     cdef RootHessian root

@@ -61,6 +61,8 @@ cdef class Projection(LinearSystem):
                 return True
             if not excess * self.length < before / 2 or (repeat == 0 and not _prepare(self)):
                 break
+            if self.size > MAX_FACTORISED and self.clock is not None and self.clock.has_run_out():
+                break
             before = excess * self.length
             last.assign(slopes, n)
             for j in range(ids.size):
