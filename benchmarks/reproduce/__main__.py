@@ -44,7 +44,12 @@ def main():
         print(f"\n{name}: {experiment.__doc__}", flush=True)
         figure = Figure(figsize=(9, 3.4), layout="constrained")
         started = time.perf_counter()
-        experiment.run(figure, sources)
+        try:
+            experiment.run(figure, sources)
+        except ValueError as error:
+            if not arguments.data:
+                raise
+            parser.error(str(error))
         print(f"({time.perf_counter() - started:.0f} s)")
         figure.savefig(arguments.output / f"{name}.png", dpi=80)
 

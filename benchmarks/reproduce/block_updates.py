@@ -37,8 +37,10 @@ def identity_on_top(width):
 def linear_program(path):
     """Its blocks are what is left in one piece without the inequalities."""
     A = sp.csr_array(load(path)[0])
-    with np.load(path) as archive:
-        own = A[archive["sense"] == 0]
+    sense = dict(np.load(path)).get("sense") if path.suffix == ".npz" else None
+    if np.shape(sense) != A.shape[:1]:
+        raise ValueError(f"{path} must be an .npz archive with one 'sense' for each row.")
+    own = A[sense == 0]
     labels = connected_components(sp.block_array([[None, own.T], [own, None]]))[1][: A.shape[1]]
     labels[np.bincount(labels)[labels] == 1] = -1
     return Bunch(A=A, b=A @ np.random.default_rng(0).standard_normal(A.shape[1]), blocks=labels)
