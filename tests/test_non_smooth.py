@@ -117,3 +117,13 @@ def test_a_fixed_smoothing_limits_only_the_published_method(entry):
     with pytest.warns(ConvergenceWarning, match="smoothing=0.3"):
         model = entry.make(solver="pcdm", smoothing=0.3, tol=1e-6).fit(X, y)
     assert_true_gap(entry, model, X, y)
+
+
+@pytest.mark.parametrize("quantile", [0.01, 0.5, 0.9])
+@pytest.mark.parametrize("period", [1, 3], ids=["shuffled", "periodic"])
+def test_the_intercept_of_many_samples_is_their_quantile(quantile, period):
+    """It is sought near that of every third sample, which a periodic target misleads."""
+    rng = np.random.default_rng(0)
+    y = rng.standard_normal(12_001) + 50 * (np.arange(12_001) % period)
+    model = L1Regressor(1e3, quantile=quantile).fit(rng.standard_normal((12_001, 2)), y)
+    assert model.intercept_ == pytest.approx(np.quantile(y, quantile, method="inverted_cdf"))
