@@ -27,7 +27,6 @@ cdef double LEAST_ASPECT = 0.1  # its logarithm, as square matrices are rarely a
 cdef int OUTPUTS_PER_PASS = 4  # whose arithmetic takes as long as reading the matrix
 
 # Below these, solving to rounding level takes hardly longer than solving at all.
-cdef double LEAST_ROOM = 0.15  # of the free blocks: to grow by less would take too many rounds
 cdef double CHEAP_DENSE_PASS = 1700, CHEAP_SPARSE_PASS = 4000, CHEAP_VERTEX = 2e5
 cdef double FEW_COUPLED = 96  # coefficients of several outputs, whose last digits take a factor
 cdef double PIVOTING_COST = 0.1  # for the cube of the size of a vertex
@@ -40,6 +39,7 @@ cdef double FIRST_SIZE = 54  # of a working set, which costs less than any check
 # A first working set costs about a pass if it has one of so many columns, or one for so many rows.
 cdef double COLUMNS_PER_MEMBER = 30, ROWS_PER_MEMBER = 8
 cdef double GROWTH = 1.5  # new blocks for each free one, at most
+cdef double LEAST_ROOM = 0.15  # of the free blocks: to grow by less would take too many rounds
 # Blocks that nearly violate come too, as the step to come may free them.
 cdef double PER_VIOLATOR = 1.3, PER_FREE_BLOCK = 0.1, EXTRA_BLOCKS = 6
 # The members that take little memory: so many, or one of so many blocks.

@@ -36,14 +36,8 @@ def smoothed_iterations(
     if epsilon >= initial_error:
         return 0
     curvature = beta / (smoothing * prox_convexity)
-    logarithm = math.log(initial_error / (epsilon * rho))
-    if mu_f + mu_psi > 0:
-        return rounded_up((curvature + mu_psi) / (mu_f + mu_psi) * logarithm / fraction)
-    if diameter is None:
-        raise ValueError("Give a diameter, or a positive mu_f or mu_psi.")
-    if epsilon >= 2 * curvature / fraction:
-        raise ValueError("The bound needs epsilon < 2 beta / (smoothing prox_convexity fraction).")
-    return rounded_up(2 * curvature * diameter**2 / epsilon * logarithm / fraction)
+    limit = "epsilon < 2 beta / (smoothing prox_convexity fraction)"
+    return _count(epsilon, rho, initial_error, fraction, curvature, diameter, mu_f, mu_psi, limit)
 
 
 def spcdm_iterations(
@@ -85,13 +79,29 @@ def spcdm_iterations(
     if epsilon >= initial_error:
         return 0
     curvature = 2 * beta * prox_range / (prox_convexity * epsilon)
-    logarithm = math.log((2 * initial_error + epsilon) / (epsilon * rho))
+    # The smoothing takes up half of the error, and can add as much to the initial one.
+    half, limit = epsilon / 2, "epsilon² < 8 prox_range beta / (prox_convexity fraction)"
+    first = initial_error + half
+    return _count(half, rho, first, fraction, curvature, diameter, mu_f, mu_psi, limit)
+
+
+def _count(
+    epsilon: float,
+    rho: float,
+    initial_error: float,
+    fraction: float,
+    curvature: float,
+    diameter: float | None,
+    mu_f: float,
+    mu_psi: float,
+    limit: str,
+) -> int:
+    """Theorem 16. ``limit`` states its condition in the caller's terms."""
+    logarithm = math.log(initial_error / (epsilon * rho))
     if mu_f + mu_psi > 0:
         return rounded_up((curvature + mu_psi) / (mu_f + mu_psi) * logarithm / fraction)
     if diameter is None:
         raise ValueError("Give a diameter, or a positive mu_f or mu_psi.")
-    if epsilon >= 4 * curvature / fraction:
-        raise ValueError(
-            "The bound needs epsilon² < 8 prox_range beta / (prox_convexity fraction)."
-        )
-    return rounded_up(4 * curvature * diameter**2 / epsilon * logarithm / fraction)
+    if epsilon >= 2 * curvature / fraction:
+        raise ValueError(f"The bound needs {limit}.")
+    return rounded_up(2 * curvature * diameter**2 / epsilon * logarithm / fraction)

@@ -102,7 +102,9 @@ cdef class ConcaveSolver(ReweightedSolver):
         if not self.is_reweighted:
             return ReweightedSolver.check(self, out)
         if self.problem.descends:
-            self.reweigh(self.point.coef.data)
+            self.offset = self.problem.penalty.reweigh(
+                self.problem.penalty, NULL, self.concavity, self.point.coef.data
+            )
             self.problem.penalty.has_conjugate = False
             self.problem.certify(&self.point, self.tol, out)
             self.problem.penalty.has_conjugate = True
@@ -182,5 +184,4 @@ cdef class ConcaveSolver(ReweightedSolver):
         return n_pushes + 1
 
     cdef double penalise(self, double strength, const double* coef) except? -1 nogil:
-        self.problem.set_strength(strength)
-        return self.problem.penalty.reweigh(self.problem.penalty, NULL, self.concavity, coef)
+        return self.weigh(strength, coef)

@@ -17,7 +17,7 @@ cdef class ReweightedSolver(Solver):
     cdef tuple trace_plain(self, strengths, coefs, intercepts, slopes)
     cdef tuple revise_path(self)
     cdef int load(self, Py_ssize_t k, Doubles* coef) except -1 nogil
-    cdef int reweigh(self, const double* coef) except -1 nogil
+    cdef double weigh(self, double strength, const double* coef) except? -1 nogil
     cdef int revise(self, Py_ssize_t k) except -1 nogil
     cdef int solve_at(self, Py_ssize_t k) except -1 nogil
     cdef int solve_weighted(self, double strength) except -1 nogil

@@ -74,9 +74,10 @@ cdef class ReweightedSolver(Solver):
         put(size, self.plain_values.data + k * size, self.plain_support.data, coef.data)
         return 0
 
-    cdef int reweigh(self, const double* coef) except -1 nogil:
-        self.offset = self.problem.penalty.reweigh(self.problem.penalty, NULL, self.concavity, coef)
-        return 0
+    cdef double weigh(self, double strength, const double* coef) except? -1 nogil:
+        """Set the penalty to its tangents at a point, and return their offset."""
+        self.problem.set_strength(strength)
+        return self.problem.penalty.reweigh(self.problem.penalty, NULL, self.concavity, coef)
 
     cdef int revise(self, Py_ssize_t k) except -1 nogil:
         """Go from the plain solution at strength k to the final one, and keep that."""
@@ -109,10 +110,7 @@ cdef class ReweightedSolver(Solver):
         while k + 1 < self.plain_strengths.size and self.plain_strengths[k] != strength:
             k += 1
         self.load(k, &self.pilot)
-        self.problem.set_strength(strength)
-        return self.problem.penalty.reweigh(
-            self.problem.penalty, NULL, self.concavity, self.pilot.data
-        )
+        return self.weigh(strength, self.pilot.data)
 
 
 cdef int _stand_at_plain(ReweightedSolver self, Py_ssize_t k) except -1 nogil:
@@ -126,8 +124,7 @@ cdef int _stand_at_plain(ReweightedSolver self, Py_ssize_t k) except -1 nogil:
 
 cdef int _begin(ReweightedSolver self, double strength) except -1 nogil:
     """Take the weights from `point`, and evaluate it."""
-    self.problem.set_strength(strength)
-    self.reweigh(self.point.coef.data)
+    self.offset = self.weigh(strength, self.point.coef.data)
     if not self.problem.descends:
         self.method.forget()
     self.next = self.n_queued = self.trend.size = 0

@@ -171,10 +171,8 @@ class PathSearchIC(MetaEstimatorMixin, InheritedRequests, Holder):
             guess = model._holding(point | {"warm_start": True})
             solutions = model._fit_data(data, settings, run, callbacks, guess)
         if reweighting is not None and reweighting.kind == "relaxed":
-            chosen["gamma"], fitted["gammas_"] = (
-                reweighting.gammas[blend],
-                np.array(reweighting.gammas),
-            )
+            chosen["gamma"] = reweighting.gammas[blend]
+            fitted["gammas_"] = np.array(reweighting.gammas)
         fitted |= {f"{key}_": value for key, value in chosen.items()} | {f"{name}s_": grid}
         best = {"best_estimator_": rewrapped(self.estimator, model, chosen)}
         self._publish(fitted_attributes(model) | fitted | best | {"best_params_": chosen})

@@ -100,10 +100,8 @@ class PenalisedTask:
 
     def _add_parts(self, solutions: Solutions) -> Solutions:
         if self.layout.sums is not None:
-            solutions.parts, solutions.models = (
-                solutions.models,
-                self.layout.summed(solutions.models),
-            )
+            solutions.parts = solutions.models
+            solutions.models = self.layout.summed(solutions.parts)
         return solutions
 
     def critical_strength(self) -> float:
