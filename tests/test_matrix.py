@@ -101,7 +101,7 @@ def check_columns(matrix, X):
 def check_gram_matrices(matrix, X):
     every, uneven = np.arange(X.shape[1]), integer_weights(len(X)) / 2
     vectors = np.random.default_rng(0).standard_normal((2, len(X)))
-    joined = np.column_stack([X, vectors.T])
+    joined = np.column_stack([X, vectors.T, np.ones(len(X))])
     for weights in (None, uneven + 1, uneven):
         gram = joined.T @ (joined if weights is None else weights[:, None] * joined)
         assert_close(np.tril(matrix.joint_gram(weights, vectors)), np.tril(gram))

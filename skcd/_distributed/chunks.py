@@ -81,7 +81,7 @@ def gram(order: Indices, weights: Weights, known: int, band: MatrixLike) -> Floa
 def joint_gram(weights: Weights, vectors: Floats, band: MatrixLike) -> Floats:
     """Return the joint Gram matrix, above a row that has the bytes of each column."""
     joint = LocalMatrix(band, 1).joint_gram(_own(weights), _own(vectors))
-    return np.vstack([joint, np.pad(_column_bytes(band), (0, len(vectors)))])
+    return np.vstack([joint, np.pad(_column_bytes(band), (0, len(vectors) + 1))])
 
 
 def on_columns(function: Callable[[LocalMatrix], Any], columns: MatrixLike) -> Any:

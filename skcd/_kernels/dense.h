@@ -49,6 +49,13 @@ SKCD_INLINE void register_tile(const Product &p, Index top, Index left, Index fi
     }
 }
 
+template <int W, int ROWS, class T, class... A>
+SKCD_INLINE void register_band(Index needed, const Product &p, A... place) {
+    if (W == 8 && needed > 16) register_tile<W, ROWS, 3, T>(p, place...);
+    else if (W == 8 && needed > 8) register_tile<W, ROWS, 2, T>(p, place...);
+    else if (needed > 0) register_tile<W, ROWS, 8 / W, T>(p, place...);
+}
+
 template <int W, class T> SKCD_INLINE void product_of_type(const Product p) {
     /* The most that fits in the registers, and a strip of b that fits in the nearest cache. */
     const int ROWS = W == 8 ? 8 : W == 4 ? 6 : 2, STRIP = W == 8 ? 24 : 8;
@@ -58,9 +65,8 @@ template <int W, class T> SKCD_INLINE void product_of_type(const Product p) {
         for (Index left = 0; left < p.width; left += STRIP)
             for (Index top = 0; top < p.height; top += ROWS) {
                 const Index needed = std::min(p.width, p.diagonal + top + ROWS) - left;
-                if (W == 8 && needed > 16) register_tile<W, ROWS, 3, T>(p, top, left, first, last);
-                else if (W == 8 && needed > 8) register_tile<W, ROWS, 2, T>(p, top, left, first, last);
-                else if (needed > 0) register_tile<W, ROWS, 8 / W, T>(p, top, left, first, last);
+                if (2 * (p.height - top) > ROWS) register_band<W, ROWS, T>(needed, p, top, left, first, last);
+                else register_band<W, ROWS / 2, T>(needed, p, top, left, first, last);
             }
     }
 }

@@ -277,13 +277,13 @@ cdef class LocalMatrix(Matrix):
         return max((ids.count << min(self.store.n_gathers, 20)) // 3, <Py_ssize_t>affordable)
 
     def joint_gram(self, weights, vectors):
-        cdef Py_ssize_t n_border = len(vectors), size = self.n_columns + n_border
+        cdef Py_ssize_t n_border = len(vectors) + 1, size = self.n_columns + n_border
         if self.is_sparse or n_border > WIDEST_BORDER:
             return Matrix.joint_gram(self, weights, vectors)
         cdef Integers every
         cdef GramSource source = GramSource(
-            self.lines, NULL, doubles_of(vectors, n_border * self.n_rows), n_border, self.n_rows,
-            NULL,
+            self.lines, NULL, doubles_of(vectors, len(vectors) * self.n_rows), n_border,
+            self.n_rows, NULL,
         )
         joint = np.empty((size, stride_for(size)))
         cdef GramTask task = GramTask(

@@ -152,7 +152,8 @@ cdef class Matrix:
         return self.gram_cost(ids_of(&ids), self.n_rows, 0)
 
     def joint_gram(self, weights, vectors):
-        """Return the Gram matrix of the columns and some vectors, up to its diagonal."""
+        """Return the Gram matrix of the columns, some vectors and ones, up to its diagonal."""
+        vectors = np.vstack([vectors, np.ones(self.n_rows)])
         size, weighted = self.n_columns, vectors if weights is None else weights * vectors
         joint = np.zeros((size + len(vectors),) * 2)
         joint[:size, :size] = self.gram_matrix(np.arange(size), weights)

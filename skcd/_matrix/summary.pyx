@@ -13,7 +13,7 @@ from .design cimport Design
 
 @cython.final
 cdef class Summary:
-    """From the `joint_gram` of a design's matrix with its targets and a vector of ones.
+    """From the `joint_gram` of a design's matrix with its targets.
 
     It measures the design too, unless the columns need a repair; then it is not `is_sound`.
     """

@@ -197,7 +197,7 @@ def check_real_targets(y: Any, multi_output: bool) -> Floats:
         if not multi_output:
             y = column_or_1d(y, warn=True)
     y = np.ascontiguousarray(y, dtype=np.float64)
-    if not np.abs(y).max() < 1e150:
+    if not -1e150 < y.min() <= y.max() < 1e150:
         assert_all_finite(y, input_name="y")
         raise ValueError("Input y contains values so large that their squares overflow. Rescale y.")
     return y

@@ -25,10 +25,6 @@ _LOSS = SquaredLoss()
 _LEAST_KEPT = 0.25
 
 
-def _with_ones(targets: Floats) -> Floats:
-    return np.vstack([targets, np.ones(targets.shape[1])])
-
-
 class SharedGram:
     """The Gram matrix of all rows. A fold's is that less the one of the rows it leaves out."""
 
@@ -42,14 +38,14 @@ class SharedGram:
     def _part(self, matrix: Matrix, fold: int) -> Floats:
         rows, weights = self._left_out[fold], np.zeros(self.X.shape[0])
         weights[rows] = 1.0 if self._weights is None else self._weights[rows]
-        return matrix.joint_gram(weights, self._vectors)
+        return matrix.joint_gram(weights, self._targets)
 
     def _sum(self, matrix: Matrix) -> Floats:
         """If each row is left out once, and the parts are small enough to keep, add them up."""
         (n_samples, size), n_folds = self.X.shape, len(self._left_out)
         counts = np.bincount(np.concatenate(self._left_out), minlength=n_samples)
         if (counts != 1).any() or 8 * n_folds * size**2 > matrix.n_bytes:
-            return matrix.joint_gram(self._weights, self._vectors)
+            return matrix.joint_gram(self._weights, self._targets)
         self._parts = [self._part(matrix, fold) for fold in range(n_folds)]
         return np.sum(self._parts, axis=0)
 
@@ -57,7 +53,7 @@ class SharedGram:
         """Return the joint Gram matrix of the data or a fold, if it can be had this way."""
         with self._lock:
             if self._whole is None:
-                self._vectors = _with_ones(targets)
+                self._targets = targets
                 self._whole = self._sum(matrix)
         whole, fold = self._whole, data.fold
         if fold is None:
@@ -105,12 +101,12 @@ class LeastSquares:
             else None
         )
         if joint is None:
-            joint = design.matrix.joint_gram(weights, _with_ones(self._targets))
+            joint = design.matrix.joint_gram(weights, self._targets)
         summary = Summary(design, joint)
         if summary.is_sound:
             return summary
         repaired = design.surveyed().matrix
-        return Summary(design, repaired.joint_gram(weights, _with_ones(self._targets)))
+        return Summary(design, repaired.joint_gram(weights, self._targets))
 
     def share_threads(self, n_workers: int) -> None:
         """Prepare for tasks that run side by side."""
