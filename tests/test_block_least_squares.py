@@ -104,3 +104,39 @@ def test_large_blocks_in_memory_linear_in_the_nonzeros(params, height):
 def test_contradictions(params):
     with pytest.raises(ValueError, match=next(iter(params))):
         make(**params).fit(*block_angular(2, 10, 5))
+
+
+def hashed(n_samples, n_features, per_row):
+    rng = np.random.default_rng(0)
+    rows = np.repeat(np.arange(n_samples), per_row)
+    columns = (n_features * rng.random(len(rows)) ** 3).astype(int)
+    X = sp.csr_array((rng.random(len(rows)), (rows, columns)), (n_samples, n_features))
+    return X, X[:, :20].sum(axis=1) + rng.standard_normal(n_samples) + 5
+
+
+@pytest.mark.parametrize("alpha", [1e-8, 0.01, 3.0, 1e6])
+@pytest.mark.parametrize("fit_intercept", [False, True])
+@pytest.mark.parametrize("is_weighted", [False, True])
+@pytest.mark.parametrize("is_warm", [False, True])
+def test_very_sparse_ridge_matches_the_kernel_solution(alpha, fit_intercept, is_weighted, is_warm):
+    X, y = hashed(120, 9000, 25)
+    X, y = sp.vstack([X, X[:5]], "csr"), np.append(y, y[:5] + 1)
+    weights = np.arange(len(y)) % 4 if is_weighted else np.ones(len(y))
+    model = make(alpha=2 * alpha, fit_intercept=fit_intercept, warm_start=is_warm)
+    model.fit(X, y, weights).set_params(alpha=alpha).fit(X, y, weights)
+    assert (model.plan_.solver == "conjugate_gradients") <= is_warm
+
+    def value(coef, intercept):
+        return (weights @ (y - X @ coef - intercept) ** 2 + alpha * coef @ coef) / 2
+
+    means, mean = (fit_intercept * (weights @ each) / weights.sum() for each in (X, y))
+    A, b = np.sqrt(weights)[:, None] * (X.toarray() - means), np.sqrt(weights) * (y - mean)
+    coef = A.T @ np.linalg.solve(A @ A.T + alpha * np.eye(len(y)), b)
+    best = value(coef, mean - means @ coef)
+    assert model.objective_ == pytest.approx(value(model.coef_, model.intercept_), rel=1e-10)
+    assert model.objective_ - best - 1e-12 * best <= model.dual_gap_ <= 1e-7 * model.objective_
+
+
+def test_very_sparse_least_squares_without_a_penalty_fits_exactly():
+    X, y = hashed(120, 9000, 25)
+    np.testing.assert_allclose(make().fit(X, y).predict(X), y, atol=1e-4)

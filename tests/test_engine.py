@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from catalogue import each
 from numpy.testing import assert_allclose
-from problems import LAYOUTS, ROUTES, classes, data_for, integer_weights, regression
+from problems import LAYOUTS, classes, ROUTES, classes, data_for, integer_weights, regression
 from sklearn.linear_model import LassoCV
 from sklearn.model_selection import KFold, ShuffleSplit
 
@@ -290,3 +290,17 @@ def test_a_dense_working_set_stays_small_enough_for_its_gram_matrix():
     model = skcd.ParallelLasso(0.003).fit(X, y)
     assert np.count_nonzero(model.coef_) > 700
     assert model.history_["working_set"].max() == 1200
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("layout", ["csr", "csc"])
+def test_empty_columns_change_no_ridge_fit(n_classes, layout):
+    X, y = classes(n_classes, 300, 400, 0.03)
+    places = np.random.default_rng(0).permutation(30_000)[:400]
+    spread, weights = np.zeros((300, 30_000)), np.ones(30_000)
+    spread[:, places], weights[places[:200]] = X, 5.0
+    model = skcd.SparseLogisticRegression(l1_ratio=0, tol=1e-12, penalty_weights=weights[places])
+    expected = model.fit(X, y).coef_
+    model.set_params(penalty_weights=weights).fit(LAYOUTS[layout](spread), y)
+    np.testing.assert_allclose(model.coef_[:, places], expected, atol=1e-5)
+    assert not np.delete(model.coef_, places, axis=1).any()

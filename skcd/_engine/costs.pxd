@@ -19,6 +19,7 @@ cdef Py_ssize_t row_period(Matrix matrix, Py_ssize_t size) noexcept nogil
 cdef bint is_cheap(Matrix matrix, Py_ssize_t n_outputs=*) noexcept nogil
 cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil
 cdef bint screening_pays(Matrix matrix) noexcept nogil
+cdef bint narrowing_pays(Matrix matrix, double n_empty) noexcept nogil
 cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil
 cdef Py_ssize_t n_joining(
     Py_ssize_t n_free, Py_ssize_t n_violating, Py_ssize_t n_rows, Py_ssize_t size,

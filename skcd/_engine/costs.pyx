@@ -25,6 +25,8 @@ cdef double LONG_VISIT = 10  # meetings' worth for each thread, from which a τ 
 cdef double RANKING = 4  # times the bookkeeping of a pass, for bounding every column's gradient
 cdef double LEAST_ASPECT = 0.1  # its logarithm, as square matrices are rarely as bad as random ones
 cdef int OUTPUTS_PER_PASS = 4  # whose arithmetic takes as long as reading the matrix
+# What a coordinate costs over the iterations of a gradient method, and a copy of the matrix.
+cdef double EMPTY_COLUMN_COST = 100, COPY_COST = 8, COPY_CALL_COST = 2e5
 
 # Below these, solving to rounding level takes hardly longer than solving at all.
 cdef double CHEAP_DENSE_PASS = 1700, CHEAP_SPARSE_PASS = 4000, CHEAP_VERTEX = 2e5
@@ -101,6 +103,11 @@ cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil:
 cdef bint screening_pays(Matrix matrix) noexcept nogil:
     cdef double least = RANKING * pass_overhead(matrix.n_columns) + THREADED_PASS
     return matrix.is_local and matrix.pass_cost > least
+
+
+cdef bint narrowing_pays(Matrix matrix, double n_empty) noexcept nogil:
+    """Whether a gradient method should work on a copy without so many empty columns."""
+    return EMPTY_COLUMN_COST * n_empty > COPY_COST * matrix.n_entries + COPY_CALL_COST
 
 
 cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil:

@@ -10,6 +10,7 @@ from .path import Solver
 from .settings import Settings
 
 def summary_pays(matrix: Matrix, settings: Settings, n_fits: int, is_ridge: bool) -> bool: ...
+def ridge_works_on_samples(matrix: Any, settings: Settings) -> bool: ...
 def svm_works_on_features(
     matrix: Matrix,
     settings: Settings,

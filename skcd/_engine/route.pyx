@@ -10,7 +10,8 @@
     non-smooth              any      otherwise                  Multipliers; if tall, RowSelection
     the same, on a cluster  any      none given                 that on one worker, by Delegation
     an SVM's, many features ridge    any but variable_metric    QuadraticMethod on SvmDual
-    the same, many samples  ridge    none given                 that, after Streaming
+    squared, very sparse    ridge    none given                 the same
+    an SVM's, many samples  ridge    none given                 that, after Streaming
     any, once it crawls     any      none given                 the same steps on a RootHessian
 
 A reweighted penalty keeps the method, under one of the solvers that revise a plain path.
@@ -82,6 +83,8 @@ cdef int SPARSA_STEPS = 10, MOST_INNER_STEPS = 10_000  # on a block: usually, an
 # The widest block whose Hessian a method may keep, and the most entries in all of them.
 cdef double WIDEST_KEPT = 3000, MOST_KEPT = 1e8, MOST_FACTOR_BYTES = 4e9
 cdef double FEW_FEATURES = 1000  # up to which Newton steps beat passes over an SVM's samples
+# With so many columns to a row, and fewer entries to a column, vectors cost more than products.
+cdef double VERY_WIDE = 10, SHORT_COLUMN = 4
 cdef double PARALLEL_ROWS = 0.9999  # of their squares in the mean row: the dual is ill-conditioned
 cdef double OUTSIZED = 1e8  # a column with so many times the usual squares drowns the dual's digits
 cdef double MANY_SAMPLES = 1e5  # from which a working set of them all takes a hundred megabytes
@@ -97,6 +100,14 @@ def summary_pays(Matrix matrix, settings, n_fits, bint is_ridge):
     return (
         settings.automatic and _allows_gram(settings)
         and costs.summary_pays(matrix, n_fits, is_ridge)
+    )
+
+
+def ridge_works_on_samples(Matrix matrix, settings):
+    """Return whether to solve ridge regression as an SVM's dual."""
+    return (
+        settings.is_default and matrix.is_local and matrix.n_columns > FEW_FEATURES
+        and matrix.n_columns > max(VERY_WIDE * matrix.n_rows, matrix.n_entries / SHORT_COLUMN)
     )
 
 

@@ -5,14 +5,14 @@ ones as outer products. Entries just above the diagonal are overwritten with arb
 """
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset
 
 from .array cimport Arena, Doubles, Integers
 from .dense cimport PACK, padded, stride_for
 from .gather cimport Choice, choose, transpose
 from .gram_tiles cimport add_tiles, tile_room
-from .lines cimport Segment, Segments, listed_lines, parts_for, segment_of
+from .lines cimport Lines, Segment, Segments, listed_lines, parts_for, segment_of
 from .team cimport cut, hear_interrupt, team_for
 from .vectors cimport axpy, count_nonzero, list_nonzero, pick
 

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from .gram cimport GramSource, GramTask
+from .gram_task cimport GramSource, GramTask
 
 
 cdef Py_ssize_t tile_room(Py_ssize_t size, Py_ssize_t height) noexcept nogil

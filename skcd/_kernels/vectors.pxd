@@ -4,6 +4,7 @@ from .array cimport Integers
 
 
 cdef enum:
+    SHORT = 64  # entries, from which wide registers repay a call
     LONG = 30_000  # entries, from which threads have made a vector, and each should keep its part
 
 
@@ -38,7 +39,7 @@ cdef inline void set_sum(
 ) noexcept nogil:
     """out = x + a y."""
     cdef Py_ssize_t i
-    if n >= LONG:
+    if n >= SHORT:
         mix(n, 1, x, a, y, 0, out)
         return
     for i in range(n):
@@ -53,7 +54,7 @@ cdef inline void rescale(Py_ssize_t n, double a, double* x) noexcept nogil:
 
 cdef inline void add_constant(Py_ssize_t n, double a, double* x) noexcept nogil:
     cdef Py_ssize_t i
-    if n >= LONG:
+    if n >= SHORT:
         mix(n, 1, x, 0, NULL, a, x)
         return
     for i in range(n):

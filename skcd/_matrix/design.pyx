@@ -11,7 +11,7 @@ cimport cython
 from cython.parallel cimport prange
 from libc.string cimport memset
 
-from .._kernels.array cimport doubles_of, new_doubles, read_integers
+from .._kernels.array cimport doubles_of, new_doubles, read_doubles, read_integers
 from .._kernels.dense cimport padded
 from .._kernels.lines cimport parts_for
 from .._kernels.team cimport team_for
@@ -200,6 +200,20 @@ cdef class Design:
         other.means.copy(self.means)
         other.squares.copy(self.squares)
         other.shifts, other.is_surveyed = self.shifts, True
+        return other
+
+    def narrowed(self, coordinates):
+        """Return a design of whole columns of this one, which has no `order`, or else None."""
+        matrix = self.matrix.narrowed(coordinates[::self.n_outputs] // self.n_outputs)
+        if matrix is None:
+            return None
+        cdef Design other = Design(
+            matrix, self.sample_weights, self.fit_intercept, None, self.n_outputs
+        )
+        read_doubles(&other.squares, self.column_squares()[coordinates])
+        if self.fit_intercept:
+            read_doubles(&other.means, self.column_means()[coordinates])
+        other.is_surveyed = True
         return other
 
     def column_squares(self):

@@ -301,6 +301,9 @@ cdef class LocalMatrix(Matrix):
             return self
         return _on_same_lines(self, self.array, True, self.slab_bounds.size - 1)
 
+    def narrowed(self, ids):
+        return LocalMatrix(self.array[:, ids], self.most_threads)
+
     def transposed(self, int n_slabs=0):
         return _on_same_lines(self, self.array.T, not self.by_rows, n_slabs)
 

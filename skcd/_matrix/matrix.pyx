@@ -107,6 +107,9 @@ cdef class Matrix:
         """Return a matrix on the same data that shares no cache with this one."""
         raise NotImplementedError
 
+    def narrowed(self, ids):
+        """Return a copy of some columns as a matrix of its own, or None if there is no such way."""
+
     def matvec(self, coefs):
         """Return A @ coefs, for a vector or a matrix."""
         return _product(self, coefs, False)

@@ -3,14 +3,17 @@
 Each iteration is one pass over the rows. The first guess at the inverse Hessian is a diagonal, and
 a Cholesky factor whenever the iterations have cost as much as a new one; a small problem so gets
 Newton's method. For the squared loss every line search is exact, which makes it conjugate
-gradients.
+gradients. Where many columns are empty, as hashing or a large vocabulary leaves them, its `design`
+has only the others.
 """
 
 cimport cython
 from libc.math cimport INFINITY, fabs, isnan, log
 
-from ..._kernels.array cimport Doubles, Integers
-from ..._kernels.vectors cimport axpy, clip, count_nonzero, dot, dot3, rescale, set_sum
+from ..._kernels.array cimport Array, Doubles, Integers, new_integers
+from ..._kernels.vectors cimport (
+    axpy, clip, count_nonzero, dot, dot3, list_nonzero, mix, put, set_sum,
+)
 from ..._matrix.matrix cimport count_up, ids_of
 from ..._models.preconditioner cimport Preconditioner
 from ..._models.scan cimport Scan, can_freeze, differentiate, freeze, loss_noise, scan
@@ -51,6 +54,7 @@ cdef double SOLVES_PER_FACTOR = 5  # the iterations that use it, at least
 cdef class QuasiNewton(Method):
     cdef Preconditioner preconditioner
     cdef Scan here, trial
+    cdef Integers ids  # of its coefficients in the problem
     # Over coefficients and intercepts. `scales` turn a squared gradient into an error.
     cdef Doubles ridges, linear, scales, direction, change, work
     cdef Doubles errors  # since the last factor
@@ -69,8 +73,10 @@ cdef class QuasiNewton(Method):
         self.preconditioner, self.is_global = Preconditioner(self.design, seed), True
 
     cdef int begin(self, Point* point) except -1 nogil:
-        cdef Py_ssize_t j, size = point.coef.size, n_outputs = point.intercepts.size
-        self.here.point.copy(point.coef)
+        if self.ids.size == 0:
+            self._narrow()
+        cdef Py_ssize_t j, size = self.ids.size, n_outputs = point.intercepts.size
+        self.here.point.pick(point.coef, self.ids)
         self.here.point.extend(point.intercepts.data, n_outputs)
         self.here.gradient.fill(size + n_outputs, 0)
         self.linear.fill(size + n_outputs if self.problem.linear.size else 0, 0)
@@ -85,12 +91,25 @@ cdef class QuasiNewton(Method):
         )
         self.ridges.fill(size + n_outputs, 0)
         for j in range(size):
-            self.ridges[j] = self.problem.penalty.ridge_of(j)
-            self.here.gradient[j] = point.gradient[j] + self.ridges[j] * point.coef[j]
+            self.ridges[j] = self.problem.penalty.ridge_of(self.ids[j])
+            self.here.gradient[j] = point.gradient[self.ids[j]] + self.ridges[j] * self.here.point[j]
         return 0
 
+    cdef int _narrow(self) except -1 nogil:
+        list_nonzero(self.design.size, self.design.squares.data, &self.ids)
+        cdef double n_empty = self.design.size - self.ids.size
+        if self.ids.size and not self.problem.linear.size and (
+            costs.narrowing_pays(self.design.matrix, n_empty)
+        ):
+            with gil:
+                narrow = self.design.narrowed(new_integers(self.ids.data, self.ids.size))
+                self.design = narrow or self.design
+                self.preconditioner.design = self.design
+        return 0 if self.ids.size == self.design.size else count_up(&self.ids, self.design.size)
+
     cdef int improve(self, Goal goal) except -1 nogil:
-        cdef double cost = 2 * self.problem.check_cost(), value = self._objective(&self.here)
+        cdef double cost = 2 * costs.check_cost(self.design.matrix, self.design.n_outputs)
+        cdef double value = self._objective(&self.here)
         cdef double error, before = INFINITY, least = INFINITY, first_value = value, n_passes
         cdef double last_value, fall = 1
         cdef int _iteration, n_idle = 0
@@ -125,8 +144,9 @@ cdef class QuasiNewton(Method):
         return 0
 
     cdef int write(self, Point* base, Point* out) except -1 nogil:
-        out.coef.assign(self.here.point.data, base.coef.size)
-        out.intercepts.assign(self.here.point.data + base.coef.size, base.intercepts.size)
+        out.coef.copy(base.coef)
+        put(self.ids.size, self.here.point.data, self.ids.data, out.coef.data)
+        out.intercepts.assign(self.here.point.data + self.ids.size, base.intercepts.size)
         out.has_predictions = self.is_scanned
         return out.predictions.copy(self.here.predictions) if out.has_predictions else 0
 
@@ -138,18 +158,19 @@ cdef class QuasiNewton(Method):
     cdef int _prepare(self, Goal goal, double cost) except -1 nogil:
         """Follow the strength, and at first choose the memory."""
         cdef Py_ssize_t j, k, size = self.design.size, n_outputs = self.design.n_outputs
+        cdef Array[char] is_weak
         if self.is_prepared and self.strength == self.problem.strength:
             return 0
         self.strength, self.n_pairs, self.scaling, self.n_misled = self.problem.strength, 0, 1, 0
         self.scales.resize(size)
         self.preconditioner.ridges.resize(size // n_outputs)
-        for j in range(size):
-            self.scales[j] = self.problem.inverse_norms[j] ** 2
-            if self.ridges[j] > 0 and not isnan(goal.certificate.bound):
-                self.scales[j] = 1 / self.ridges[j]
+        is_weak.fill(self.problem.design.size, isnan(goal.certificate.bound))
         for k in range(self.problem.weak.size):
-            j = self.problem.weak[k]
-            self.scales[j] = self.problem.inverse_norms[j] ** 2
+            is_weak[self.problem.weak[k]] = True
+        for j in range(size):
+            self.scales[j] = self.problem.inverse_norms[self.ids[j]] ** 2
+            if self.ridges[j] > 0 and not is_weak[self.ids[j]]:
+                self.scales[j] = 1 / self.ridges[j]
         for j in range(size // n_outputs):
             self.preconditioner.ridges[j] = self.ridges[j * n_outputs]
         # Passes over sparse or wide data are so much cheaper than a factor that each strength has
@@ -264,7 +285,8 @@ cdef class QuasiNewton(Method):
             self.amounts[age] = dot(size, self._pair(age), direction) / self._curvature(age)
             axpy(size, -self.amounts[age], self._pair(age) + size, direction)
         self.preconditioner.apply(direction)
-        rescale(size, -FAR_PROBE if self._is_probing() else -self.scaling, direction)
+        along = -FAR_PROBE if self._is_probing() else -self.scaling
+        mix(size, along, direction, 0, NULL, 0, direction)
         for age in range(count - 1, -1, -1):
             along = dot(size, self._pair(age) + size, direction) / self._curvature(age)
             axpy(size, -self.amounts[age] - along, self._pair(age), direction)
@@ -317,8 +339,8 @@ cdef class QuasiNewton(Method):
         """Move the trial to the minimum on its line, where a quadratic needs no evaluation."""
         cdef Py_ssize_t size = self.here.point.size
         cdef double length = slope / (slope - last) if last > slope else LONGEST / FAR_PROBE
-        rescale(size, length, self.trial.gradient.data)
-        axpy(size, 1 - length, self.here.gradient.data, self.trial.gradient.data)
+        cdef double* gradient = self.trial.gradient.data
+        mix(size, length, gradient, 1 - length, self.here.gradient.data, 0, gradient)
         self.trial.point.set_sum(self.here.point, length, self.direction)
         self.trial.loss = 0
         value += length * (slope + length * (last - slope) / 2)

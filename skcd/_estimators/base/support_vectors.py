@@ -7,22 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..._engine.monitor import Monitor
-from ..._engine.route import (
-    solver_for,
-    svm_dual_solver,
-    svm_may_round,
-    svm_may_stream,
-    svm_works_on_features,
-)
+from ..._engine.route import solver_for, svm_works_on_features
 from ..._engine.settings import Settings
-from ..._matrix.design import Design, require_finite
-from ..._matrix.transposed import Transpose, transposed
+from ..._matrix.design import Design
 from ..._penalties.separable import Separable
 from ..._typing import Floats
 from ..tasks.building import design_maker
 from ..tasks.penalised import Centring, PenalisedTask, Task
 from ..tasks.solutions import Solution, Start
-from ..tasks.svm import ConstantColumnTask, SvmTask
+from ..tasks.svm import ConstantColumnTask, SvmTask, dual_tasks
 from .estimator import LinearEstimator
 from .parameters import NONE, POSITIVE, RULES
 from .validation import Data
@@ -64,14 +57,6 @@ class SupportVectorMachine(LinearEstimator):
             "keeps_slopes": True,
         }
 
-        def on_samples(rows: Transpose, squares: Floats, targets: Floats, monitor: Monitor) -> Task:
-            loss = self._loss(targets, data, settings.n_threads)
-            own = rows._replace(matrix=rows.matrix.fresh())
-            matrix, ridge = design.matrix.fresh(), Separable(design.size, l2=1.0)
-            solver = svm_dual_solver(matrix, own, squares, loss, scaling, settings, monitor)
-            task = PenalisedTask(solver, monitor, design, ridge, **options)
-            return SvmTask(task, False, data.weight_scale)
-
         def on_features(targets: Floats, monitor: Monitor) -> Task:
             own = own_design()
             loss = self._loss(targets, data, settings.n_threads)
@@ -85,16 +70,9 @@ class SupportVectorMachine(LinearEstimator):
 
         is_smooth = self._is_smooth()
         if not (self._l1_ratio or svm_works_on_features(design.matrix, settings, is_smooth)):
-            matrix = design.surveyed().matrix if scaling is None else design.matrix
-            squares = matrix.row_norms()
-            require_finite(matrix, squares)
-            if matrix.is_local:
-                may_round = svm_may_round(matrix, settings, squares)
-                rows = transposed(matrix, may_round, svm_may_stream(len(squares), settings))
-            else:
-                rows = Transpose(matrix.transposed())
-            if not svm_works_on_features(matrix, settings, is_smooth, rows.matrix, squares):
-                return partial(on_samples, rows, squares)
+            make_loss = partial(self._loss, data=data, n_threads=settings.n_threads)
+            if tasks := dual_tasks(data, design, make_loss, is_smooth, scaling, settings, options):
+                return tasks
         if scaling:
             design = Design(design.matrix.with_constant(scaling), data.weights, False)
         own_design = design_maker(design, n_tasks)

@@ -80,9 +80,9 @@ class LeastSquares:
         is_ridge: bool = False,
     ) -> None:
         if fit_intercept:
-            self._targets, self._means = centre_targets(targets, data.weights)
+            self.targets, self._means = centre_targets(targets, data.weights)
         else:
-            self._targets, self._means = np.ascontiguousarray(targets), np.zeros(len(targets))
+            self.targets, self._means = np.ascontiguousarray(targets), np.zeros(len(targets))
         self._data, self._settings, self._layout = data, settings, layout
         matrix = data.matrix(settings.n_threads)
         self.design = Design(matrix, data.weights, fit_intercept, layout.order, layout.n_outputs)
@@ -96,35 +96,39 @@ class LeastSquares:
         if weights is not None and self._data.fold is None and not weights.all():
             design.surveyed()  # a Gram matrix would not show bad values in the rows it skips
         joint = (
-            shared.joint(design.matrix, self._data, self._targets)
+            shared.joint(design.matrix, self._data, self.targets)
             if shared and design.shifts is None
             else None
         )
         if joint is None:
-            joint = design.matrix.joint_gram(weights, self._targets)
+            joint = design.matrix.joint_gram(weights, self.targets)
         summary = Summary(design, joint)
         if summary.is_sound:
             return summary
         repaired = design.surveyed().matrix
-        return Summary(design, repaired.joint_gram(weights, self._targets))
+        return Summary(design, repaired.joint_gram(weights, self.targets))
 
     def share_threads(self, n_workers: int) -> None:
         """Prepare for tasks that run side by side."""
         self._settings = replace(self._settings, n_threads=self._settings.n_threads // n_workers)
         self.design = self.design.twin(self._settings.n_threads)
 
+    def centring(self, first: int, unit: float) -> Centring:
+        means = self._means[first : first + self._layout.n_outputs]
+        return Centring(means, unit * self.design.n_samples / 2)
+
     def task(
         self, make_penalty: PenaltyFactory, unit: float, first: int, monitor: Monitor
     ) -> PenalisedTask:
         """State ``Σ weights * (targets - X w - b)² / 2 + penalty(w)`` from one output on."""
         outputs, settings = slice(first, first + self._layout.n_outputs), self._settings
-        is_alone = len(self._targets) == self._layout.n_outputs
+        is_alone = len(self.targets) == self._layout.n_outputs
         design, penalty = self.design if is_alone else self.design.twin(), make_penalty()
-        fit = SeparableFit(_LOSS, self._targets[outputs], self._data.weights, settings.n_threads)
+        fit = SeparableFit(_LOSS, self.targets[outputs], self._data.weights, settings.n_threads)
         solver = solver_for(
             design, fit, penalty, unit, settings, monitor, None, self._summary, first
         )
-        centring = Centring(self._means[outputs], unit * design.n_samples / 2)
+        centring = self.centring(first, unit)
         return PenalisedTask(
             solver, monitor, design, penalty, self._data.is_single, self._layout, centring
         )

@@ -1,10 +1,19 @@
 """A linear SVM as a task. Its strength is 1 / C, and its ``slopes`` are minus the dual's β."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..._engine.monitor import Monitor
+from ..._engine.route import svm_dual_solver, svm_may_round, svm_may_stream, svm_works_on_features
+from ..._engine.settings import Settings
+from ..._matrix.design import Design, require_finite
+from ..._matrix.transposed import Transpose, transposed
+from ..._penalties.separable import Separable
 from ..._typing import Floats, Indices
+from ..base.validation import Data
 from .penalised import Observer, PenalisedTask
 from .solutions import Models, Solutions, Start
 
@@ -55,3 +64,32 @@ class SvmTask:
 
     def critical_strength(self) -> float:
         return np.inf  # no penalty of finite strength gives zeros
+
+
+def dual_tasks(
+    data: Data,
+    design: Design,
+    make_loss: Callable[[Floats], Any],
+    is_smooth: bool,
+    scaling: float | None,
+    settings: Settings,
+    options: dict[str, Any],
+) -> Callable[[Floats, Monitor], SvmTask] | None:
+    """Return what makes a task on the samples from its targets, unless they do not suit that."""
+    matrix = design.surveyed().matrix if scaling is None else design.matrix
+    squares = matrix.row_norms()
+    require_finite(matrix, squares)
+    if matrix.is_local:
+        may_round = svm_may_round(matrix, settings, squares)
+        rows = transposed(matrix, may_round, svm_may_stream(len(squares), settings))
+    else:
+        rows = Transpose(matrix.transposed())
+
+    def task(targets: Floats, monitor: Monitor) -> SvmTask:
+        own, loss = rows._replace(matrix=rows.matrix.fresh()), make_loss(targets)
+        solver = svm_dual_solver(matrix.fresh(), own, squares, loss, scaling, settings, monitor)
+        inner = PenalisedTask(solver, monitor, design, Separable(design.size, l2=1.0), **options)
+        return SvmTask(inner, False, data.weight_scale)
+
+    is_unfit = svm_works_on_features(matrix, settings, is_smooth, rows.matrix, squares)
+    return None if is_unfit else task

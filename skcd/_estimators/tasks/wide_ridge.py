@@ -1,0 +1,52 @@
+"""Ridge regression on far more features than entries. It is a support vector regression whose
+tube has no width, and the dual of that has only a variable for each sample."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from ..._engine.monitor import Monitor
+from ..._engine.settings import Settings
+from ..._losses.data_fit import SeparableFit
+from ..._losses.squared_insensitive import SquaredInsensitiveLoss
+from ..._typing import Floats
+from ..base.validation import Data
+from .least_squares import LeastSquares
+from .penalised import Observer, Task, TaskFactory
+from .solutions import Solutions, Start
+from .svm import dual_tasks
+
+
+@dataclass
+class WideRidgeTask:
+    data: Data
+    shared: LeastSquares
+    settings: Settings
+    make_primal: TaskFactory
+    monitor: Monitor
+
+    @cached_property
+    def _primal(self) -> Task:
+        return self.make_primal(self.monitor)
+
+    def solve(
+        self, strengths: Floats, start: Start | None = None, observer: Observer | None = None
+    ) -> Solutions:
+        # The dual has no use for a model to start from, and does not exist without a penalty.
+        dual = self._dual() if start is None and strengths.all() else None
+        if dual is None:
+            return self._primal.solve(strengths, start, observer)
+        solutions = dual.solve(2 * strengths, None, observer)  # its loss lacks the half
+        solutions.rescale(strengths)
+        return solutions
+
+    def _dual(self) -> Task | None:
+        data, design = self.data, self.shared.design
+        loss = SquaredInsensitiveLoss(0.0)
+        make_loss = partial(SeparableFit, loss, weights=data.weights, n_threads=1)
+        options = {"single_precision": data.is_single, "centring": self.shared.centring(0, 2.0)}
+        scaling = None if design.fit_intercept else 0.0
+        tasks = dual_tasks(data, design, make_loss, True, scaling, self.settings, options)
+        return tasks(self.shared.targets[0], self.monitor) if tasks else None
+
+    def critical_strength(self) -> float:
+        return self._primal.critical_strength()
