@@ -147,14 +147,15 @@ cdef void _add_rows(
     cdef const uint8_t* marks = choice.marks.data if task.size < lines.length else NULL
     for i in range(top, bottom):
         row = rows[i] if rows != NULL else i
-        segment, n_old = segment_of(&lines, row, 0), 0
+        segment = segment_of(&lines, row, 0)
         weight = task.weights[row] if task.weights != NULL else 1
         found = lines.ops.extract(&segment, marks, choice.places.data, slots, values)
-        for a in range(found if task.known else 0):
-            if slots[a] < task.known:
+        n_old = found if task.known else 0
+        for a in range(n_old - 1, -1, -1):
+            if slots[a] >= task.known:
+                n_old -= 1
                 slots[a], slots[n_old] = slots[n_old], slots[a]
                 values[a], values[n_old] = values[n_old], values[a]
-                n_old += 1
         # Two rows of the result at a time share the reading of the entries.
         while found - n_old >= 2:
             found -= 2
