@@ -4,6 +4,9 @@
 /* With FAR, indices point into a vector much larger than the cache, so the entry that will be
  * needed AHEAD steps later is requested now. Independent lanes hide the wait for each sum. */
 enum { AHEAD = 24, LANES = 4, FAR_LENGTH = 250000, SHORT_LINE = 24 };
+/* The waits for scattered entries hold up the processor's own prefetching of values and indices,
+ * so those are requested this many entries ahead. */
+enum { STREAM_AHEAD = 256 };
 /* So many lines with at most so many entries in all are read as one run. */
 enum { RUN_LINES = 128, RUN_ENTRIES = 512 };
 
@@ -27,15 +30,22 @@ template <class T, class I, bool FAR> struct Format {
     static void request(const Segment &x, const double *v, Index stride, Index k) {
         if (FAR && k < x.size) skcd_prefetch(v + stride * at(x, k));
     }
+    static void stream(const Segment &x, Index k) {
+        if (FAR || (k += STREAM_AHEAD) >= x.size) return;
+        if (value_bytes<T>) skcd_prefetch(x.values + k * value_bytes<T>);
+        skcd_prefetch(x.indices + k * (Index)sizeof(I));
+    }
     template <class Term> static double sum(const Segment &x, const double *v, int stride, Term term) {
         double lanes[LANES] = {0}, total = 0;
         Index k = 0;
         for (int first = 0; FAR && first < AHEAD; first++) request(x, v, stride, first);
-        for (; k + LANES <= x.size; k += LANES)
+        for (; k + LANES <= x.size; k += LANES) {
+            stream(x, k);
             SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) {
                 request(x, v, stride, k + lane + AHEAD);
                 lanes[lane] += term(k + lane);
             }
+        }
         for (; k < x.size; k++) total += term(k);
         return total + ((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]));
     }
@@ -46,6 +56,7 @@ template <class T, class I, bool FAR> struct Format {
         for (; k + LANES <= x.size; k += LANES) {
             Index places[LANES];
             double sums[LANES];
+            stream(x, k);
             SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) {
                 request(x, v, 1, k + lane + AHEAD);
                 places[lane] = at(x, k + lane);
@@ -92,8 +103,10 @@ template <class T, class I, bool FAR> struct Format {
             first[lane] += own, second[lane] += own * value(x, k);
         };
         Index k = 0;
-        for (; k + LANES <= x.size; k += LANES)
+        for (; k + LANES <= x.size; k += LANES) {
+            stream(x, k);
             SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) add(lane, k + lane);
+        }
         for (; k < x.size; k++) add(0, k);
         sums[0] += (first[0] + first[2]) + (first[1] + first[3]);
         sums[1] += (second[0] + second[2]) + (second[1] + second[3]);
