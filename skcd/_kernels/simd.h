@@ -16,7 +16,12 @@ typedef ptrdiff_t Index;
 #if defined(__GNUC__)
 #define SKCD_INLINE static inline __attribute__((always_inline))
 #define SKCD_UNROLL _Pragma("GCC unroll 8")
-#define skcd_prefetch(address) __builtin_prefetch((const void *)(intptr_t)(address))
+/* Without the empty statement, GCC deletes a loop or a function that does nothing but prefetch. */
+#define skcd_prefetch(address)                                 \
+    do {                                                       \
+        __builtin_prefetch((const void *)(intptr_t)(address)); \
+        __asm__ volatile("");                                  \
+    } while (0)
 
 template <class T, int W> struct Register {
     typedef T type __attribute__((vector_size(W * sizeof(T))));
