@@ -86,6 +86,7 @@ cdef double FEW_FEATURES = 1000  # up to which Newton steps beat passes over an 
 # With so many columns to a row, and fewer entries to a column, vectors cost more than products.
 cdef double VERY_WIDE = 10, SHORT_COLUMN = 4
 cdef double PARALLEL_ROWS = 0.9999  # of their squares in the mean row: the dual is ill-conditioned
+cdef Py_ssize_t TYPICAL_ROWS = 2000  # which are enough to show that
 cdef double OUTSIZED = 1e8  # a column with so many times the usual squares drowns the dual's digits
 cdef double MANY_SAMPLES = 1e5  # from which a working set of them all takes a hundred megabytes
 cdef double UNCACHED_ENTRIES = 1e6  # from which a pass waits for memory
@@ -126,8 +127,9 @@ def svm_works_on_features(
         # Short of twice the rows, the fit cannot be exact: the dual grows, and its terms cancel.
         if is_uneven or matrix.n_columns <= min(FEW_FEATURES, 2 * matrix.n_rows):
             return True
-    mean = transposed.matvec(np.full(matrix.n_rows, 1.0 / matrix.n_rows))
-    return np.square(mean).sum() > PARALLEL_ROWS * row_squares.mean()
+    shares, step = np.zeros(matrix.n_rows), matrix.n_rows // TYPICAL_ROWS + 1
+    shares[::step] = 1 / len(shares[::step])
+    return np.square(transposed.matvec(shares)).sum() > PARALLEL_ROWS * row_squares[::step].mean()
 
 
 def svm_may_round(Matrix matrix, settings, row_squares):
