@@ -110,6 +110,19 @@ def as_signs(y):
     return np.where(y == values[counts.argmax()], 1.0, -1.0)
 
 
+def as_classes(y):
+    """Return the places of up to 100 labels, or else which fifth of the targets each is in."""
+    values, places = np.unique(y, return_inverse=True)
+    if len(values) < 3:
+        raise ValueError("A multinomial model needs three classes or more.")
+    return places if len(values) <= 100 else places * 5 // len(values)
+
+
+def as_survival(y):
+    """Return times that fall as the targets rise, of which every third is censored."""
+    return np.column_stack([1.0 + (-as_real(y)).argsort().argsort(), np.arange(len(y)) % 3 > 0])
+
+
 def as_counts(y):
     """Return targets that are not negative as they are, and turn others into counts."""
     y = as_real(y)

@@ -4,8 +4,6 @@ A family takes X, y and ``ratio``, the penalty as a share of the weakest one tha
 The SVM and ridge regression have no such penalty, and say what they do with ``ratio``.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 
@@ -16,23 +14,13 @@ from sklearn import linear_model, svm
 
 import skcd
 
-from . import peers
+from . import paths, peers
+from .case import MANY, Case, pull
 from .data import as_counts, as_real, as_signs
 
-#: An iteration limit that leaves the stopping to ``tol``.
-MANY = 1_000_000
 GROUP_SIZE = 5
-#: Peers that take part only where they are installed.
-OPTIONAL = ("skglm", "celer")
-
-
-@dataclass
-class Case:
-    y: np.ndarray
-    #: Takes coefficients and an intercept to the objective: one value, or one for each alpha.
-    objective: Callable
-    #: For each contender, a function from a tolerance to an estimator. skcd comes first.
-    contenders: dict[str, Callable]
+#: Peers whose estimators are built like scikit-learn's.
+ALIKE = ("skglm", "celer")
 
 
 def _maker(cls, **params):
@@ -41,11 +29,6 @@ def _maker(cls, **params):
 
 def _optional(package, name, **params):
     return lambda tol: getattr(import_module(package), name)(tol=tol, **params)
-
-
-def _pull(X, slopes):
-    """Return the gradient of a mean loss, given its derivatives."""
-    return X.T @ slopes / len(slopes)
 
 
 def _mean_square(X):
@@ -67,7 +50,7 @@ def _groups(n_features):
 
 def _penalised_squares(X, y, ratio, l1_ratio):
     y = as_real(y)
-    alpha = ratio * np.abs(_pull(X, y - y.mean())).max() / l1_ratio
+    alpha = ratio * np.abs(pull(X, y - y.mean())).max() / l1_ratio
 
     def objective(w, b):
         penalty = l1_ratio * np.abs(w).sum() + (1 - l1_ratio) * (w @ w) / 2
@@ -78,29 +61,9 @@ def _penalised_squares(X, y, ratio, l1_ratio):
         name, params = "ElasticNet", {"alpha": alpha, "l1_ratio": l1_ratio}
     contenders = {
         "skcd": _maker(getattr(skcd, f"Parallel{name}"), **params),
+        **peers.path_solvers("gaussian", alpha, l1_ratio=l1_ratio),
         "scikit-learn": _maker(getattr(linear_model, name), max_iter=MANY, **params),
-        **{package: _optional(package, name, max_iter=1000, **params) for package in OPTIONAL},
-    }
-    return Case(y, objective, contenders)
-
-
-def lasso_path(X, y, ratio):
-    """Fifty values of alpha down to ``ratio``, each of which must reach the accuracy."""
-    y = as_real(y) - as_real(y).mean()
-    alphas = np.abs(_pull(X, y)).max() * np.geomspace(1, ratio, 50)
-
-    def objective(coefs, _):
-        return np.mean((y - (X @ coefs.T).T) ** 2, axis=1) / 2 + alphas * np.abs(coefs).sum(axis=1)
-
-    def path(package, name, **params):
-        return lambda tol: peers.Path(
-            partial(getattr(import_module(package), name), alphas=alphas, tol=tol, **params)
-        )
-
-    contenders = {
-        "skcd": path("skcd", "lasso_path"),
-        "scikit-learn": path("sklearn.linear_model", "lasso_path", max_iter=MANY),
-        "celer": path("celer", "celer_path", pb="lasso", max_iter=1000),
+        **{package: _optional(package, name, max_iter=1000, **params) for package in ALIKE},
     }
     return Case(y, objective, contenders)
 
@@ -123,7 +86,7 @@ def hinge_svm(X, y, ratio):
 def logistic(X, y, ratio):
     """Without an intercept, which LIBLINEAR would penalise and celer does not fit."""
     y = as_signs(y)
-    alpha = ratio * np.abs(_pull(X, y / 2)).max()
+    alpha = ratio * np.abs(pull(X, y / 2)).max()
     params = {"C": 1 / (alpha * len(y)), "fit_intercept": False}
     has_penalty = linear_model.LogisticRegression().get_params().get("penalty") == "l2"
     l1 = {"penalty": "l1"} if has_penalty else {"l1_ratio": 1.0}  # scikit-learn 1.8 changed this
@@ -134,6 +97,7 @@ def logistic(X, y, ratio):
 
     contenders = {
         "skcd": _maker(skcd.SparseLogisticRegression, **params),
+        **peers.path_solvers("binomial", alpha, fit_intercept=False),
         "scikit-learn": _maker(linear_model.LogisticRegression, **liblinear, **params),
         "skglm": _optional(
             "skglm", "SparseLogisticRegression", alpha=alpha, fit_intercept=False, max_iter=1000
@@ -145,7 +109,7 @@ def logistic(X, y, ratio):
 
 def group_lasso(X, y, ratio):
     y, (groups, weights) = as_real(y), _groups(X.shape[1])
-    alpha = ratio * (_group_norms(_pull(X, y - y.mean())) / weights).max()
+    alpha = ratio * (_group_norms(pull(X, y - y.mean())) / weights).max()
     params = {"groups": groups, "weights": weights, "alpha": alpha, "max_iter": 1000}
 
     def objective(w, b):
@@ -153,14 +117,15 @@ def group_lasso(X, y, ratio):
 
     contenders = {
         "skcd": _maker(skcd.GroupLassoBCD, groups=GROUP_SIZE, alpha=alpha),
-        **{package: _optional(package, "GroupLasso", **params) for package in OPTIONAL},
+        **peers.path_solvers("gaussian", alpha, group_size=GROUP_SIZE),
+        **{package: _optional(package, "GroupLasso", **params) for package in ALIKE},
     }
     return Case(y, objective, contenders)
 
 
 def group_logistic(X, y, ratio):
     y, (_, weights) = as_signs(y), _groups(X.shape[1])
-    alpha = ratio * (_group_norms(_pull(X, (y - y.mean()) / 2)) / weights).max()
+    alpha = ratio * (_group_norms(pull(X, (y - y.mean()) / 2)) / weights).max()
 
     def objective(w, b):
         return np.logaddexp(0, -y * (X @ w + b)).mean() + alpha * (weights @ _group_norms(w))
@@ -177,13 +142,14 @@ def group_logistic(X, y, ratio):
         )
 
     contenders = {"skcd": _maker(skcd.GroupLassoClassifier, groups=GROUP_SIZE, alpha=alpha)}
+    contenders |= peers.path_solvers("binomial", alpha, group_size=GROUP_SIZE)
     return Case(y, objective, contenders | ({} if sp.issparse(X) else {"skglm": with_skglm}))
 
 
 def quantile(X, y, ratio):
     y = as_real(y)
     signs = np.sign(y - np.median(y))
-    alpha = ratio * np.abs(_pull(X, (signs - signs.mean()) / 2)).max()
+    alpha = ratio * np.abs(pull(X, (signs - signs.mean()) / 2)).max()
 
     def objective(w, b):
         return np.abs(y - X @ w - b).mean() / 2 + alpha * np.abs(w).sum()
@@ -212,7 +178,7 @@ def minimax(X, y, ratio):
 
 def boost(X, y, ratio):
     y = as_signs(y)
-    alpha = ratio * np.abs(_pull(X, y * np.exp(-y * np.arctanh(y.mean())))).max()
+    alpha = ratio * np.abs(pull(X, y * np.exp(-y * np.arctanh(y.mean())))).max()
 
     def objective(w, b):
         return np.exp(-y * (X @ w + b)).mean() + alpha * np.abs(w).sum()
@@ -264,7 +230,10 @@ WIDE, TALL, SPARSE = (500, 5000, 1), (3000, 50, 1), (20_000, 50_000, 0.001)
 FAMILIES = {
     "lasso": (partial(_penalised_squares, l1_ratio=1.0), WIDE),
     "elastic-net": (partial(_penalised_squares, l1_ratio=0.5), SPARSE),
-    "path": (lasso_path, WIDE),
+    "path": (paths.lasso, WIDE),
+    "logistic-path": (paths.logistic, WIDE),
+    "multinomial-path": (paths.multinomial, TALL),
+    "cox-path": (paths.cox, TALL),
     "svm": (hinge_svm, SPARSE),
     "logistic": (logistic, SPARSE),
     "group-lasso": (group_lasso, WIDE),

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info
 
 import skcd
 
-from .families import OPTIONAL
+from .case import OPTIONAL
 
 
 def _processor():
@@ -24,7 +24,7 @@ def _processor():
 
 def environment():
     versions = {"python": platform.python_version(), "skcd": skcd.__version__}
-    for package in ("numpy", "scipy", "scikit-learn", *OPTIONAL):
+    for package in ("numpy", "scipy", "scikit-learn", *OPTIONAL.values()):
         with suppress(PackageNotFoundError):
             versions[package] = version(package)
     keys = ("internal_api", "version", "num_threads")

@@ -10,17 +10,19 @@ import statistics
 import time
 import warnings
 from contextlib import contextmanager
-from dataclasses import dataclass
-from importlib.util import find_spec
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .families import FAMILIES, OPTIONAL
+from .case import is_installed
+from .families import FAMILIES
 
 TOLERANCES = [10.0**-power for power in range(15)]
 #: Added to the time limit of a first fit, which pays for imports and just-in-time compilation.
 STARTUP_SECONDS = 120
+#: No limit is shorter, so that a hiccup of the machine stops nobody.
+LEAST_TIMEOUT = 1.0
 
 
 @dataclass
@@ -30,6 +32,8 @@ class Options:
     repeats: int
     timeout: float
     threads: int | None
+    #: If given, a peer is also stopped once a fit takes this many times the best peer's so far.
+    patience: float | None = None
 
 
 @dataclass
@@ -57,7 +61,7 @@ def _serve(pipe, family, contender, X, y, options):
                 seconds = time.perf_counter() - start
             coef = np.asarray(model.coef_, dtype=float)
             coef = coef.ravel() if coef.size == X.shape[1] else coef
-            pipe.send((seconds, case.objective(coef, np.ravel(model.intercept_)[0])))
+            pipe.send((seconds, case.objective(coef, np.squeeze(model.intercept_))))
     except Exception as error:
         pipe.send(f"{type(error).__name__}: {error}".splitlines()[0])
 
@@ -98,13 +102,13 @@ class Race:
     def __init__(self, family, X, y, options):
         self._family, self._data, self._options = family, (X, y), options
         names = FAMILIES[family][0](X, y, options.ratio).contenders
-        self._names = [name for name in names if name not in OPTIONAL or find_spec(name)]
+        self._names = [name for name in names if is_installed(name)]
         self._best = np.inf
 
     def run(self):
         """Return every contender's result, judged against the lowest objective that any found."""
         while True:
-            outcomes = [self._time(name) for name in self._names]
+            outcomes = list(self._time_each())
             for result, objective in outcomes:
                 result.error = None if objective is None else self._error(objective)
             results = [result for result, _ in outcomes]
@@ -112,13 +116,22 @@ class Race:
             if all(r.error <= self._options.accuracy for r in results if r.status == "ok"):
                 return results
 
+    def _time_each(self):
+        options = self._options
+        for name in self._names:
+            result, objective = self._time(name, options)
+            yield result, objective
+            if options.patience and name != "skcd" and result.status == "ok":
+                limit = max(options.patience * result.seconds, LEAST_TIMEOUT)
+                options = replace(options, timeout=min(options.timeout, limit))
+
     def _error(self, objective):
         self._best = np.fmin(self._best, objective)
         error = float(np.max((objective - self._best) / np.maximum(self._best, 1e-300)))
         return error if np.isfinite(error) else 1e300
 
-    def _time(self, name):
-        options, objective = self._options, None
+    def _time(self, name, options):
+        objective = None
         try:
             with _worker(self._family, name, *self._data, options) as fit:
                 if np.isinf(self._best).any():  # the first contender supplies the first optimum

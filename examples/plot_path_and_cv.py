@@ -36,7 +36,7 @@ for ax in (top, bottom):
 bottom.legend()
 
 # %%
-# Every fit records its duality gap, which bounds the distance to the optimal objective.
+# Every fit records its duality gap, which bounds how far the objective is above the optimum.
 _, ax = plt.subplots(layout="constrained")
 for solver in ("pcdm", "approx"):
     model = ParallelLasso(0.1, solver=solver, tol=1e-8, working_set=False, precompute=False)

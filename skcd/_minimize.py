@@ -85,7 +85,7 @@ def minimize(
             With "pcdm", reject any iteration that raises the objective. Each then costs a
             pass over the residual.
         asynchronous : bool, default=False
-            With "pcdm" or "approx", let the threads run without ever meeting. **Results do not
+            With "pcdm" or "approx", let the threads meet only between passes. **Results do not
             repeat.**
         smoothing_weights : "rows" or array-like of shape (n_rows,), default=None
             With "pcdm" or "approx" on the absolute, pinball or hinge loss, a factor on each row's

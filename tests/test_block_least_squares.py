@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
+from sklearn.linear_model import Ridge
 
 from skcd import BlockLeastSquares
 
@@ -124,7 +125,8 @@ def test_very_sparse_ridge_matches_the_kernel_solution(alpha, fit_intercept, is_
     weights = np.arange(len(y)) % 4 if is_weighted else np.ones(len(y))
     model = make(alpha=2 * alpha, fit_intercept=fit_intercept, warm_start=is_warm)
     model.fit(X, y, weights).set_params(alpha=alpha).fit(X, y, weights)
-    assert (model.plan_.solver == "conjugate_gradients") <= is_warm
+    if not is_warm:
+        assert ("conjugate_gradients" in model.plan_.work) == (alpha < 1)
 
     def value(coef, intercept):
         return (weights @ (y - X @ coef - intercept) ** 2 + alpha * coef @ coef) / 2
@@ -137,6 +139,32 @@ def test_very_sparse_ridge_matches_the_kernel_solution(alpha, fit_intercept, is_
     assert model.objective_ - best - 1e-12 * best <= model.dual_gap_ <= 1e-7 * model.objective_
 
 
-def test_very_sparse_least_squares_without_a_penalty_fits_exactly():
+def test_very_sparse_least_squares_without_a_penalty_has_the_least_norm():
     X, y = hashed(120, 9000, 25)
-    np.testing.assert_allclose(make().fit(X, y).predict(X), y, atol=1e-4)
+    np.testing.assert_allclose(make().fit(X, y).coef_, np.linalg.pinv(X.toarray()) @ y, atol=1e-4)
+
+
+@pytest.mark.parametrize("alpha", [1e-10, 1e-4, 1.0, 1e308])
+@pytest.mark.parametrize("kind", ["few_in_use", "repeated", "dense_columns"])
+def test_dependent_rows_do_not_slow_a_very_sparse_ridge(kind, alpha):
+    X, y = hashed(1500, 200 if kind == "few_in_use" else 50_000, 10)
+    X.resize(1500, 50_000)
+    if kind == "repeated":
+        X, y = sp.vstack([X, X[:150]], "csr"), np.append(y, y[:150] + 1)
+    if kind == "dense_columns":
+        X = sp.hstack([X, np.random.default_rng(1).uniform(0, 100, (1500, 5))], "csr")
+    assert BlockLeastSquares(alpha, max_iter=400).fit(X, y).converged_
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_gap_covers_an_intercept_that_a_huge_mean_rounds(seed):
+    rng = np.random.default_rng(seed)
+    X, y = rng.standard_normal((200, 3)), rng.standard_normal(200) + 1e12
+    small = y - 1e12  # exactly
+
+    def value(model, shift):
+        residuals = small - X @ model.coef_ - (model.intercept_ - shift)
+        return (residuals @ residuals + model.coef_ @ model.coef_) / 2
+
+    model = BlockLeastSquares(1.0).fit(X, y)
+    assert value(model, 1e12) - value(Ridge(1.0).fit(X, small), 0) <= model.dual_gap_ + 1e-12

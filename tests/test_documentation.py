@@ -21,7 +21,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 # Building the manual writes the page of execution times.
-PAGES = [ROOT / "README.md", *sorted((ROOT / "doc").glob("*.rst"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "doc").glob("*.rst"))]
 PAGES = [page for page in PAGES if page.stem != "sg_execution_times"]
 
 PYTHON = {"python", "pycon"}
@@ -176,6 +176,8 @@ def check_command(words):
         case ["make", *targets]:
             makefile = (ROOT / "Makefile").read_text(encoding="utf-8")
             assert set(targets) <= set(re.findall(r"^([\w-]+):(?!=)", makefile, re.MULTILINE))
+        case ["pip", "install", "--no-deps", peer]:
+            assert f'"{peer}"' in (ROOT / "benchmarks" / "case.py").read_text(encoding="utf-8")
         case ["pip", "install", "-e", project] | ["pip", "install", project]:
             path, _, extras = project.removesuffix("]").partition("[")
             settings = (ROOT / "pyproject.toml").read_text(encoding="utf-8")

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from catalogue import each
 from numpy.testing import assert_allclose
-from problems import LAYOUTS, classes, ROUTES, classes, data_for, integer_weights, regression
+from problems import LAYOUTS, ROUTES, classes, data_for, integer_weights, regression
 from sklearn.linear_model import LassoCV
 from sklearn.model_selection import KFold, ShuffleSplit
 

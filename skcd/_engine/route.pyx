@@ -85,6 +85,8 @@ cdef double WIDEST_KEPT = 3000, MOST_KEPT = 1e8, MOST_FACTOR_BYTES = 4e9
 cdef double FEW_FEATURES = 1000  # up to which Newton steps beat passes over an SVM's samples
 # With so many columns to a row, and fewer entries to a column, vectors cost more than products.
 cdef double VERY_WIDE = 10, SHORT_COLUMN = 4
+cdef double WIDE = 3  # columns in use for each row, with fewer of which rows tend to be dependent
+cdef double STIFFEST_ROW = 100  # its squares over the ridge; dependent rows take as many passes
 cdef double PARALLEL_ROWS = 0.9999  # of their squares in the mean row: the dual is ill-conditioned
 cdef Py_ssize_t TYPICAL_ROWS = 2000  # which are enough to show that
 cdef double OUTSIZED = 1e8  # a column with so many times the usual squares drowns the dual's digits
@@ -104,11 +106,18 @@ def summary_pays(Matrix matrix, settings, n_fits, bint is_ridge):
     )
 
 
-def ridge_works_on_samples(Matrix matrix, settings):
+def ridge_works_on_samples(Design design, settings, double strength):
     """Return whether to solve ridge regression as an SVM's dual."""
-    return (
+    cdef Matrix matrix = design.matrix
+    if not (
         settings.is_default and matrix.is_local and matrix.n_columns > FEW_FEATURES
         and matrix.n_columns > max(VERY_WIDE * matrix.n_rows, matrix.n_entries / SHORT_COLUMN)
+    ):
+        return False
+    squares = matrix.row_norms()
+    heaviest = (squares if design.weights == NULL else squares * design.sample_weights).max()
+    return heaviest < STIFFEST_ROW * strength < INFINITY and (
+        np.count_nonzero(design.column_squares()) > WIDE * matrix.n_rows
     )
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.route import ridge_works_on_samples
 from .._engine.settings import Settings
 from .._matrix.design import Design
 from .._typing import Indices
@@ -20,9 +19,9 @@ from .tasks.layout import Layout
 from .tasks.least_squares import LeastSquares
 from .tasks.penalised import TaskFactory
 from .tasks.regularisers import group_penalty, separable_penalty
+from .tasks.ridge import RidgeTask
 from .tasks.shortest import shortest
 from .tasks.solutions import Solution
-from .tasks.wide_ridge import WideRidgeTask
 
 #: Up to this cost, an SVD chooses among the solutions of a problem that has many.
 _SVD_COST = 1e6
@@ -40,7 +39,7 @@ class BlockLeastSquares(LinearRegressor):
     ``solver="icd"`` updates one block at a time, as exactly as ``inner_tol`` asks. Left to
     itself, "auto" merges the blocks: it factorises the Gram matrix of a small problem, and runs
     conjugate gradients on a large one with the linking rows inverted exactly. With far more
-    features than samples, and few entries to a feature, it solves the dual.
+    features than samples, and few entries to a feature, it may solve the dual.
 
     Parameters
     ----------
@@ -127,10 +126,8 @@ class BlockLeastSquares(LinearRegressor):
         shared = LeastSquares(
             data, self.fit_intercept, data.y[None], settings, n_fits, layout, True
         )
-        task: TaskFactory = partial(shared.task, penalty, data.weight_scale, 0)
-        if n_fits == 1 and ridge_works_on_samples(shared.design.matrix, settings):
-            task = partial(WideRidgeTask, data, shared, settings, task)
-        return [task]
+        primal = partial(shared.task, penalty, data.weight_scale, 0)
+        return [primal if n_fits > 1 else partial(RidgeTask, data, shared, settings, primal)]
 
     def _l1_share(self) -> float:
         return 0.0

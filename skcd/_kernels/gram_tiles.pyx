@@ -43,7 +43,7 @@ cdef void add_tiles(
     Py_ssize_t last, Py_ssize_t height, double* work,
 ) noexcept nogil:
     """Add the rows at these places of a list or, if that is NULL, of the source itself."""
-    cdef Py_ssize_t i, room = padded(height)
+    cdef Py_ssize_t i, room = padded(height), fresh = task.size - task.known
     cdef Tile tile = Tile(
         0, task.size - source.n_border, stride_for(task.size), work + (PACK + 2) * room,
         <int64_t*>work, work + room, work + 2 * room,
@@ -54,7 +54,7 @@ cdef void add_tiles(
             tile.rows[i] = rows[first + i] if rows != NULL else first + i
         vectorised(_fill, source, task.weights, tile)
         add_product(
-            Panel(tile.entries + task.known, 8, task.size - task.known, tile.height, 1, tile.stride),
+            Panel(tile.entries + task.known, 8, fresh, tile.height, 1, tile.stride),
             tile.entries, tile.stride, task.size, task.out, task.stride, 1, task.known,
         )
         first += height

@@ -96,5 +96,7 @@ def centre_targets(targets: Floats, weights: Weights) -> tuple[Floats, Floats]:
         means = np.add.reduce(centred, 1) / centred.shape[1]
     else:
         means = np.einsum("ki,i->k", centred, weights) / weights.sum()
-    centred -= means[:, None]
-    return centred, anchors + means
+    # What is taken off must be the very number that goes back onto the intercept.
+    means = anchors + means
+    centred -= (means - anchors)[:, None]
+    return centred, means

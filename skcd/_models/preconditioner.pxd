@@ -7,6 +7,7 @@ from .._matrix.design cimport Design
 
 cdef class Preconditioner:
     cdef Design design
+    cdef Py_ssize_t n_dropped  # empty columns that the design was spared
     cdef Factor factor
     cdef Random random
     # The curvature of each sample, and that of each column's penalty.

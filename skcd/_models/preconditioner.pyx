@@ -23,6 +23,7 @@ cdef double MISSED_SHARE = 0.3  # of its expected curvature, below which a sampl
 cdef double LEAST_SHARE = 0.01  # of that, for a measured one, as its samples may regain theirs
 # Wide data leaves most directions to the ridge alone, and scaling columns would spread those out.
 # So only columns this many times the median, in the ridge's units, are scaled, and down to that.
+# Empty columns rank highest, so where they are most, none is scaled.
 cdef double OUTSIZED = 4
 cdef double HEAVY = 10  # times the mean, a row's weight in the normalised matrix
 cdef double OWN_SHARE = 0.01  # the least share of a diagonal entry that is left to other rows
@@ -65,7 +66,7 @@ cdef class Preconditioner:
         cdef Py_ssize_t j, k, size = self.design.matrix.n_columns
         cdef Py_ssize_t stride = size // MEDIAN_SAMPLE + 1
         cdef Doubles pairs, units
-        cdef double floor = 0
+        cdef double half, floor = 0
         self.is_factorised, self.heavy_rows.count = False, 0
         self.inverse_diagonal.resize(size)
         self.means.fill(size, 0)
@@ -79,7 +80,8 @@ cdef class Preconditioner:
             pairs.append((_expected(self, j) + self.ridges[j]) / (units[j] or 1))
             pairs.append(_expected(self, j) > 0 and units[j] > 0)
         if pairs.size:
-            floor = OUTSIZED * weighted_quantile(pairs.size // 2, pairs.data, size // stride / 2.0)
+            half = (size + self.n_dropped) // stride / 2.0
+            floor = OUTSIZED * weighted_quantile(pairs.size // 2, pairs.data, half)
         for j in range(size):
             self.inverse_diagonal[j] = max(_expected(self, j) + self.ridges[j], floor * units[j])
         _invert(&self.inverse_diagonal)

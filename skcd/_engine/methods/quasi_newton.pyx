@@ -92,7 +92,8 @@ cdef class QuasiNewton(Method):
         self.ridges.fill(size + n_outputs, 0)
         for j in range(size):
             self.ridges[j] = self.problem.penalty.ridge_of(self.ids[j])
-            self.here.gradient[j] = point.gradient[self.ids[j]] + self.ridges[j] * self.here.point[j]
+            self.here.gradient[j] = point.gradient[self.ids[j]]
+            self.here.gradient[j] += self.ridges[j] * self.here.point[j]
         return 0
 
     cdef int _narrow(self) except -1 nogil:
@@ -105,6 +106,9 @@ cdef class QuasiNewton(Method):
                 narrow = self.design.narrowed(new_integers(self.ids.data, self.ids.size))
                 self.design = narrow or self.design
                 self.preconditioner.design = self.design
+            self.preconditioner.n_dropped = (
+                self.problem.design.matrix.n_columns - self.design.matrix.n_columns
+            )
         return 0 if self.ids.size == self.design.size else count_up(&self.ids, self.design.size)
 
     cdef int improve(self, Goal goal) except -1 nogil:

@@ -18,7 +18,7 @@ from .reweighting cimport ReweightedSolver
 
 @cython.final
 cdef class RelaxedSolver(ReweightedSolver):
-    """A blend is judged by the plain objective, so its gap is its distance from that optimum."""
+    """A blend is judged by the plain objective, so its gap bounds its excess in that."""
 
     cdef object gammas
 

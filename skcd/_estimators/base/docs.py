@@ -121,9 +121,9 @@ eso : str or array-like, default="auto"
     The stepsize rule: "max_degree", "row_degree", "spectral", "row_norm" or "deflated".
     "unsafe" (β = 1) and an array of one constant per block may diverge.
 working_set : bool, default=True
-    False runs the method on all coordinates, as published.
+    False runs the method on all coordinates.
 restart : bool, default=True
-    False runs APPROX as published, without restarts or plain passes. It needs
+    False runs APPROX without plain passes, and restarts it only after a failed check. It needs
     ``solver="approx"`` or ``"pcdm"``, and ``working_set=False``.
 tol : float, default=1e-4
     Stop when the duality gap is at most ``tol`` times the objective.

@@ -1,0 +1,1 @@
+"""The cases of the benchmark page, and the command that writes it."""
