@@ -5,6 +5,7 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from sklearn.exceptions import ConvergenceWarning
 
 import skcd
@@ -255,3 +256,17 @@ def test_several_runs_return_the_best():
 def test_bad_arguments_are_explained(options, error, message):
     with pytest.raises(error, match=message):
         skcd.minimize(A, TARGETS, **options)
+
+
+def test_a_tight_box_on_dependent_columns_takes_few_checks():
+    """The dual of total variation. Taking it for unpenalised would cut every round short."""
+    side = 48
+    pixels, identity = np.arange(side**2).reshape(side, side), sp.eye_array(side**2, format="csc")
+    tails, heads = np.append(pixels[:, :-1], pixels[:-1]), np.append(pixels[:, 1:], pixels[1:])
+    image = (pixels.ravel() % side > 20) + 0.6 * np.random.default_rng(0).standard_normal(side**2)
+    D, box = identity[:, tails] - identity[:, heads], skcd.penalties.Box(-0.4, 0.4)
+    result = skcd.minimize(D, image, penalty=box, tol=1e-8)
+    smooth = image - D @ result.x
+    primal = np.sum((smooth - image) ** 2) / 2 + 0.4 * np.abs(D.T @ smooth).sum()
+    assert primal - (image @ image / 2 - result.fun) <= 1.01e-8 * result.fun
+    assert len(result.history["passes"]) < 40

@@ -61,8 +61,8 @@ cdef class Regulariser(Prox):
         """List the coordinates whose penalty resists a gradient whose square is at most `limit`
         times their entry of `squares`, of which the largest is given.
 
-        A ridge resists up to the gradient whose conjugate is `level`. For a limit of zero, these
-        are the coordinates whose dual constraint no rescaling can meet.
+        A ridge or a box resists up to the gradient whose conjugate is `level`. For a limit of zero,
+        these are the coordinates whose dual constraint no rescaling can meet.
         """
         return out.resize(0)
 

@@ -45,10 +45,13 @@ cdef inline bint is_open(Term term, double pull) noexcept nogil:
 
 
 cdef inline bint is_weak(Term term, double norm, double most, double level) noexcept nogil:
-    """Whether the square of the gradient that it resists, with a group's norm, is below `most`."""
+    """Whether the square of the gradient that it resists, with a group's norm, is below `most`.
+    A ridge or a box resists the gradient that would cost a dual point `level`."""
     if term.l1 + norm == 0 and (is_open(term, 1) or is_open(term, -1)):
         return True
-    return (term.l1 + norm) ** 2 + 2 * term.l2 * level < most and term.lower < term.upper
+    return term.lower < term.upper and (
+        (term.l1 + norm + level / (term.upper - term.lower)) ** 2 + 2 * term.l2 * level < most
+    )
 
 
 cdef inline bint is_held(Term term, double x) noexcept nogil:
