@@ -33,6 +33,8 @@ cdef class Problem:
     cdef bint is_carried
     # The square of the slopes without features, and that of the longest column.
     cdef double first_square, largest_square
+    # At the last check of this strength, or NaN.
+    cdef double last_objective
 
     cdef int set_strength(self, double strength) except -1 nogil
     cdef bint is_cheap(self) noexcept nogil

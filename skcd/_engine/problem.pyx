@@ -20,6 +20,7 @@ from .._penalties.regulariser cimport Scales
 from . cimport costs
 from .certificate cimport bounded, unbounded
 from .costs cimport MAX_DEPTH
+from .projection cimport MAX_FACTORISED
 from .repair cimport BALANCE_FREE, BALANCE_WEAK, CLEAR_WEAK
 
 BALANCE = 1e-14  # the share of their size to which slopes sum to zero
@@ -42,6 +43,7 @@ cdef class Problem:
         read_doubles(&self.linear, linear)
 
     cdef int set_strength(self, double strength) except -1 nogil:
+        self.last_objective = self.last_objective if strength == self.strength else NAN
         self.strength = strength
         return self.penalty.set_strength(strength)
 
@@ -66,7 +68,7 @@ cdef class Problem:
         for j in range(0 if is_zero else self.design.size):  # an empty column gets zero
             point.coef[j] *= self.design.squares[j] > 0
         self.penalty.project(point.coef.data)
-        point.has_predictions = is_zero
+        point.has_predictions, self.last_objective = is_zero, INFINITY if is_zero else NAN
         point.predictions.fill(self.design.n_rows if is_zero else 0, 0)
         if is_zero:
             self.design.add_intercepts(point.intercepts.data, point.predictions.data)
@@ -172,6 +174,11 @@ cdef class Problem:
         # Repairs are dear on so many columns, and at zero would clear the slopes altogether.
         cdef bint is_futile = self.weak.size > self.design.n_rows
         is_futile = is_futile and peak(point.coef.size, point.coef.data) == 0
+        # Where they take conjugate gradients, they wait until the objective has settled.
+        is_futile |= self.weak.size > MAX_FACTORISED and (
+            self.last_objective - objective > NEGLIGIBLE * tolerated
+        )
+        self.last_objective = objective
         if (self.is_carried or is_futile) and self.weak.size > self.unpenalised.size:
             return best
         if best < enough and self.needs_repair(point):

@@ -8,6 +8,10 @@ from .._models.root_hessian cimport RootHessian
 from .monitor cimport Clock
 
 
+cdef enum:
+    MAX_FACTORISED = 1000  # columns, beyond which steps are found by conjugate gradients
+
+
 cdef class Projection(LinearSystem):
     cdef Design design
     # If set, conjugate gradients are not begun once it has run out.

@@ -13,7 +13,6 @@ from .._models.gram_hessian cimport Bends
 from .._models.root_hessian cimport can_hold_root
 
 cdef enum:
-    MAX_FACTORISED = 1000
     MAX_STEPS = 500  # of conjugate gradients
     MAX_REPEATS = 12  # each removes most of the last one's error
 
