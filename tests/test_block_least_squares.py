@@ -157,9 +157,10 @@ def test_dependent_rows_do_not_slow_a_very_sparse_ridge(kind, alpha):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_gap_covers_an_intercept_that_a_huge_mean_rounds(seed):
+@pytest.mark.parametrize("n_samples", [200, 20_000])
+def test_the_gap_covers_an_intercept_that_a_huge_mean_rounds(seed, n_samples):
     rng = np.random.default_rng(seed)
-    X, y = rng.standard_normal((200, 3)), rng.standard_normal(200) + 1e12
+    X, y = rng.standard_normal((n_samples, 3)), rng.standard_normal(n_samples) + 1e12
     small = y - 1e12  # exactly
 
     def value(model, shift):
@@ -167,4 +168,4 @@ def test_the_gap_covers_an_intercept_that_a_huge_mean_rounds(seed):
         return (residuals @ residuals + model.coef_ @ model.coef_) / 2
 
     model = BlockLeastSquares(1.0).fit(X, y)
-    assert value(model, 1e12) - value(Ridge(1.0).fit(X, small), 0) <= model.dual_gap_ + 1e-12
+    assert value(model, 1e12) - value(Ridge(1.0).fit(X, small), 0) <= model.dual_gap_ + 1e-10

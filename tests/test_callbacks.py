@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from catalogue import each
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import classes, data_for, regression
@@ -12,9 +13,10 @@ import skcd
 
 callback = pytest.importorskip("sklearn.callback")
 pytestmark = pytest.mark.filterwarnings("error")
+IS_1_9 = sklearn.__version__.startswith("1.9.")
 
 
-class Recorder:
+class Recorder(callback.FitCallback):
     def __init__(self, stop_at=None):
         self.events, self.models, self.stop_at = [], [], stop_at
 
@@ -24,9 +26,8 @@ class Recorder:
     def teardown(self, estimator, context):
         self.events.append("teardown")
 
-    def on_fit_task_begin(self, estimator, context, *, metadata=None):
+    def on_fit_task_begin(self, estimator, context):
         self.events.append("begin")
-        self.metadata = metadata
 
     def on_fit_task_end(self, estimator, context, *, fitted_estimator=None):
         self.events.append("end")
@@ -46,7 +47,6 @@ def test_a_callback_sees_usable_models_and_changes_nothing(entry):
     X = pd.DataFrame(X, columns=list("abcdefgh"))
     model = entry.make().set_callbacks(recorder).fit(X, y, weights)
     recorder.assert_complete()
-    assert_array_equal(recorder.metadata["sample_weight"], weights)
     assert_array_equal(model.coef_, entry.make().fit(X, y, weights).coef_)
     assert all(seen.predict(X).shape == y.shape for seen in recorder.models)
     for seen in recorder.models[-2:]:
@@ -105,8 +105,10 @@ def test_a_search_reports_the_checks_of_its_final_fit(search):
 
 
 def test_the_scoring_monitor_of_scikit_learn():
-    (X, y), monitor = regression(), callback.ScoringMonitor(scoring="r2")
-    model = skcd.ParallelLasso(0.05, solver="pcdm").set_callbacks(monitor).fit(X, y)
-    scores = monitor.get_logs().data_as_pandas["r2"]
+    (X, y), weights = regression(), np.linspace(0.1, 2, 40)
+    monitor = callback.ScoringMonitor(**{"scoring" if IS_1_9 else "scoring_train": "r2"})
+    model = skcd.ParallelLasso(0.05, solver="pcdm").set_callbacks(monitor).fit(X, y, weights)
+    logs = monitor.get_logs()
+    scores = (logs.data_as_pandas if IS_1_9 else logs.train_scores_as_pandas)["r2"]
     assert len(scores) > 2
-    assert scores.min() < scores.iloc[-1] == pytest.approx(model.score(X, y))
+    assert scores.min() < scores.iloc[-1] == pytest.approx(model.score(X, y, weights))

@@ -231,7 +231,7 @@ def test_the_index_shows_whether_separate_shuffles_agree():
 
 @pytest.mark.parametrize("storage", ["frame", "dense", "sparse"])
 def test_a_source_that_changes_its_order_is_noticed(storage):
-    seeds = itertools.count()
+    seeds = iter(range(10**6))  # Dask must be able to pickle it
 
     def permute(part):
         return part.take(np.random.default_rng(next(seeds)).permutation(len(part)), axis=0)

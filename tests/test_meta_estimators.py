@@ -93,7 +93,9 @@ def test_calibration(case):
     calibrated.fit(X, y, sample_weight=WEIGHTS)
     raw = case.make().fit(X[train], y[train], WEIGHTS[train]).decision_function(X)
     curve = IsotonicRegression(out_of_bounds="clip").fit(raw[test], y[test], WEIGHTS[test])
-    assert_allclose(calibrated.predict_proba(X)[:, 1], curve.predict(raw), atol=1e-9)
+    # Between these rows the curve depends on whether it is drawn over scores or probabilities.
+    knots = test[WEIGHTS[test] > 0]
+    assert_allclose(calibrated.predict_proba(X[knots])[:, 1], curve.predict(raw[knots]), atol=1e-9)
 
 
 @may_separate

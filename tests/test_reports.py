@@ -39,24 +39,27 @@ class Recorded(skcd.sampling.Nice):
         return sum(map(len, self.sets)) / n_blocks
 
 
-class Checks:
-    """A scikit-learn callback that keeps the model at each check."""
+def keeper_of_checks():
+    class Checks(pytest.importorskip("sklearn.callback").FitCallback):
+        """A scikit-learn callback that keeps the model at each check."""
 
-    def __init__(self):
-        self.models = []
+        def __init__(self):
+            self.models = []
 
-    def setup(self, estimator, context):
-        pass
+        def setup(self, estimator, context):
+            pass
 
-    def teardown(self, estimator, context):
-        pass
+        def teardown(self, estimator, context):
+            pass
 
-    def on_fit_task_begin(self, estimator, context):
-        pass
+        def on_fit_task_begin(self, estimator, context):
+            pass
 
-    def on_fit_task_end(self, estimator, context, *, fitted_estimator=None):
-        if context.task_name == "check":
-            self.models.append(fitted_estimator)
+        def on_fit_task_end(self, estimator, context, *, fitted_estimator=None):
+            if context.task_name == "check":
+                self.models.append(fitted_estimator)
+
+    return Checks()
 
 
 def lasso_iterates(X, y, sets, beta, accelerated):
@@ -159,9 +162,8 @@ def test_the_history_holds_the_objectives_of_the_iterates():
 @each()
 @pytest.mark.parametrize("solver", ["auto", "pcdm", "approx"])
 def test_the_history_follows_the_models_that_a_callback_sees(entry, solver):
-    pytest.importorskip("sklearn.callback")
     X, y = data_for(entry, *ROUTES["working_set"])
-    model, checks = entry.make(solver=solver, tol=1e-6, max_iter=60), Checks()
+    model, checks = entry.make(solver=solver, tol=1e-6, max_iter=60), keeper_of_checks()
     model.set_callbacks(checks)
     model.fit(X, y)
     seen = [objective(entry, each, X, y) for each in checks.models]

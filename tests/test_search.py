@@ -169,7 +169,7 @@ def test_any_estimator_scores_as_in_a_grid_search(entry):
 
 @pytest.mark.parametrize(
     "cv",
-    [ShuffleSplit(2, random_state=0), TimeSeriesSplit(2), [([*range(30), 0, 0, 1], range(30, 40))]],
+    [ShuffleSplit(2, random_state=0), TimeSeriesSplit(2), [(np.r_[:30, 0, 0, 1], np.r_[30:40])]],
     ids=["shuffled", "time-series", "bootstrap"],
 )
 def test_any_splitter_with_standardize(cv):

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import data_for
 from searches import each_search
-from sklearn import config_context
+from sklearn import config_context, get_config
 from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.metrics import make_scorer
 from sklearn.model_selection import GroupKFold
@@ -76,7 +76,8 @@ def test_other_metadata_comes_through_a_pipeline(case, scorer, heard):
 @each_search()
 def test_metadata_that_nobody_has_settled_is_refused(case, scorer):
     X, y = data_for(case.entry, N)
-    with pytest.raises(UnsetMetadataPassedError, match="sample_weight"):
+    unasked = dict.fromkeys(get_config().keys() & {"enable_metadata_auto_requests"}, False)
+    with config_context(**unasked), pytest.raises(UnsetMetadataPassedError, match="sample_weight"):
         case.make(scoring=scorer).fit(X, y, sample_weight=WEIGHTS)
     case.make(scoring=scorer.set_score_request(sample_weight=True)).fit(X, y, WEIGHTS)
     with pytest.raises(TypeError, match="unheard_of"):

@@ -248,8 +248,8 @@ def test_the_gap_covers_the_rounding_of_a_large_intercept():
     y = 1e9 + 1e-4 * y
     for model, loss in [(skcd.ParallelLasso(1e-6), "squared"), (skcd.L1Regressor(1e-2), "pinball")]:
         case = case_of(model, loss, X, y, l1=model.alpha, shape=0.5)
-        stored = judge.objective(case, case.fit().coef_, model.intercept_)
-        gap, case.y = model.dual_gap_, y - 1e9
+        coef, case.y = case.fit().coef_, y - 1e9
+        stored, gap = judge.objective(case, coef, model.intercept_ - 1e9), model.dual_gap_
         assert 0 < stored - judge.objective(case, case.fit().coef_, model.intercept_) <= gap
 
 

@@ -10,7 +10,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
 from ..._kernels.array cimport Doubles
-from ..._kernels.vectors cimport axpy
+from ..._kernels.vectors cimport axpy, dot, total
 from ..._matrix.design cimport column_of, output_of
 from ..._matrix.summary cimport Summary
 from .. cimport costs
@@ -31,15 +31,25 @@ cdef class SummarisedProblem(Problem):
     cdef Py_ssize_t first_row
     cdef bint is_trusted
     cdef Doubles products
+    cdef Doubles means  # what rounding has left of the targets'
 
     def __init__(self, design, fit, penalty, unit, Summary summary, Py_ssize_t first_target):
         cdef Py_ssize_t k
         Problem.__init__(self, design, fit, penalty, unit)
+        for k in range(self.design.n_outputs):
+            self.means.append(self._mean_of(k) if self.design.fit_intercept else 0)
         self.summary, self.first_row = summary, summary.n_columns + first_target
         self.is_trusted, self.null_loss = True, 0
         for k in range(self.first_row, self.first_row + self.design.n_outputs):
             self.null_loss += max(summary.gram[k * (summary.stride + 1)], 0.0) / 2
         self.first_square = 2 * self.null_loss
+
+    cdef double _mean_of(self, Py_ssize_t output) noexcept:
+        cdef Py_ssize_t n = self.design.n_samples
+        cdef const double* targets = self.fit.targets + output * n
+        if self.design.weights == NULL:
+            return total(n, targets) / n
+        return dot(n, targets, self.design.weights) / self.design.total_weight
 
     cdef double check_cost(self) noexcept nogil:
         if not self.is_trusted:
@@ -58,7 +68,7 @@ cdef class SummarisedProblem(Problem):
         return 0
 
     cdef int _evaluate(self, Point* point) except -1 nogil:
-        """Leave each output's mean prediction in `work`."""
+        """Leave each output's mean error in `work`."""
         cdef Py_ssize_t j, k, column, size = self.summary.n_columns
         cdef Py_ssize_t stride = self.summary.stride
         cdef const double* gram = self.summary.gram.data
@@ -67,6 +77,7 @@ cdef class SummarisedProblem(Problem):
         self.work.fill(self.design.n_outputs, 0)
         for k in range(self.design.n_outputs):
             axpy(size, -1, gram + (self.first_row + k) * stride, self.products.data + k * size)
+            self.work[k] = -self.means[k]
         for j in range(self.design.size):
             value = point.coef[j]
             if value != 0:

@@ -4,6 +4,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from sklearn.base import BaseEstimator
+
 from ..tasks.penalised import Observer
 from ..tasks.solutions import Models, Solution
 
@@ -18,7 +20,13 @@ except ImportError:
         return method
 
 
-__all__ = ["CallbackSupportMixin", "Callbacks", "with_callbacks"]
+__all__ = ["CallbackSupport", "Callbacks", "with_callbacks"]
+
+
+class CallbackSupport(CallbackSupportMixin):
+    # From scikit-learn 1.10 the mixin would route any metadata to callbacks, but a fit takes only
+    # its own. Callbacks still get the sample weights.
+    get_metadata_routing = BaseEstimator.get_metadata_routing
 
 
 class Callbacks:

@@ -20,7 +20,7 @@ from ..._matrix.bins import Bins
 from ..._typing import Floats, Indices, MatrixLike
 from ..tasks.penalised import TaskFactory
 from ..tasks.solutions import Solution, Start
-from .callbacks import Callbacks, CallbackSupportMixin, with_callbacks
+from .callbacks import Callbacks, CallbackSupport, with_callbacks
 from .parameters import RULES, Rule, check_parameters, make_settings
 from .progress import progress_bar
 from .report import diagnostics, warn_if_unconverged
@@ -68,7 +68,7 @@ def _score_chunk(
     )
 
 
-class LinearEstimator(CallbackSupportMixin, Stored):
+class LinearEstimator(CallbackSupport, Stored):
     """A subclass names its tasks and shapes their solutions into ``coef_`` and ``intercept_``."""
 
     _rules: ClassVar[dict[str, Rule]] = RULES

@@ -8,7 +8,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ..._typing import Floats
-from .callbacks import CallbackSupportMixin
+from .callbacks import CallbackSupport
 from .estimator import LinearEstimator
 from .selectors import hide_stump_weights
 from .stored import Derived, Stored
@@ -51,7 +51,7 @@ class _Shared:
         delattr(holder._held_or_new(), self._name)
 
 
-class Holder(CallbackSupportMixin, Stored):
+class Holder(CallbackSupport, Stored):
     #: The attribute that holds the fitted estimator.
     _held_name: ClassVar[str] = "best_estimator_"
     coef_ = _Shared()

@@ -192,8 +192,12 @@ def _roots(design: Design, groups: list[Indices]) -> tuple[Any, Any]:
     """Return block-diagonal R and its pseudo-inverse, where R' R is each group's covariance."""
     means, spreads = design.column_means(), np.sqrt(design.column_squares() / design.total_weight)
     pairs = (_whiten(design, ids, means[ids], spreads[ids]) for ids in groups)
-    roots, inverses = zip(*pairs, strict=True)
-    return sp.csr_array(sp.block_diag(roots)), sp.csr_array(sp.block_diag(inverses))
+    # One sparse array among the blocks makes the result one, in every version of SciPy.
+    roots, inverses = (
+        sp.block_diag([sp.coo_array(first), *rest], "csr")
+        for first, *rest in zip(*pairs, strict=True)
+    )
+    return roots, inverses
 
 
 def _whiten(design: Design, ids: Indices, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
