@@ -41,14 +41,14 @@ def test_results_replace_the_last_ones_and_leave_the_rest(tmp_path):
     rows = [
         Row("Everyday fits", "Lasso", "3 × 2", 0.002, "scikit-learn", 0.001),
         Row("Everyday fits", "Lasso", "4 × 2", 0.001, "scikit-learn", 0.008),
-        Row(races.DOWNLOADED, "svm", "far 5 × 2", 1.0, "none finished", 15.0, is_bound=True),
+        Row(races.DOWNLOADED, "svm", "far 5 × 2", 1.0, "glmnet", 15.0),
     ]
     machine = {"cores": 7, "processor": "X", "platform": "Y-1", "versions": {"skcd": "9"}}
     page.publish(rows, machine, tmp_path)
     summary, text = (each.read_text(encoding="utf-8") for each in (readme, manual))
     assert "| Everyday fits (2) | scikit-learn | 2.0× | 0.5× |" in summary
     assert races.DOWNLOADED not in summary
-    assert all(part in text for part in ("**0.5×**", "over 15×", "7 cores", ending))
+    assert all(part in text for part in ("**0.5×**", " 15×", "7 cores", ending))
     assert "LassoCV  " not in text
     assert (tmp_path / "doc" / "images" / "benchmarks.png").read_bytes().startswith(b"\x89PNG")
 

@@ -9,7 +9,6 @@ from ..report import environment
 from . import defaults, page, races
 
 ROOT = Path(__file__).parents[2]
-LIBSVM_FILES = ("a9a", "w8a")
 
 
 def _parser():
@@ -18,8 +17,8 @@ def _parser():
         "--downloads",
         type=Path,
         metavar="FOLDER",
-        help=f"also run on the data in this folder: {' and '.join(LIBSVM_FILES)} from the LIBSVM "
-        "collection, and the 20 newsgroups, which are fetched into it",
+        help="also run on the data in this folder: a9a from the LIBSVM collection, "
+        "and the 20 newsgroups, which are fetched into it",
     )
     parser.add_argument(
         "--only", metavar="WORD", help="print the problems whose name has it, and write nothing"
@@ -39,9 +38,8 @@ def _chosen(args):
 def main(arguments=None):
     parser = _parser()
     args = parser.parse_args(arguments)
-    for name in LIBSVM_FILES if args.downloads else ():
-        if not (args.downloads / name).is_file():
-            parser.error(f"{args.downloads} has no file {name}")
+    if args.downloads and not (args.downloads / "a9a").is_file():
+        parser.error(f"{args.downloads} has no file a9a")
     if not (chosen := _chosen(args)):
         parser.error(f"no problem's name has {args.only!r}")
     if missing := [name for name in ("glmnet", "matplotlib") if not (args.only or find_spec(name))]:
@@ -50,7 +48,7 @@ def main(arguments=None):
     try:
         for section, case in chosen:
             rows.append(case.run(section, args.downloads))
-            print("{:26}{:36}{:>8} ms  {:15}{:>8} ms  {}".format(*page.cells(rows[-1])), flush=True)
+            print("{:26}{:36}{:>8} ms  {:20}{:>8} ms  {}".format(*page.cells(rows[-1])), flush=True)
         if not args.only:
             page.publish(rows, environment(), ROOT)
     except ValueError as error:

@@ -97,7 +97,7 @@ SECTIONS = {
         Swap("LassoCV", dense(10_000, 200)),
         Swap("ElasticNetCV", dense(500, 500)),
         Swap("LogisticRegressionCV", *CANCER),
-        Swap("LogisticRegressionCV", sparse(8000, 15_000, 40)),
+        Swap("LogisticRegressionCV", sparse(12_000, 3000, 40)),
     ],
     "Large fits": [
         Swap("Lasso", dense(10_000, 1000)),

@@ -38,7 +38,7 @@ def replace_part(path, first_line, last_line, text):
 def _machine(machine):
     versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
     system = machine["platform"].partition("-")[0]
-    text = f"The machine has {machine['cores']} cores of an {machine['processor']} and runs"
+    text = f"The machine has {machine['cores']} cores ({machine['processor']}) and runs"
     return textwrap.fill(f"{text} {system}, with {versions}.", 100)
 
 
@@ -52,7 +52,7 @@ def _milliseconds(seconds):
 
 def cells(row):
     """A loss is in bold."""
-    ratio = "over " * row.is_bound + _times(row.ratio)
+    ratio = _times(row.ratio)
     times = _milliseconds(row.seconds), row.peer, _milliseconds(row.peer_seconds)
     return row.problem, row.data, *times, f"**{ratio}**" if row.ratio < 1 else ratio
 

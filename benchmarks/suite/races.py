@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..timing import Options, Race
 from .rows import Row, describe
-from .sources import bundled, dense, libsvm, newsgroups, sparse
+from .sources import a9a, bundled, dense, newsgroups, sparse
 
 ACCURACY, SVM_ACCURACY = 1e-6, 1e-4
 REPEATS, TIMEOUT, PATIENCE = 3, 15.0, 2.0
@@ -30,8 +30,6 @@ class Contest(NamedTuple):
         if finished := [peer for peer in peers if peer.status == "ok"]:
             best = min(finished, key=lambda peer: peer.seconds)
             return Row(*ours, best.contender.partition(",")[0], best.seconds)
-        if all(peer.status == "timed out" for peer in peers):
-            return Row(*ours, "none finished", TIMEOUT, is_bound=True)
         raise ValueError(f"{self.problem}: no peer reached the accuracy: {peers}")
 
 
@@ -65,9 +63,8 @@ SECTIONS = {
         Contest("boost", dense(500, 2000), ratio=0.05),
     ],
     DOWNLOADED: [
-        Contest("logistic-path", libsvm("a9a"), "a9a", 0.001),
-        Contest("svm", libsvm("a9a"), "a9a", 0.1),
-        Contest("group-logistic", libsvm("w8a"), "w8a", 0.03),
+        Contest("logistic-path", a9a, "a9a", 0.001),
+        Contest("svm", a9a, "a9a", 0.1),
         Contest("path", newsgroups, "newsgroups"),
         Contest("svm", newsgroups, "newsgroups", 1.0),
     ],

@@ -13,8 +13,6 @@ class Row(NamedTuple):
     seconds: float
     peer: str
     peer_seconds: float
-    #: Whether no peer finished, so that ``peer_seconds`` is only the time limit.
-    is_bound: bool = False
 
     @property
     def ratio(self):

@@ -28,9 +28,9 @@ def bundled(name, degree=1):
     return load
 
 
-def libsvm(name):
+def a9a(folder):
     """This and the next take the folder of downloads."""
-    return lambda folder: data.load(folder / name)
+    return data.load(folder / "a9a")
 
 
 def newsgroups(folder):
