@@ -111,3 +111,13 @@ def test_minimize():
     assert loss.value(scores, y) == pytest.approx(20 * mean_poisson_deviance(y, np.exp(scores)))
     with pytest.raises(ValueError, match="b >= 0"):
         skcd.minimize(X, y - 1, loss=loss)
+
+
+def test_wide_counts_over_many_magnitudes_take_about_the_passes_of_a_path():
+    passes = []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(100, 300))
+        y = rng.poisson(np.exp(X[:, :3] @ [5, 3, -2]))
+        passes.append(SparsePoissonRegressor().fit(X, y).n_iter_)
+    assert np.median(passes) < 230  # a path of thirteen strengths takes about 150

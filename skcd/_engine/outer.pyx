@@ -19,7 +19,8 @@ cdef Py_ssize_t LEAST_DEPTH = 2  # strengths to check at once, and the growth af
 cdef double RUN_OFF = 100  # times the worst that a descent should see
 cdef double ROOM_TO_GROW = 2  # for a working set
 # A start that suits a penalty this much stronger is led in by such steps, each solved so roughly.
-cdef double FAR_WEAKER = 1e-5, LEAD_RATIO = 0.1, LEAD_ACCURACY = 1e-3
+# After a longer step a single round frees more columns than there are rows, and then crawls.
+cdef double FAR_WEAKER = 1e-5, LEAD_RATIO = 0.5, LEAD_ACCURACY = 1e-3
 cdef double TIGHTENING = 0.1  # of the goal, after each round that met its estimate to no avail
 cdef double EXTRA_SHARE = 4, EXTRA_PASSES = 50  # of those that met `tol`: the most for a finer aim
 cdef double OTHER_HALF = 1e-14  # of the floor: what a last round under such an aim works towards
