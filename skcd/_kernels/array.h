@@ -1,16 +1,15 @@
-/* A growable array of plain values that needs no GIL, except to report a lack of memory. */
+/* A growable array of plain values that needs no GIL, except to find its heap once,
+ * and to report a lack of memory. */
 #ifndef SKCD_ARRAY_H
 #define SKCD_ARRAY_H
 
 #include <Python.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
-#ifdef __linux__
-#include <sys/mman.h>
-#endif
 
 static inline int skcd_out_of_memory(double bytes) {
     PyGILState_STATE state = PyGILState_Ensure();
@@ -20,27 +19,45 @@ static inline int skcd_out_of_memory(double bytes) {
     return -1;
 }
 
-/* Page faults cost more than a first pass over fresh memory, so large blocks ask for huge pages. */
-static inline void skcd_prefer_huge_pages(void *block, size_t bytes) {
-#ifdef MADV_HUGEPAGE
-    const uintptr_t page = 4096, first = ((uintptr_t)block + page - 1) / page * page;
-    if (bytes >= (4 << 20)) madvise((void *)first, bytes - page, MADV_HUGEPAGE);
-#endif
+/* The head of a piece of memory. It says how to return it, as any module may be the one to. */
+struct Block {
+    void (*release)(Block *);
+    size_t bytes;
+};
+typedef Block *(*TakeBlock)(size_t bytes);
+
+/* Blocks from this size on come from heap.h. malloc keeps smaller ones at hand. */
+enum { SKCD_CACHE_LINE = 64, SKCD_LARGE_BLOCK = 32 << 10 };
+
+static inline Block *skcd_take_plain_block(size_t bytes) {
+    Block *block = (Block *)malloc(bytes);
+    if (block) *block = {[](Block *own) { free(own); }, bytes};
+    return block;
+}
+
+/* All modules share one heap, which each looks up when it first needs it. */
+static inline Block *skcd_take_large_block(size_t bytes) {
+    static std::atomic<TakeBlock> take;
+    if (!take) {
+        PyGILState_STATE state = PyGILState_Ensure();
+        take = (TakeBlock)PyCapsule_Import("skcd._kernels.array.HEAP", 0);
+        if (!take) PyErr_Clear(), take = skcd_take_plain_block;
+        PyGILState_Release(state);
+    }
+    return take.load()(bytes);
 }
 
 template <class T> class Array {
-    enum { CACHE_LINE = 64 };
-    void *block = nullptr;
+    Block *block = nullptr;
     Py_ssize_t room = 0;
 
     int grow(Py_ssize_t count) {
-        const size_t bytes = (size_t)count * sizeof(T) + CACHE_LINE;
-        void *fresh = malloc(bytes);
+        const size_t line = SKCD_CACHE_LINE, bytes = (size_t)count * sizeof(T) + sizeof(Block) + line;
+        Block *fresh = (bytes < SKCD_LARGE_BLOCK ? skcd_take_plain_block : skcd_take_large_block)(bytes);
         if (!fresh) return skcd_out_of_memory((double)count * sizeof(T));
-        skcd_prefer_huge_pages(fresh, bytes);
-        T *aligned = (T *)(((uintptr_t)fresh + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE);
+        T *aligned = (T *)(((uintptr_t)(fresh + 1) + line - 1) / line * line);
         if (size) memcpy(aligned, data, size * sizeof(T));
-        free(block);
+        if (block) block->release(block);
         block = fresh, data = aligned, room = count;
         return 0;
     }
@@ -52,7 +69,9 @@ template <class T> class Array {
     Array() {}
     Array(Array &&other) noexcept { swap(other); }
     Array &operator=(Array &&other) noexcept { return swap(other), *this; }
-    ~Array() { free(block); }
+    ~Array() {
+        if (block) block->release(block);
+    }
 
     T &operator[](Py_ssize_t i) {
 #ifdef SKCD_CHECKED

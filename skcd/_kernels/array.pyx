@@ -1,9 +1,16 @@
 """The border between NumPy's arrays and the kernels' pointers. None and NULL both mean absent."""
 
 cimport numpy as cnp
+from cpython.pycapsule cimport PyCapsule_New
 from libc.string cimport memcpy
 
+
+cdef extern from "heap.h":
+    void* skcd_choose_heap()
+
 cnp.import_array()
+#: Where every module's arrays find their memory.
+HEAP = PyCapsule_New(<void*>skcd_choose_heap(), "skcd._kernels.array.HEAP", NULL)
 
 
 cdef void* _checked(object array, int kind, Py_ssize_t size) except? NULL:

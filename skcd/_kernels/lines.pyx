@@ -356,7 +356,8 @@ cdef int line_moments(
     """
     cdef int n_parts = parts_for(2 * reading_cost(lines), n_threads)
     cdef Py_ssize_t part, i, n_chunks = n_parts * CHUNKS_PER_PART
-    cdef Py_ssize_t n_sums = 2 + (vector != NULL or lines.index_size == 0)
+    # Side by side, a fourth keeps the three within one cache line.
+    cdef Py_ssize_t n_sums = 3 if lines.index_size == 0 else 2 if vector == NULL else 4
     cdef Py_ssize_t apart = 1 if lines.index_size else (lines.length + PACK - 1) // PACK * PACK
     cdef Py_ssize_t step = n_sums if lines.index_size else 1
     cdef Py_ssize_t size = n_sums * (lines.length + PADDING), stride = max(step, apart)

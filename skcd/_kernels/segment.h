@@ -41,7 +41,7 @@ typedef struct {
                       double *out);
     void (*axpy_lines)(const Segment *x, const int64_t *starts, Index count, const double *a,
                        double *v);
-    /* `axpy_moments` for each line k, with h[k] or 1, and any v[k]. */
+    /* `axpy_moments` for each line k, with h[k] or 1, and any v[k]. The stride is 4, or without v 2. */
     void (*moment_lines)(const Segment *x, const int64_t *starts, Index count, const double *h,
                          const double *v, double *sums);
 } SegmentOps;

@@ -30,30 +30,34 @@ template <class T, class I, bool FAR> struct Format {
     static void request(const Segment &x, const double *v, Index stride, Index k) {
         if (FAR && k < x.size) skcd_prefetch(v + stride * at(x, k));
     }
-    static void stream(const Segment &x, Index k) {
-        if (FAR || (k += STREAM_AHEAD) >= x.size) return;
-        if (value_bytes<T>) skcd_prefetch(x.values + k * value_bytes<T>);
-        skcd_prefetch(x.indices + k * (Index)sizeof(I));
+    static void request_first(const Segment &x, const double *v, Index stride) {
+        for (int k = 0; FAR && k < AHEAD; k++) request(x, v, stride, k);
     }
-    template <class Term> static double sum(const Segment &x, const double *v, int stride, Term term) {
+    static void stream_on(const Segment &x, Index k) {
+        if (value_bytes<T>) skcd_prefetch(x.values + (k + STREAM_AHEAD) * value_bytes<T>);
+        skcd_prefetch(x.indices + (k + STREAM_AHEAD) * (Index)sizeof(I));
+    }
+    static void stream(const Segment &x, Index k) {
+        if (k + STREAM_AHEAD < x.size) stream_on(x, k);
+    }
+    /* This and the next take entries k to `last`, and their prefetches run on to the end of x. */
+    template <class Term>
+    static double sum(const Segment &x, Index k, Index last, const double *v, int stride, Term term) {
         double lanes[LANES] = {0}, total = 0;
-        Index k = 0;
-        for (int first = 0; FAR && first < AHEAD; first++) request(x, v, stride, first);
-        for (; k + LANES <= x.size; k += LANES) {
+        for (; k + LANES <= last; k += LANES) {
             stream(x, k);
             SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) {
                 request(x, v, stride, k + lane + AHEAD);
                 lanes[lane] += term(k + lane);
             }
         }
-        for (; k < x.size; k++) total += term(k);
+        for (; k < last; k++) request(x, v, stride, k + AHEAD), total += term(k);
         return total + ((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]));
     }
     /* A line's positions are distinct, so several entries can be read before any is written. */
-    template <class Term> static void update(const Segment &x, double *__restrict v, Term term) {
-        Index k = 0;
-        for (int first = 0; FAR && first < AHEAD; first++) request(x, v, 1, first);
-        for (; k + LANES <= x.size; k += LANES) {
+    template <class Term>
+    static void update(const Segment &x, Index k, Index last, double *__restrict v, Term term) {
+        for (; k + LANES <= last; k += LANES) {
             Index places[LANES];
             double sums[LANES];
             stream(x, k);
@@ -64,24 +68,25 @@ template <class T, class I, bool FAR> struct Format {
             }
             SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) v[places[lane]] = sums[lane];
         }
-        for (; k < x.size; k++) v[at(x, k)] += term(k);
+        for (; k < last; k++) request(x, v, 1, k + AHEAD), v[at(x, k)] += term(k);
     }
 
     static double dot(const Segment *segment, const double *v) {
         const Segment x = *segment;
-        v += x.offset;
-        return sum(x, v, 1, [&](Index k) { return value(x, k) * v[at(x, k)]; });
+        request_first(x, v += x.offset, 1);
+        return sum(x, 0, x.size, v, 1, [&](Index k) { return value(x, k) * v[at(x, k)]; });
     }
     static void axpy(const Segment *segment, double a, const double *h, double *v) {
         const Segment x = *segment;
-        if (!h) return update(x, v + x.offset, [&](Index k) { return a * value(x, k); });
+        request_first(x, v += x.offset, 1);
+        if (!h) return update(x, 0, x.size, v, [&](Index k) { return a * value(x, k); });
         h += x.offset;
-        update(x, v + x.offset, [&](Index k) { return a * value(x, k) * h[at(x, k)]; });
+        update(x, 0, x.size, v, [&](Index k) { return a * value(x, k) * h[at(x, k)]; });
     }
     static double pair_dot(const Segment *segment, double mix, const double *pairs) {
         const Segment x = *segment;
-        pairs += 2 * x.offset;
-        return sum(x, pairs, 2, [&](Index k) {
+        request_first(x, pairs += 2 * x.offset, 2);
+        return sum(x, 0, x.size, pairs, 2, [&](Index k) {
             return value(x, k) * (pairs[2 * at(x, k)] + mix * pairs[2 * at(x, k) + 1]);
         });
     }
@@ -139,7 +144,14 @@ template <class T, class I, bool FAR> struct Format {
         }
         marks += x.offset;
         /* Always write, then advance on a hit: a branch would be mispredicted half the time. */
-        for (Index k = 0; k < x.size; k++) slots[found] = (int32_t)k, found += marks[at(x, k)];
+        const auto test = [&](Index k) { slots[found] = (int32_t)k, found += marks[at(x, k)]; };
+        Index first = 0;
+        /* Lines are taken in order, so the prefetches run on into the next. */
+        for (stream_on(x, 0); first + 2 * LANES <= x.size; first += 2 * LANES) {
+            stream_on(x, first + 2 * LANES);
+            SKCD_UNROLL for (int lane = 0; lane < 2 * LANES; lane++) test(first + lane);
+        }
+        for (; first < x.size; first++) test(first);
         for (Index k = 0; k < found; k++) {
             if (values) values[k] = value(x, slots[k]);
             slots[k] = places[at(x, slots[k])];
@@ -155,10 +167,7 @@ template <class T, class I, bool FAR> struct Format {
             if (a[k] != 0) axpy(x, a[k], nullptr, v + k * stride);
     }
 
-    static Segment part(const Segment &x, Index first, Index last) {
-        return {x.values + first * value_bytes<T>, x.indices + first * (Index)sizeof(I),
-                last - first, 0};
-    }
+    static Segment up_to(const Segment *all, Index size) { return {all->values, all->indices, size, 0}; }
 
     /* Calls `entry` with each line and each of its entries, or `whole` with a line's ends. The end
      * of a very short line would be mispredicted, so there the line is looked up instead. */
@@ -182,37 +191,35 @@ template <class T, class I, bool FAR> struct Format {
     /* A call for each short line would take longer than its entries. */
     static void dot_lines(const Segment *all, const int64_t *starts, Index count, const double *v,
                           double *__restrict out) {
-        const Segment x = *all;
+        const Segment x = up_to(all, starts[count]);
         const auto term = [&](Index k) { return value(x, k) * v[at(x, k)]; };
         const auto entry = [&](Index line, Index k) { out[line] += term(k); };
         each_line(starts, count, entry, [&](Index line, Index k, Index last) {
-            const Segment own = part(x, k, last);
             double total = 0;
-            if (own.size > SHORT_LINE) total = dot(&own, v);
-            else for (; k < last; k++) total += term(k);
+            if (last - k > SHORT_LINE) total = sum(x, k, last, v, 1, term);
+            else for (stream_on(x, k); k < last; k++) total += term(k);
             out[line] += total;
         });
     }
 
     static void axpy_lines(const Segment *all, const int64_t *starts, Index count, const double *a,
                            double *__restrict v) {
-        const Segment x = *all;
+        const Segment x = up_to(all, starts[count]);
         const auto entry = [&](Index line, Index k) { v[at(x, k)] += a[line] * value(x, k); };
         each_line(starts, count, entry, [&](Index line, Index k, Index last) {
-            const Segment own = part(x, k, last);
-            if (a[line] == 0) return;
-            if (own.size > SHORT_LINE) axpy(&own, a[line], nullptr, v);
-            else for (; k < last; k++) entry(line, k);
+            const double factor = a[line];
+            const auto term = [&](Index k) { return factor * value(x, k); };
+            if (factor == 0) return;
+            if (last - k > SHORT_LINE) update(x, k, last, v, term);
+            else for (stream_on(x, k); k < last; k++) v[at(x, k)] += term(k);
         });
     }
 
     static void moment_lines(const Segment *all, const int64_t *starts, Index count,
                              const double *h, const double *v, double *sums) {
-        /* Prefetches run on into the next line. */
-        const Segment x = part(*all, 0, starts[count]);
-        const Index stride = v ? 3 : 2;
+        const Segment x = up_to(all, starts[count]);
+        const Index stride = v ? 4 : 2;
         const auto add = [&](Index k, double weight, double slope) {
-            request(x, sums, stride, k + AHEAD);
             double *__restrict own = sums + stride * at(x, k);
             const double entry = value(x, k);
             own[0] += weight * entry, own[1] += weight * entry * entry;
@@ -221,7 +228,12 @@ template <class T, class I, bool FAR> struct Format {
         const auto entry = [&](Index line, Index k) { add(k, h ? h[line] : 1, v ? v[line] : 0); };
         each_line(starts, count, entry, [&](Index line, Index k, Index last) {
             const double weight = h ? h[line] : 1, slope = v ? v[line] : 0;
-            for (; k < last; k++) add(k, weight, slope);
+            /* With several sums to a position, even a vector of moderate length is FAR. */
+            for (const bool is_long = last - k > SHORT_LINE && last + AHEAD <= x.size; is_long && k < last; k++) {
+                skcd_prefetch(sums + stride * at(x, k + AHEAD));
+                add(k, weight, slope);
+            }
+            for (; k < last; k++) request(x, sums, stride, k + AHEAD), add(k, weight, slope);
         });
     }
 
