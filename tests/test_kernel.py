@@ -91,7 +91,9 @@ def test_iterates_are_the_published_ones(algorithm, layout, n_slabs, centred):
         setup = problem, LAYOUTS[layout](problem.X), algorithm is approx
         one_by_one = run_kernel(*setup, problem.sets[:, None], n_slabs, 1)
         assert_allclose(one_by_one, expected, rtol=0, atol=1e-11)
-        assert_array_equal(run_kernel(*setup, [problem.sets], n_slabs, 1)[0], one_by_one[-1])
+        at_once = run_kernel(*setup, [problem.sets], n_slabs, 1)[0]
+        # Serial visits to dense columns are made in tiles, which add in another order.
+        assert_allclose(at_once, one_by_one[-1], rtol=0, atol=1e-13 if tau == 1 else 0)
 
 
 @pytest.mark.parametrize("algorithm", [pcdm, approx])

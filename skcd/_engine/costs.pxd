@@ -10,6 +10,11 @@ cdef struct Team:
     int n_threads
 
 
+cdef struct Budget:
+    # Passes stop after this work, unless they are expected to end within so many more.
+    double work, passes
+
+
 cdef double pass_overhead(Py_ssize_t size) noexcept nogil
 cdef double check_cost(Matrix matrix, Py_ssize_t n_outputs) noexcept nogil
 cdef double newton_step_cost(double pass_cost, Py_ssize_t n_rows, Py_ssize_t size) noexcept nogil
@@ -23,12 +28,12 @@ cdef bint narrowing_pays(Matrix matrix, double n_empty) noexcept nogil
 cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil
 cdef Py_ssize_t n_joining(
     Py_ssize_t n_free, Py_ssize_t n_violating, Py_ssize_t n_rows, Py_ssize_t size,
-    Py_ssize_t n_blocks, bint takes_all,
+    Py_ssize_t n_blocks, bint takes_all, double uptake,
 ) noexcept nogil
 cdef Py_ssize_t room_in_gram(Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks) noexcept nogil
 cdef Py_ssize_t largest_set(Py_ssize_t n_blocks) noexcept nogil
 cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil
-cdef double column_budget(
+cdef Budget column_budget(
     double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse, double spent,
     double left,
 ) noexcept nogil

@@ -17,6 +17,7 @@ cdef double SOLVE_COST = 0.3  # for each entry of a factor, when it is read or r
 cdef double GRAM_VISIT = 0.1  # for each entry of a Gram matrix in a pass, where many blocks rest
 cdef double SHARED_GRAM_VISIT = 0.3  # the same for several outputs, whose states crowd the cache
 cdef double TYPICAL_PASSES = 8  # a subproblem rarely takes fewer
+cdef double GRACE = 1.5  # times a Gram matrix's price, as passes on that are not free either
 cdef double BOUND_PASSES = 400  # that a series of models with a mere bound on the Hessian may take
 cdef double LONG_WAY = 5  # the logarithm of a fall in the error that takes that many, or more
 cdef double LOG_ACCURACY = 10  # by which the error of a linear system has to fall
@@ -41,6 +42,7 @@ cdef double FIRST_SIZE = 54  # of a working set, which costs less than any check
 # A first working set costs about a pass if it has one of so many columns, or one for so many rows.
 cdef double COLUMNS_PER_MEMBER = 30, ROWS_PER_MEMBER = 8
 cdef double GROWTH = 1.5  # new blocks for each free one, at most
+cdef double EAGER_GROWTH = 4.5  # more, if all that joined were needed: then most violators will be
 cdef double LEAST_ROOM = 0.15  # of the free blocks: to grow by less would take too many rounds
 # Blocks that nearly violate come too, as the step to come may free them.
 cdef double PER_VIOLATOR = 1.3, PER_FREE_BLOCK = 0.1, EXTRA_BLOCKS = 6
@@ -121,11 +123,14 @@ cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil:
 
 cdef Py_ssize_t n_joining(
     Py_ssize_t n_free, Py_ssize_t n_violating, Py_ssize_t n_rows, Py_ssize_t size,
-    Py_ssize_t n_blocks, bint takes_all,
+    Py_ssize_t n_blocks, bint takes_all, double uptake,
 ) noexcept nogil:
-    """How many blocks should join the free ones in a working set."""
+    """How many blocks should join the free ones, if the share `uptake` of the last became free."""
     cdef double first = max(FIRST_SIZE, min(size / COLUMNS_PER_MEMBER, n_rows / ROWS_PER_MEMBER))
     cdef double room = max(first * n_blocks / size + EXTRA_BLOCKS, GROWTH * n_free)
+    # A solution rarely has more columns than rows, and the last of them come slowly.
+    cdef double spare = n_rows * n_blocks / (2.0 * size) - n_free if n_rows < size else n_blocks
+    room = max(room, min((GROWTH + EAGER_GROWTH * uptake**4) * n_free, spare))
     cdef double wanted = PER_VIOLATOR * n_violating + PER_FREE_BLOCK * n_free + EXTRA_BLOCKS
     # Leaving out less than half of the blocks saves less than the round that it may cost.
     return <Py_ssize_t>(wanted if takes_all or 2 * room > n_blocks else min(room, wanted))
@@ -149,14 +154,14 @@ cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil:
     return MAX_DEPTH if check > solve / 2 else 1
 
 
-cdef double column_budget(
+cdef Budget column_budget(
     double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse, double spent,
     double left,
 ) noexcept nogil:
     """The work on columns that should come before a Gram matrix, which serves `reuse` solves.
 
     What was `spent` on columns lately foretells what is to come, unless the factor that is `left`
-    for the error to fall is small.
+    for the error to fall is small. Passes that are about to finish may go on.
     """
     cdef double visit = GRAM_VISIT if size == n_keys else SHARED_GRAM_VISIT
     cdef double whole_pass = column_pass + pass_overhead(size)
@@ -164,7 +169,8 @@ cdef double column_budget(
     cdef double saving = max(column_pass - visit * size * n_keys, 0.0) / whole_pass
     cdef double price = min(gram / (saving + 1e-300), gram + 2 * factor_cost(size, size, 0))
     cdef double share = min(1.0, reuse * log(max(left, 1.0)) / LONG_WAY)
-    return price / reuse - share * (TYPICAL_PASSES * whole_pass + spent)
+    price /= reuse
+    return Budget(price - share * (TYPICAL_PASSES * whole_pass + spent), GRACE * price / whole_pass)
 
 
 cdef bint exact_model_pays(double gram, double column_pass) noexcept nogil:

@@ -19,6 +19,7 @@ cdef class WorkingSet:
     cdef Integers weak
     # Whether it is chosen at all, and whether it holds every block that would move now.
     cdef bint is_enabled, is_complete
+    cdef Py_ssize_t n_offered  # the blocks that joined it last
 
     cdef bint has_choice(self) noexcept nogil
     cdef int choose(self, Point* point) except -1 nogil

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 
 from .._kernels.lines cimport Lines, Segments
 from .._kernels.simd cimport vectorised
-from .._kernels.vectors cimport highest, sort_places
+from .._kernels.vectors cimport clip, highest, sort_places
 from .._matrix.design cimport column_of
 from .._matrix.matrix cimport count_up, ids_of
 from . cimport costs
@@ -54,17 +54,20 @@ cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
     self.scores.resize(n_blocks)
     cdef double* scores = self.scores.data
     self.whole.violations(point.coef.data, point.gradient.data, scores)
+    cdef double uptake = -self.free.size
     self.whole.free_blocks(point.coef.data, &self.free)
+    uptake = clip((uptake + self.free.size) / self.n_offered, 0, 1) if self.n_offered else 0
     for k in range(self.free.size):
         scores[self.free[k]] = -INFINITY
     vectorised(_rescale, n_blocks, self.problem.inverse_norms.data, scores, &n_violating)
     cdef Py_ssize_t count = costs.n_joining(
         self.free.size, n_violating, self.design.n_rows, self.design.size, n_blocks,
-        self.problem.takes_all_violators,
+        self.problem.takes_all_violators, uptake,
     )
     count = min(count, costs.room_in_gram(self.design.matrix, self.free.size, n_blocks))
     self.is_complete = n_violating <= count
     highest(n_blocks, scores, count, &self.joining)
+    self.n_offered = self.joining.size
     self.blocks.resize(self.free.size + self.joining.size)
     for k in range(self.blocks.size):
         if b == self.joining.size or (a < self.free.size and self.free[a] < self.joining[b]):

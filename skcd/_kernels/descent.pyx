@@ -18,8 +18,8 @@ from libc.math cimport exp
 from libc.stdint cimport int64_t, intptr_t
 from libc.string cimport memcpy, memset
 
-from .lines cimport request_place, skcd_prefetch
-from .residuals cimport LowRank, channel_of
+from .lines cimport Listing, add_listed, add_listed_dots, request_place, skcd_prefetch
+from .residuals cimport LowRank, channel_of, is_bundled
 from .steps cimport SCRATCH_PER_COORDINATE, Sweep, next_theta
 from .team cimport cut, meet, team_for, team_size
 from .tiles cimport can_tile, visit_in_tiles
@@ -44,10 +44,10 @@ cdef class Descent(Kernel):
         return 0
 
     cdef int run_serially(self, const int64_t* blocks, Py_ssize_t count) except -1 nogil:
-        """Visit blocks one by one, on a plain state."""
+        """Visit blocks one by one: under APPROX, single coordinates."""
         cdef int64_t[2] ends = [0, count]
         _make_room(self, Sets(blocks, &ends[0], 1), 1, 1)
-        if can_tile(self.residual, &self.sweep):
+        if self.lag == NULL and can_tile(self.residual, &self.sweep):
             return visit_in_tiles(self.residual, self.step, &self.sweep, self.sets)
         _work_alone(self)
         return 0
@@ -57,7 +57,9 @@ cdef class Descent(Kernel):
         cdef int team, n_threads = min(self.sweep.n_threads, self.residual.columns.n_slabs)
         for k in range(sets.count):
             largest = max(largest, sets.starts[k + 1] - sets.starts[k])
-        if largest == n_threads == 1 and self.lag == NULL and not self.residual.normalised:
+        if largest == n_threads == 1 and not self.residual.normalised and (
+            self.lag == NULL or self.sweep.widest == 1 and sets.starts[sets.count] - first == sets.count
+        ):
             return self.run_serially(sets.members + first, sets.starts[sets.count] - first)
         _make_room(self, sets, largest, n_threads)
         while self.next_set < sets.count:
@@ -155,22 +157,37 @@ cdef void _work_alone(Descent self) noexcept nogil:
             _record_step(self, first + i, own.steps[i], 0, &own)
         for slab in range(n_slabs):
             self.residual.move_block(first, size, slab, own.steps, 0)
+    self.theta, self.mix = own.theta, own.mix
 
 
 cdef inline void _visit_coordinate(
     Descent self, Py_ssize_t block, Py_ssize_t j, Workspace* own
 ) noexcept nogil:
     cdef Py_ssize_t slab, n_slabs = self.residual.columns.n_slabs
-    cdef double step, target = self.sweep.linear[j]
+    cdef double step, lagged = 0, scale = 1, target = self.sweep.linear[j]
+    if self.residual.paired:
+        own.mix = own.theta * own.theta
+        scale, lagged = own.theta / self.share_of_blocks, _lag_per_step(self, own)
+        own.theta = next_theta(own.mix)
     for slab in range(n_slabs):
-        target += self.residual.partial(j, slab, 0)
+        target += self.residual.partial(j, slab, own.mix)
     self.sweep.seen[j] = target = target + _intercept_gradient(self, j, own)
-    self.step.take(block, 1, own.point + j, 1, &target, own.scratch)
+    self.step.take(block, 1, own.point + j, scale, &target, own.scratch)
     step, own.point[j] = target - own.point[j], target
     if step != 0:
-        _record_step(self, j, step, 0, own)
+        _record_step(self, j, step, lagged, own)
         for slab in range(n_slabs):
-            self.residual.move(j, slab, step, 0)
+            self.residual.move(j, slab, step, lagged * step)
+
+
+cdef inline Listing _listing(Descent self, Py_ssize_t k, Py_ssize_t slab) noexcept nogil:
+    """A set's columns, where each block has one."""
+    cdef const int64_t* starts = self.sets.starts
+    return Listing(
+        self.residual.columns.segments + slab, self.residual.columns.n_slabs,
+        self.sets.members + starts[k], starts[k + 1] - starts[k],
+        starts[self.sets.count] - starts[k],
+    )
 
 
 cdef void _form_shares(Descent self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
@@ -178,6 +195,10 @@ cdef void _form_shares(Descent self, Py_ssize_t k, Py_ssize_t slab, Workspace* o
     cdef Py_ssize_t place, block, j, size
     if self.residual.normalised:
         self.residual.measure(slab, own.mix, share - HEADER)
+    if self.sweep.widest == 1 and is_bundled(self.residual):
+        memset(share, 0, (self.sets.starts[k + 1] - self.sets.starts[k]) * sizeof(double))
+        add_listed_dots(&self.residual.columns, _listing(self, k, slab), self.sweep.state, share)
+        return
     for place in range(self.sets.starts[k], self.sets.starts[k + 1]):
         _look_ahead(self, place, slab, own)
         block = self.sets.members[place]
@@ -309,6 +330,12 @@ cdef void _apply_steps(Descent self, Py_ssize_t k, Py_ssize_t slab, Workspace* o
     cdef double lagged = _lag_per_step(self, own)
     cdef const double* step = own.steps
     cdef Py_ssize_t place, block, j, size
+    if self.sweep.widest == 1 and is_bundled(self.residual):
+        add_listed(
+            &self.residual.columns, _listing(self, k, slab), step, self.residual.weights,
+            self.sweep.state,
+        )
+        return
     for place in range(self.sets.starts[k], self.sets.starts[k + 1]):
         block = self.sets.members[place]
         j, size = _first_of(self, block), _first_of(self, block + 1) - _first_of(self, block)

@@ -83,31 +83,38 @@ cdef int transpose(
         return _transpose_sparse(
             lines, chosen, count, bounds, n_slabs, memory, out, n_threads, counts.data
         )
-    cdef char* values = memory.take(count * lines.count * lines.value_size)
+    cdef Py_ssize_t height = (lines.count + BAND - 1) // BAND * BAND  # so that columns are aligned
+    cdef char* values = memory.take(count * height * lines.value_size)
     cdef Py_ssize_t part, first, last
     cdef int n_parts = parts_for(COPY_COST * count * lines.count, n_threads)
     for part in prange(n_parts, num_threads=team_for(n_parts)):
-        first, last = cut(lines.count, part, n_parts), cut(lines.count, part + 1, n_parts)
+        first = BAND * cut(height // BAND, part, n_parts)
+        last = min(BAND * cut(height // BAND, part + 1, n_parts), lines.count)
         if lines.value_size == 4:
-            _copy_dense(lines, chosen, count, first, last, <float*>values)
+            _copy_dense(lines, chosen, count, first, last, <float*>values, height)
         else:
-            _copy_dense(lines, chosen, count, first, last, <double*>values)
-    cdef Lines copy = stored_lines(count, lines.count, values, lines.value_size, NULL, 0, NULL)
+            _copy_dense(lines, chosen, count, first, last, <double*>values, height)
+    cdef Lines copy = stored_lines(count, height, values, lines.value_size, NULL, 0, NULL)
     split(&copy, NULL, count, bounds, n_slabs, out)
+    for part in range(count):
+        out[(part + 1) * n_slabs - 1].size -= height - lines.count
     return 0
 
 
 cdef void _copy_dense(
     const Lines* rows, const int64_t* chosen, Py_ssize_t count, Py_ssize_t first, Py_ssize_t last,
-    real* out,
+    real* out, Py_ssize_t height,
 ) noexcept nogil:
-    cdef Py_ssize_t k, row, stride = rows.length, height = rows.count
+    cdef Py_ssize_t k, row, stride = rows.length
+    cdef Py_ssize_t ahead = BAND * stride * sizeof(real)
     cdef const real* source
     while first < last:
         for k in range(count):
             source = <const real*><intptr_t>rows.values + chosen[k]
             for row in range(first, min(first + BAND, last)):
+                skcd_prefetch(<intptr_t>(source + row * stride) + ahead)
                 out[k * height + row] = source[row * stride]
+            skcd_prefetch(<intptr_t>(out + k * height + first) + 2 * BAND * sizeof(real))
         first += BAND
 
 

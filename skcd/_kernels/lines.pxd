@@ -7,6 +7,12 @@ cdef extern from "segment.h" nogil:
     ctypedef struct Segment:
         int64_t values, indices, size, offset
 
+    ctypedef struct Listing:
+        const Segment* table
+        Py_ssize_t step
+        const int64_t* chosen
+        Py_ssize_t count, n_known
+
     ctypedef struct SegmentOps:
         double (*dot)(const Segment*, const double*) noexcept nogil
         void (*axpy)(const Segment*, double, const double*, double*) noexcept nogil
@@ -73,6 +79,7 @@ cdef Lines listed_lines(
 cdef Py_ssize_t first_line(const Lines* lines, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil
 cpdef int parts_for(double cost, int n_threads) noexcept nogil
 cdef double entry_cost(const Lines* lines) noexcept nogil
+cdef double dense_reading_cost(double count, double length, double n_copies) noexcept nogil
 cdef double reading_cost(const Lines* lines) noexcept nogil
 cdef void add_dots(
     const Lines* lines, Window window, const double* vectors, Py_ssize_t width, double* out
@@ -80,6 +87,12 @@ cdef void add_dots(
 cdef void add_lines(
     const Lines* lines, Window window, Py_ssize_t slab, const double* factors, Py_ssize_t width,
     const double* weights, double* out,
+) noexcept nogil
+cdef void add_listed_dots(
+    const Lines* lines, Listing listing, const double* vector, double* out
+) noexcept nogil
+cdef void add_listed(
+    const Lines* lines, Listing listing, const double* factors, const double* weights, double* out
 ) noexcept nogil
 cdef int dots(
     const Lines* lines, const double* vectors, Py_ssize_t width, double* out, int n_threads
@@ -166,9 +179,19 @@ cdef inline void request_place(const Lines* lines, Py_ssize_t line, Py_ssize_t s
         skcd_prefetch(<intptr_t>(lines.starts + line))
 
 
+cdef inline Listing run_of(
+    const Lines* lines, Py_ssize_t first, Py_ssize_t count, Py_ssize_t slab
+) noexcept nogil:
+    """Of lines that are listed."""
+    return Listing(lines.segments + first * lines.n_slabs + slab, lines.n_slabs, NULL, count, count)
+
+
 cdef inline void request(const Lines* lines, Py_ssize_t line, Py_ssize_t slab) noexcept nogil:
-    """Start loading a segment; the processor streams the rest of a long one by itself."""
-    cdef Segment segment = segment_of(lines, line, slab)
+    request_segment(lines, segment_of(lines, line, slab))
+
+
+cdef inline void request_segment(const Lines* lines, Segment segment) noexcept nogil:
+    """Start loading it; the processor streams the rest of a long one by itself."""
     cdef Py_ssize_t size = min(segment.size, REQUESTED)
     _request_bytes(segment.values, size * lines.value_size)
     _request_bytes(segment.indices, size * lines.index_size)

@@ -18,6 +18,7 @@ cdef extern from "panel_ops.h" nogil:
     void skcd_panel(
         bint, int, Py_ssize_t, Py_ssize_t, const void*, Py_ssize_t, const double*, double*
     )
+    void skcd_bundles(int, bint, const Listing*, const double*, double*, double*)
     void skcd_wide(int, int, bint, const Segment*, Py_ssize_t, double*, double*)
     void skcd_wide_band(int, bint, const Segment*, Py_ssize_t, Py_ssize_t, double*, double*)
 
@@ -78,12 +79,18 @@ cpdef int parts_for(double cost, int n_threads) noexcept nogil:
     return <int>max(1.0, min(<double>n_threads, cost / PART_COST))
 
 
-cdef double entry_cost(const Lines* lines) noexcept nogil:
-    if lines.index_size:
-        return 1
-    if lines.n_entries * 8 < CACHED_BYTES:
+cdef inline double _dense_entry_cost(double n_entries, double n_copies) noexcept nogil:
+    if n_entries * 8 < CACHED_BYTES:
         return CACHED_DENSE_COST
-    return CACHED_DENSE_COST + (DENSE_COST - CACHED_DENSE_COST) / lines.n_copies
+    return CACHED_DENSE_COST + (DENSE_COST - CACHED_DENSE_COST) / n_copies
+
+
+cdef double entry_cost(const Lines* lines) noexcept nogil:
+    return 1 if lines.index_size else _dense_entry_cost(lines.n_entries, lines.n_copies)
+
+
+cdef double dense_reading_cost(double count, double length, double n_copies) noexcept nogil:
+    return count * (_dense_entry_cost(count * length, n_copies) * length + LINE_COST)
 
 
 cdef double reading_cost(const Lines* lines) noexcept nogil:
@@ -163,13 +170,43 @@ cdef void add_dots(
 cdef void _add_slab_dots(
     const Lines* lines, Window window, Py_ssize_t slab, const double* vector, double* out
 ) noexcept nogil:
-    cdef Py_ssize_t line
-    cdef Segment segment
-    for line in range(window.first, window.last):
-        if lines.segments != NULL and lines.index_size and line + LOOKAHEAD < window.last:
-            request(lines, line + LOOKAHEAD, slab)
-        segment = segment_of(lines, line, slab)
-        out[line - window.first] += lines.ops.dot(&segment, vector)
+    if lines.segments == NULL:
+        add_dots(lines, window, vector, 1, out)
+    else:
+        add_listed_dots(
+            lines, run_of(lines, window.first, window.last - window.first, slab), vector, out
+        )
+
+
+cdef inline const Segment* _listed(Listing listing, Py_ssize_t k) noexcept nogil:
+    return listing.table + listing.step * (listing.chosen[k] if listing.chosen != NULL else k)
+
+
+cdef void add_listed_dots(
+    const Lines* lines, Listing listing, const double* vector, double* out
+) noexcept nogil:
+    cdef Py_ssize_t k
+    if lines.index_size == 0:
+        skcd_bundles(lines.value_size, False, &listing, NULL, <double*>vector, out)
+        return
+    for k in range(listing.count):
+        if k + LOOKAHEAD < listing.n_known:
+            request_segment(lines, _listed(listing, k + LOOKAHEAD)[0])
+        out[k] += lines.ops.dot(_listed(listing, k), vector)
+
+
+cdef void add_listed(
+    const Lines* lines, Listing listing, const double* factors, const double* weights, double* out
+) noexcept nogil:
+    cdef Py_ssize_t k
+    if lines.index_size == 0:
+        skcd_bundles(lines.value_size, True, &listing, weights, out, <double*>factors)
+        return
+    for k in range(listing.count):
+        if k + LOOKAHEAD < listing.count and factors[k + LOOKAHEAD] != 0:
+            request_segment(lines, _listed(listing, k + LOOKAHEAD)[0])
+        if factors[k] != 0:
+            lines.ops.axpy(_listed(listing, k), factors[k], weights, out)
 
 
 cdef void add_lines(
@@ -199,9 +236,10 @@ cdef void add_lines(
     if width > 1:
         _multiply_wide(lines, window, slab, True, width, out, <double*>factors)
         return
+    if lines.segments != NULL:
+        add_listed(lines, run_of(lines, window.first, count, slab), factors, weights, out)
+        return
     for line in range(count):
-        if lines.segments != NULL and line + LOOKAHEAD < count and factors[line + LOOKAHEAD] != 0:
-            request(lines, window.first + line + LOOKAHEAD, slab)
         if factors[line] != 0:
             segment = segment_of(lines, window.first + line, slab)
             lines.ops.axpy(&segment, factors[line], weights, out)

@@ -60,6 +60,74 @@ SKCD_KERNEL(void, skcd_panel,
              const double *v, double *out),
             (sums, value_size, count, n, lines, stride, v, out))
 
+/* Dense segments are taken four at a time, which shares the traffic of the vector and keeps several
+ * streams in flight. Those of the next four are requested meanwhile. */
+enum { BUNDLE = 4 };
+
+template <int W, class T>
+SKCD_INLINE void bundle_dots(Index n, const T *const *x, const T *const *next, const double *v, double *out) {
+    SKCD_PACK(W) sums[BUNDLE];
+    const SKCD_PACK(W) end = load<W>(v + n - W) * last_lanes<W>(n % W);
+    SKCD_UNROLL for (int g = 0; g < BUNDLE; g++) sums[g] = end * load<W>(x[g] + n - W);
+    for (Index k = 0; k + W <= n; k += W) {
+        const SKCD_PACK(W) part = load<W>(v + k);
+        SKCD_UNROLL for (int g = 0; g < BUNDLE; g++) {
+            skcd_prefetch(next[g] + k);
+            sums[g] += part * load<W>(x[g] + k);
+        }
+    }
+    SKCD_UNROLL for (int g = 0; g < BUNDLE; g++) out[g] = add_lanes<W>(sums[g]);
+}
+
+template <int W, class T>
+SKCD_INLINE void bundle_sum(Index n, const T *const *x, const double *a, const double *h, double *v) {
+    const auto moved = [&](Index k) SKCD_LAMBDA {
+        SKCD_PACK(W) sum = {};
+        SKCD_UNROLL for (int g = 0; g < BUNDLE; g++) sum += a[g] * load<W>(x[g] + k);
+        return load<W>(v + k) + (h ? sum * load<W>(h + k) : sum);
+    };
+    const SKCD_PACK(W) end = moved(n - W);
+    for (Index k = 0; k + W < n; k += W) store(v + k, moved(k));
+    store(v + n - W, end);
+}
+
+/* Either own[k] += segment k . v, or v += h * the sum of own[k] * segment k. */
+template <int W, class T>
+SKCD_INLINE void bundles(bool adds, const Listing list, const double *h, double *v, double *own) {
+    const auto segment = [&](Index k) { return list.table[list.step * (list.chosen ? list.chosen[k] : k)]; };
+    for (Index k = 0; k < list.count;) {
+        const T *x[BUNDLE], *next[BUNDLE];
+        double numbers[BUNDLE] = {};
+        Index found = 0;
+        Segment first = segment(k);
+        for (; k < list.count && found < BUNDLE; k++) {
+            if (adds && own[k] == 0) continue;
+            const Segment each = segment(k);
+            if (!found) first = each;
+            else if (each.offset != first.offset || each.size != first.size || each.size < W) break;
+            x[found] = (const T *)(intptr_t)each.values, numbers[found++] = own[k];
+        }
+        if (found == 1 && adds) dense_axpy<W, T>(first, numbers[0], h, v);
+        if (found == 1 && !adds) own[k - 1] += run_dot<W>(first.size, x[0], v + first.offset);
+        if (found < 2) continue;
+        for (Index g = found; g < BUNDLE; g++) x[g] = x[0];
+        if (adds) {
+            bundle_sum<W>(first.size, x, numbers, h ? h + first.offset : h, v + first.offset);
+            continue;
+        }
+        for (Index g = 0; g < BUNDLE; g++)
+            next[g] = k + g < list.n_known ? (const T *)(intptr_t)segment(k + g).values : x[0];
+        bundle_dots<W>(first.size, x, next, v + first.offset, numbers);
+        for (Index g = 0; g < found; g++) own[k - found + g] += numbers[g];
+    }
+}
+template <int W, class... A> SKCD_INLINE void skcd_bundles_of(int value_size, A... a) {
+    value_size == 4 ? bundles<W, float>(a...) : bundles<W, double>(a...);
+}
+SKCD_KERNEL(void, skcd_bundles,
+            (int value_size, bool adds, const Listing *list, const double *h, double *v, double *own),
+            (value_size, adds, *list, h, v, own))
+
 /* With `width` vectors side by side in `table`, a multiple of 8: either own += x . table, or
  * table += x own'. */
 template <int W, class T, class I>

@@ -27,7 +27,9 @@ cdef class Residual:
     cdef bint paired, normalised
     # Whether `partial` and `move` are plain products, which copies of a column can share.
     cdef bint shares_reading, shares_writing
-    # Whether the outputs have the same weights, and each an intercept of its own or none.
+    # If the columns are those of a Gram matrix, where in the state each one's diagonal is.
+    cdef const int64_t* rows
+    # Whether each column's copies act on all outputs, which have the same weights.
     cdef bint is_shared
 
     cdef double partial(self, Py_ssize_t column, Py_ssize_t slab, double mix) noexcept nogil
@@ -50,8 +52,15 @@ cdef inline double state_at(Residual residual, Py_ssize_t i, double mix) noexcep
     return residual.state[i]
 
 
+cdef inline bint is_bundled(Residual residual) noexcept nogil:
+    """Whether several dense columns of one output can be taken at once, as plain products."""
+    return residual.shares_reading and not residual.paired and (
+        residual.columns.index_size == 0 and residual.columns.n_copies == 1
+    )
+
+
 cdef class GramResidual(Residual):
-    cdef const int64_t* rows
+    pass
 
 
 cdef class SoftmaxResidual(Residual):

@@ -6,7 +6,9 @@ state holds. A `paired` state interleaves two of them, for the two sequences of 
 
 from libc.stdint cimport intptr_t
 
-from .lines cimport Segment, position_at, request, segment_of, value_at
+from .lines cimport (
+    Segment, add_listed, add_listed_dots, position_at, request, run_of, segment_of, value_at,
+)
 from .vectors cimport dot3
 
 
@@ -34,6 +36,9 @@ cdef class Residual:
     ) noexcept nogil:
         cdef Py_ssize_t i = 0, count = self.columns.n_copies
         cdef Segment segment
+        if is_bundled(self):
+            add_listed_dots(&self.columns, run_of(&self.columns, first, size, slab), self.state, out)
+            return
         while self.shares_reading and not self.paired and 1 < count <= size - i:
             segment = segment_of(&self.columns, first + i, slab)
             self.columns.ops.dot_each(&segment, self.state, _apart(self), count, out + i)
@@ -47,6 +52,12 @@ cdef class Residual:
         """The lagged steps are `lag` times these."""
         cdef Py_ssize_t i = 0, count = self.columns.n_copies
         cdef Segment segment
+        if is_bundled(self) or (self.rows != NULL and count == 1 and not self.paired):
+            add_listed(
+                &self.columns, run_of(&self.columns, first, size, slab), steps, self.weights,
+                self.state,
+            )
+            return
         while self.shares_writing and not self.paired and 1 < count <= size - i:
             segment = segment_of(&self.columns, first + i, slab)
             self.columns.ops.axpy_each(&segment, steps + i, _apart(self), count, self.state)
@@ -72,7 +83,7 @@ cdef inline Py_ssize_t _apart(Residual self) noexcept nogil:
 cdef class GramResidual(Residual):
     """For the quadratic d' G d / 2, where `columns` are those of G. The state is G d.
 
-    The columns may have more rows than are in use; `rows` says where each one's diagonal is.
+    The columns may have more rows than are in use.
     """
 
     cdef double partial(self, Py_ssize_t column, Py_ssize_t slab, double mix) noexcept nogil:

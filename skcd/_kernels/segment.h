@@ -11,6 +11,15 @@ typedef struct {
     int64_t values, indices, size, offset;
 } Segment;
 
+/* Some segments of a table: table[step * chosen[k]], or without a choice table[step * k]. The first
+ * `count` are to be used, and the rest of those that are known will be soon. */
+typedef struct {
+    const Segment *table;
+    Index step;
+    const int64_t *chosen;
+    Index count, n_known;
+} Listing;
+
 /* `x` stands for the segment. A `pairs` array interleaves two vectors. */
 typedef struct {
     /* x . v */

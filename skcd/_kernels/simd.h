@@ -15,6 +15,7 @@ typedef ptrdiff_t Index;
 
 #if defined(__GNUC__)
 #define SKCD_INLINE static inline __attribute__((always_inline))
+#define SKCD_LAMBDA __attribute__((always_inline))
 #define SKCD_UNROLL _Pragma("GCC unroll 8")
 /* Without the empty statement, GCC deletes a loop or a function that does nothing but prefetch. */
 #define skcd_prefetch(address)                                 \
@@ -49,6 +50,7 @@ template <> inline __attribute__((always_inline)) double add_lanes<2>(Register<d
 #define SKCD_PLAIN_WIDTH 2
 #else
 #define SKCD_INLINE static inline
+#define SKCD_LAMBDA
 #define SKCD_UNROLL
 #define skcd_prefetch(address) ((void)0)
 #define SKCD_PACK(W) double

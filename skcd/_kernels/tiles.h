@@ -2,11 +2,6 @@
 #include "simd.h"
 
 #define SKCD_EACH(k, count) SKCD_UNROLL for (int k = 0; k < count; k++)
-#if defined(__GNUC__)
-#define SKCD_LAMBDA __attribute__((always_inline))
-#else
-#define SKCD_LAMBDA
-#endif
 
 enum { SKCD_TILE = 4 };
 

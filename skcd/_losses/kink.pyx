@@ -10,6 +10,7 @@ from libc.stdint cimport int8_t
 
 from .._kernels.array cimport Doubles
 from .._kernels.sample_loss cimport CHUNK, SampleLoss, Terms
+from .._kernels.simd cimport vectorised
 from .._kernels.vectors cimport clip, dot, total, total_size, weighted_quantile
 from .data_fit cimport SeparableFit
 from .non_smooth cimport NonSmoothFit, weight_of
@@ -44,6 +45,44 @@ cdef inline double _beyond(Kink kink, double residual) noexcept nogil:
     return residual - clip(residual, -kink.width, kink.width)
 
 
+cdef inline void _rounded_terms(
+    Kink kink, double smoothing, Py_ssize_t count, const double* predictions,
+    const double* targets, Terms* out,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double residual, excess, free, slope, sign, bend = 1 / smoothing
+    for i in range(count):
+        residual, sign = predictions[i] - targets[i], _sign(kink, targets[i])
+        excess = _beyond(kink, residual)
+        free = excess * bend
+        slope = sign * clip(sign * free, kink.lower, kink.upper)
+        out.values[i], out.slopes[i] = slope * (excess - smoothing * slope / 2), slope
+        out.bends[i] = bend if (slope == free) & (fabs(residual) >= kink.width) else 0.0
+
+
+cdef inline void _exact_terms(
+    Kink kink, Py_ssize_t count, const double* predictions, const double* targets, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double excess
+    for i in range(count):
+        excess = _beyond(kink, predictions[i] - targets[i]) * _sign(kink, targets[i])
+        out[i] = max(kink.lower * excess, kink.upper * excess)
+
+
+cdef inline void _sides(
+    Kink kink, Py_ssize_t count, const double* predictions, const double* targets, int8_t* pieces,
+    double* firmness,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double excess, piece, mirror = kink.mirrored
+    for i in range(count):
+        excess = predictions[i] - targets[i]
+        piece = 2.0 if excess > 0 else 1.0
+        piece = 0.0 if (mirror * excess * targets[i] > 0) | (fabs(excess) < kink.width) else piece
+        pieces[i], firmness[i] = <int8_t><int>piece, fabs(fabs(excess) - kink.width)
+
+
 @cython.final
 cdef class RoundedKink(SampleLoss):
     """The maximum of v (prediction - target) - width |v| - smoothing v² / 2 over its slopes v."""
@@ -54,17 +93,7 @@ cdef class RoundedKink(SampleLoss):
     cdef void terms(
         self, Py_ssize_t count, const double* predictions, const double* targets, Terms* out
     ) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef Kink kink = self.kink
-        cdef double excess, free, slope, sign, smoothing = self.smoothing, bend = 1 / smoothing
-        cdef bint is_bent
-        for i in range(count):
-            excess, sign = _beyond(kink, predictions[i] - targets[i]), _sign(kink, targets[i])
-            free = excess * bend
-            slope = sign * clip(sign * free, kink.lower, kink.upper)
-            out.values[i], out.slopes[i] = slope * (excess - smoothing * slope / 2), slope
-            is_bent = (slope == free) & (fabs(predictions[i] - targets[i]) >= kink.width)
-            out.bends[i] = bend if is_bent else 0.0
+        vectorised(_rounded_terms, self.kink, self.smoothing, count, predictions, targets, out)
 
     cdef void conjugates(
         self, Py_ssize_t count, const double* slopes, const double* targets, Terms* out
@@ -126,17 +155,15 @@ cdef class KinkFit(NonSmoothFit):
         return total(n, self.weights) if self.weights != NULL else n
 
     cdef double exact(self, const double* predictions) noexcept nogil:
-        cdef Py_ssize_t i, count, first = 0
+        cdef Py_ssize_t count, first = 0
         cdef double[CHUNK] values
-        cdef double excess, result = 0
-        cdef Kink kink = self.kink
-        cdef const double* targets = self.targets
+        cdef double result = 0
         while first < self.size:
             count = min(CHUNK, self.size - first)
-            for i in range(count):
-                excess = _beyond(kink, predictions[first + i] - targets[first + i])
-                excess *= _sign(kink, targets[first + i])
-                values[i] = max(kink.lower * excess, kink.upper * excess)
+            vectorised(
+                _exact_terms, self.kink, count, predictions + first, self.targets + first,
+                &values[0],
+            )
             result += (
                 dot(count, values, self.weights + first) if self.weights else total(count, values)
             )
@@ -184,14 +211,7 @@ cdef class KinkFit(NonSmoothFit):
     cdef void sides(
         self, const double* predictions, double level, int8_t* pieces, double* firmness
     ) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double excess, width = self.kink.width
-        cdef bint is_flat, mirrored = self.kink.mirrored
-        cdef const double* targets = self.targets
-        for i in range(self.size):
-            excess = predictions[i] - targets[i]
-            is_flat = (mirrored & (excess * targets[i] > 0)) | (fabs(excess) < width)
-            pieces[i], firmness[i] = (1 + (excess > 0)) * (1 - is_flat), fabs(fabs(excess) - width)
+        vectorised(_sides, self.kink, self.size, predictions, self.targets, pieces, firmness)
 
     cdef double best_shift(self, const double* predictions) except? -1 nogil:
         """A weighted quantile of the corners. Of many, only those near a sample's are held."""

@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from .._kernels.array cimport Arena, Doubles, Integers, address_of, doubles_of, integers_of
-from .._kernels.dense cimport stride_for
+from .._kernels.dense cimport PACK, stride_for
 from .._kernels.gather cimport split, transpose
 from .._kernels.gram cimport GramSource, GramTask, dense_gram_cost, sparse_gram_cost, write_gram
 from .._kernels.lines cimport (
@@ -30,6 +30,7 @@ cdef enum:
     # Sparse columns of this length are read twice as fast as rows, which a long run repays.
     LONG_COLUMN = 15
     LONG_RUN = 6  # passes
+    MOST_COPIED = 2  # one in so many dense columns, for the sake of their Gram matrix
     WIDEST_BORDER = 64  # vectors that join a tile of a dense matrix
 
 cdef double COPY_COST = 4  # of a sparse entry, in scans of one
@@ -121,6 +122,8 @@ cdef class LocalMatrix(Matrix):
                 self.slab_bounds[slab] = first_line(&self.lines, slab, n_slabs)
             elif sample.size and 0 < slab < n_slabs:
                 self.slab_bounds[slab] = sample[cut(sample.size, slab, n_slabs)]
+            if not self.is_sparse and slab < n_slabs and self.n_rows > DENSE_SLAB_ROWS * n_slabs:
+                self.slab_bounds[slab] -= self.slab_bounds[slab] % PACK  # keeps columns aligned
         return 0
 
     cdef int multiply(self, const double* coefs, Py_ssize_t width, double* out) except -1 nogil:
@@ -244,7 +247,9 @@ cdef class LocalMatrix(Matrix):
             cost = _cost_by_rows(self, &lines, ids.count, n_rows, task.known)
             if panel_gram_cost(&lines, task.known) < cost:
                 return write_gram_by_panels(&lines, task)
-        if not (self.by_rows and (self.is_sparse or self.serves_in_place(ids))):
+        # A copy of many dense columns would take as long as all the passes that it can shorten.
+        cdef bint is_wide = MOST_COPIED * ids.count > self.n_columns and not self.holds(ids)
+        if not (self.by_rows and (self.is_sparse or is_wide)):
             self.columns(ids, &table, &source.lines)
             source.chosen = NULL
         return write_gram(source, task)

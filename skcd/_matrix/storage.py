@@ -82,9 +82,9 @@ def append_constant(X: MatrixLike, value: float) -> MatrixLike:
     column = np.full(
         (X.shape[0], 1), value, X.dtype if float(X.dtype.type(value)) == value else float
     )
-    return canonical(
-        sp.hstack([X, column], format="csr") if sp.issparse(X) else np.hstack([X, column]), 1
-    )
+    if sp.issparse(X):  # SciPy joins matrices of one format without converting them
+        return canonical(sp.hstack([X.tocsr(), sp.csr_array(column)], format="csr"), 1)
+    return canonical(np.hstack([X, column]), 1)
 
 
 def centre_targets(targets: Floats, weights: Weights) -> tuple[Floats, Floats]:

@@ -4,7 +4,9 @@ cimport cython
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp
 
-from .._kernels.lines cimport combine, dots, line_moments, listed_lines, reading_cost
+from .._kernels.lines cimport (
+    combine, dense_reading_cost, dots, line_moments, listed_lines, reading_cost,
+)
 from .._kernels.vectors cimport axpy, pick, put
 from .design cimport column_of, output_of
 from .matrix cimport ids_of, take_lines
@@ -62,13 +64,14 @@ cdef class Submatrix:
             self.table.data, self.size, n_slabs, self.design.n_rows, self.lines.value_size,
             self.lines.index_size,
         )
-        if self.size == self.used.size * self.design.n_outputs:
-            self.lines.n_copies = self.design.n_outputs
+        self.lines.n_copies = _count_copies(self)
         return 0
 
     cdef double pass_cost(self) except -1 nogil:
         if self.in_place:
             return self.design.matrix.pass_cost * self.design.n_outputs
+        if not (self.is_gathered or self.design.matrix.is_sparse):  # a Gram matrix may need no copy
+            return dense_reading_cost(self.size, self.design.n_samples, _count_copies(self))
         self.gather()
         return reading_cost(&self.lines)
 
@@ -132,3 +135,7 @@ cdef class Submatrix:
                     column = self.used[self.places[places.first[k]]]
                     sums[k], squares[k] = self.whole[column], self.whole[n_columns + column]
         return 0
+
+
+cdef inline Py_ssize_t _count_copies(Submatrix self) noexcept nogil:
+    return self.design.n_outputs if self.size == self.used.size * self.design.n_outputs else 1

@@ -13,8 +13,9 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, intptr_t, uint16_t
+from libc.string cimport memset
 
-from .._kernels.array cimport Array, Integers, address_of
+from .._kernels.array cimport Array, Integers, address_of, new_integers
 from .._kernels.lines cimport (
     Lines, Segment, first_line, position_at, segment_of, skcd_prefetch, value_at,
 )
@@ -33,6 +34,7 @@ cdef enum:
     CACHED_COLUMNS = 50_000  # whose coefficients stay in a core's own cache, in any order
     RARE = 12  # rows, of which fewer leave a column out of the cache between its uses
     N_BANDS = 60_000  # of rows, by which rare columns are sorted in 16 bits
+    MOST_COUNTED = 255  # rows, with more of which a column is always in the cache
     SHORT_ROW = 16  # entries, whose table would outweigh them
     SHARED_ROW = 100  # entries, below which threads lose more by meeting than they gain
     STREAMED_ROW = 60  # entries, below which passes over tall X beat two threads on a copy
@@ -41,7 +43,7 @@ cdef enum:
 
 
 cdef struct Use:
-    # How many rows use a column, up to 255, and the band of the last.
+    # How many rows use a column, up to MOST_COUNTED, and the band of the last.
     uint16_t count, band
 
 
@@ -51,7 +53,7 @@ cdef struct Labels:
     const int32_t* of_columns
     const int32_t* of_rows
     int slab_bits
-    Py_ssize_t n_slabs
+    Py_ssize_t n_slabs, slab_length
 
 
 #: A matrix A with A' A = X X', and unless that `is_rounded` to single precision or is X' itself,
@@ -74,59 +76,88 @@ def transposed(LocalMatrix X, bint may_round=False, bint may_stream=False):
     if n_slabs == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):
         return Transpose(X.transposed(1))
     merges = X.array.dtype.itemsize == 8  # a merged entry would be rounded in single precision
-    shared = _shared_columns(&X.lines, X.n_threads, merges)
-    ranks = np.arange(len(shared) + X.n_rows * merges, dtype=np.int32)
-    length = len(ranks) // n_slabs // 8 * 8 + 8
-    bits = length.bit_length()
-    dealt = (ranks % n_slabs << bits) + ranks // n_slabs
-    of_columns, of_rows = np.full(X.n_columns, -1, np.int32), np.zeros(X.n_rows, np.int32)
-    of_columns[shared], of_rows[:len(dealt) - len(shared)] = np.split(dealt, [len(shared)])
+    cdef Integers shared
+    _order_columns(&X.lines, X.n_threads, merges, &shared)
+    return _repacked(X, &shared, n_slabs, merges, may_round and merges)
+
+
+cdef object _repacked(LocalMatrix X, Integers* shared, Py_ssize_t n_slabs, bint merges, bint rounds):
+    cdef Py_ssize_t k, slab = 0, place = 0, count = shared.size + X.n_rows * merges
+    cdef Array[int32_t] of_columns, of_rows
+    cdef Integers places
+    length = count // n_slabs // 8 * 8 + 8
+    cdef Labels labels = Labels(NULL, NULL, length.bit_length(), n_slabs, length)
+    of_columns.fill(X.n_columns, -1)
+    of_rows.fill(X.n_rows, 0)
+    places.resize(shared.size)
+    for k in range(count):
+        if k < shared.size:
+            of_columns[shared.data[k]] = <int32_t>((slab << labels.slab_bits) + place)
+            places[k] = slab * labels.slab_length + place
+        else:
+            of_rows[k - shared.size] = <int32_t>((slab << labels.slab_bits) + place)
+        slab += 1
+        if slab == n_slabs:
+            slab, place = 0, place + 1
+    labels.of_columns, labels.of_rows = of_columns.data, of_rows.data
     # Beyond 16 bits a pass waits for the coefficients, and not for the values.
-    rounds = may_round and merges and bits <= 16
+    rounds &= labels.slab_bits <= 16
     values = np.empty(X.lines.n_entries + 1, np.float32 if rounds else X.array.dtype)
-    indices = np.empty(len(values), np.uint16 if bits <= 16 else np.int32)
+    indices = np.empty(len(values), np.uint16 if labels.slab_bits <= 16 else np.int32)
     table = np.zeros((X.n_rows, n_slabs, 4), dtype=np.int64)
     _relabel(
-        &X.lines,
-        Labels(<int32_t*>address_of(of_columns), <int32_t*>address_of(of_rows), bits, n_slabs),
-        values, address_of(indices), <Segment*>address_of(table), X.n_threads,
+        &X.lines, labels, values, address_of(indices), <Segment*>address_of(table), X.n_threads
     )
-    table[:, :, 3] = length * np.arange(n_slabs)
-    places = (ranks % n_slabs * length + ranks // n_slabs)[:len(shared)]
     matrix = LocalMatrix.of_columns(table, length * n_slabs, values, indices, X.n_threads)
-    return Transpose(matrix, is_rounded=True) if rounds else Transpose(matrix, shared, places)
+    if rounds:
+        return Transpose(matrix, is_rounded=True)
+    return Transpose(
+        matrix, new_integers(shared.data, shared.size), new_integers(places.data, places.size)
+    )
 
 
-cdef object _shared_columns(const Lines* rows, int n_parts, bint merges):
-    """Return the columns in their new order, without any that are merged."""
-    uses = np.zeros((n_parts, rows.length, 2), dtype=np.uint16)
-    cdef Use* first = <Use*>address_of(uses)
-    cdef Py_ssize_t part
-    for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
-        _count_part(rows[0], part, n_parts, first + part * rows.length)
-    keys = np.empty(rows.length, dtype=np.uint16)
-    cdef uint16_t* key = <uint16_t*>address_of(keys)
-    cdef Py_ssize_t j, count, band
+cdef int _order_columns(const Lines* rows, int n_parts, bint merges, Integers* out) except -1 nogil:
+    """List the columns by a counting sort, without any that are merged."""
+    cdef Py_ssize_t part, j, count, band, key, n_bands = min(rows.count, N_BANDS)
+    cdef Array[Use] uses
+    cdef Integers places
+    uses.resize(n_parts * rows.length)
+    for part in prange(n_parts, num_threads=team_for(n_parts)):
+        _count_part(rows[0], part, n_parts, n_bands, uses.data + part * rows.length)
+    places.fill(n_bands + MOST_COUNTED + 1, 0)
     for j in range(rows.length):
         count = band = 0
         for part in range(n_parts):
-            count += first[part * rows.length + j].count
-            band = max(band, first[part * rows.length + j].band)
-        key[j] = (count > merges) * (1 + band if count < RARE else N_BANDS + min(count, 255))
-    shared = np.flatnonzero(keys)
-    return shared[np.argsort(~keys[shared], kind="stable")]
+            count += uses.data[part * rows.length + j].count
+            band = max(band, uses.data[part * rows.length + j].band)
+        key = 1 + band if count < RARE else n_bands + min(count, MOST_COUNTED)
+        uses.data[j].band = key = key * (count > merges)
+        places.data[key] += 1
+    count = 0
+    for key in range(places.size - 1, -1, -1):
+        places[key], count = count, count + places[key]
+    out.resize(rows.length)
+    count = places[0]
+    for j in range(rows.length):
+        key = uses.data[j].band
+        out.data[places.data[key]] = j
+        places.data[key] += 1
+    return out.resize(count)
 
 
-cdef void _count_part(Lines rows, Py_ssize_t part, int n_parts, Use* uses) noexcept nogil:
+cdef void _count_part(
+    Lines rows, Py_ssize_t part, int n_parts, Py_ssize_t n_bands, Use* uses
+) noexcept nogil:
     cdef Segment entries = Segment(rows.values, rows.indices, 0, 0)
     cdef Py_ssize_t row, k
     cdef Use* use
     cdef uint16_t band
+    memset(uses, 0, rows.length * sizeof(Use))
     for row in range(first_line(&rows, part, n_parts), first_line(&rows, part + 1, n_parts)):
-        band = <uint16_t>(row * N_BANDS // rows.count)
+        band = <uint16_t>(row * n_bands // rows.count)
         for k in range(rows.starts[row], rows.starts[row + 1]):
             use = uses + position_at(&rows, &entries, k)
-            use[0] = Use(use.count + (use.count < 255), band)
+            use[0] = Use(use.count + (use.count < MOST_COUNTED), band)
 
 
 cdef int _relabel(
@@ -180,7 +211,7 @@ cdef void _write(
     out[own_label >> bits].size += own_square != 0
     for slab in range(labels.n_slabs):
         out[slab].values, out[slab].indices = <intptr_t>&values[place], <intptr_t>&indices[place]
-        cursors[slab] = place
+        out[slab].offset, cursors[slab] = slab * labels.slab_length, place
         place += out[slab].size
     for k in range(segment.size):
         if found[k] >= 0:

@@ -32,7 +32,7 @@ cdef class ColumnHessian(Model):
         """Become the Hessian of least squares: centred, or else with a constant row."""
         if self.is_fixed and constant == self.constant:
             return 0
-        self.is_fixed = self.is_shared = self.residual.is_shared = True
+        self.is_fixed = self.is_shared = True
         self.constant = constant
         return _weigh(self, weights)
 
@@ -58,6 +58,9 @@ cdef class ColumnHessian(Model):
             return 0
         self.followed_version, self.followed_edition = self.version, self.submatrix.edition
         self.size, self.edition = size, self.edition + 1
+        self.residual.is_shared = self.n_rows == self.n_samples or (
+            self.is_shared and size == self.submatrix.used.size * self.submatrix.design.n_outputs
+        )
         self.channels.resize(size)
         for j in range(size):
             self.channels[j] = output_of(self.submatrix.design, self.submatrix.ids[j])

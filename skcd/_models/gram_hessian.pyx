@@ -84,11 +84,13 @@ cdef class GramHessian(Model):
                 <intptr_t>(entries + self.slots[j] * stride), 0, height, self.offsets[j]
             )
             self.diagonal[j] = max(entry_of(self, j, j), 0.0)
-        (<GramResidual>self.residual).rows = self.rows.data
+        self.residual.rows = self.rows.data
         self.residual.columns = listed_lines(self.table.data, size, 1, self.state_size, 8, 0)
         self.residual.shares_writing = True
+        self.residual.is_shared = self.state_size == height
         if self.is_shared and size == self.submatrix.used.size * self.submatrix.design.n_outputs:
             self.residual.columns.n_copies = self.submatrix.design.n_outputs
+            self.residual.is_shared = True
         return 0
 
     cdef double least_ridge(self, const double* x, double loss, double scale) noexcept nogil:

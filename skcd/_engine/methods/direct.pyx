@@ -7,6 +7,7 @@ from libc.math cimport INFINITY
 from ..._kernels.array cimport Doubles
 from ..._kernels.vectors cimport axpy
 from ..._models.loss_model cimport LossModel
+from ..costs cimport Budget
 from ..goal cimport Goal
 from ..method cimport Method
 from ..point cimport Point
@@ -56,7 +57,7 @@ cdef class DirectMethod(Method):
         self.gradient.set_sum(self.working_set.linear, 1, self.model.first_gradient)
         self.phases.iterate.begin(self.x.data, self.gradient.data)
         self.phases.descend(
-            goal, INFINITY, self.working_set.linear.data, self.model.max_norm_curvature
+            goal, Budget(INFINITY, 0), self.working_set.linear.data, self.model.max_norm_curvature
         )
         axpy(self.intercepts.size, 1, self.model.shifts.data, self.intercepts.data)
         return self.x.copy(self.phases.iterate.x)

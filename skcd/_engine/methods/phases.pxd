@@ -1,5 +1,6 @@
 from ..._kernels.array cimport Doubles, Integers
 from ..._models.iterate cimport Iterate
+from .. cimport costs
 from ..goal cimport Goal
 from .active_set cimport ActiveSet
 from .extrapolation cimport Extrapolation
@@ -17,8 +18,11 @@ cdef class Phases:
     cdef Integers lagging
     # Work since the last move of each kind, which earns the next.
     cdef double error, newton_credit, newton_price, extrapolation_credit
+    # By how much a pass has lately lowered the logarithm of the error.
+    cdef double fall
 
     cdef void permit(self, Tactics tactics)
     cdef bint descend(
-        self, Goal goal, double budget, const double* linear, double max_norm_curvature
+        self, Goal goal, costs.Budget budget, const double* linear, double max_norm_curvature
     ) except -1 nogil
+    cdef double passes_left(self, double factor) noexcept nogil

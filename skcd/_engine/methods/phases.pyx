@@ -1,7 +1,7 @@
 """Alternate plain passes, which leave zeros and bounds exact, with moves that speed them up."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, log, sqrt
 
 from ..._kernels.vectors cimport highest
 from ..monitor cimport ACTIVE_SET, EXTRAPOLATION
@@ -43,11 +43,11 @@ cdef class Phases:
             self.active_set = ActiveSet(self.iterate)
 
     cdef bint descend(
-        self, Goal goal, double budget, const double* linear, double max_norm_curvature
+        self, Goal goal, costs.Budget budget, const double* linear, double max_norm_curvature
     ) except -1 nogil:
         """Improve an iterate that has begun until the goal is met, and say so, or until the budget
         is spent. The other arguments are those of `Sweeper.plan`."""
-        cdef double deadline = goal.spent + budget, value, spent
+        cdef double deadline = goal.spent + budget.work, value, spent
         cdef int idle_passes = 0
         cdef bint is_done = False, has_stepped = False
         self.sweeper.plan(goal, linear, max_norm_curvature)
@@ -78,10 +78,17 @@ cdef class Phases:
             if self.tactics.may_extrapolate:
                 if not self.iterate.value < value - self.iterate.noise():
                     self.extrapolation.restart()
-            if goal.spent >= deadline:
+            if goal.spent >= deadline and not (
+                self.passes_left(self.error / goal.final) < budget.passes
+                and self.errors.size < 2 * budget.passes
+            ):
                 return False
             is_done = _speed_up(self, goal)
         return True
+
+    cdef double passes_left(self, double factor) noexcept nogil:
+        """For the error to fall by this factor, at the recent rate."""
+        return log(factor) / self.fall if self.fall > 0 else INFINITY
 
 
 cdef bint _is_done(Phases self, Goal goal) except -1 nogil:
@@ -116,6 +123,8 @@ cdef bint _plain_pass(Phases self, Goal goal) except -1 nogil:
         self.sweeper.plain_pass(goal)
         is_done = _is_done(self, goal)
     self.errors.append(self.error)
+    if self.errors.size > 2:
+        self.fall = log(self.errors[self.errors.size - 3] / self.error) / 2
     return is_done
 
 

@@ -7,8 +7,11 @@ from libc.string cimport memcpy
 
 from ..._matrix.submatrix cimport share_of
 from .. cimport costs
+from ..costs cimport Budget
 
 cdef double FINER_ON_GRAM = 0.01  # there a model's last digits cost far less than the next model
+# A visit, in products with its column. Dense columns share theirs, and stay in the cache.
+cdef double SPARSE_VISIT = 1.6, DENSE_VISIT = 0.8
 cdef double MEMORY = 0.7  # the share of earlier subproblems' work on columns that still counts
 
 
@@ -21,11 +24,12 @@ cdef class Subproblem:
 
     cdef int minimise(self, double* x, double* gradient, Goal goal) except -1 nogil:
         """Move x, for a Hessian that has followed its columns. The gradient is used up."""
-        cdef double budget = _column_budget(self, goal), spent = goal.spent, cost
+        cdef Budget budget = _column_budget(self, goal)
+        cdef double spent = goal.spent, cost
         cdef Py_ssize_t size = self.hessian.size
         cdef bint is_done = True
         self.ended_on_gram = False
-        if budget > 0:
+        if budget.work > 0 or self.on_columns.passes_left(_left(goal)) < budget.passes:
             self.on_columns.iterate.begin(x, gradient)
             if self.hessian.submatrix.can_gather():
                 is_done = self.on_columns.descend(
@@ -48,7 +52,7 @@ cdef class Subproblem:
                 share_of(self.hessian.submatrix) * self.hessian.n_counted / self.hessian.n_samples
             )
         self.on_gram.iterate.begin(x, gradient)
-        self.on_gram.descend(goal, INFINITY, self.on_gram.iterate.linear.data, 0)
+        self.on_gram.descend(goal, Budget(INFINITY, 0), self.on_gram.iterate.linear.data, 0)
         memcpy(x, self.on_gram.iterate.x.data, size * sizeof(double))
         return 0
 
@@ -65,25 +69,32 @@ cdef class Subproblem:
         )
 
 
-cdef double _column_budget(Subproblem self, Goal goal) except? -1 nogil:
+cdef inline double _left(Goal goal) noexcept nogil:
+    """The factor by which the error has to fall, as far as that is known."""
+    return INFINITY if goal.is_step else goal.certificate.error / goal.final
+
+
+cdef Budget _column_budget(Subproblem self, Goal goal) except * nogil:
+    cdef Budget always = Budget(INFINITY, 0), never = Budget(0, -INFINITY)
     cdef Py_ssize_t size = self.hessian.size
     cdef Py_ssize_t n_keys = self.hessian.submatrix.used.size if self.hessian.is_shared else size
     if self.gram is None or n_keys > self.hessian.submatrix.design.matrix.gram_capacity:
-        return INFINITY
+        return always
     cdef double cost = self.gram.cost()
     if cost == INFINITY:
-        return INFINITY
+        return always
     if self.must_use_gram or self.gram.is_summarised or not self.hessian.submatrix.can_gather():
-        return 0
+        return never
     if (cost == 0 and self.ended_on_gram) or (
         costs.is_cheap(self.hessian.submatrix.design.matrix) and n_keys == size
     ):
-        return 0
+        return never
     if self.hessian.curvature.links.size:  # the two are different models, and cannot take turns
-        return 0 if costs.exact_model_pays(cost, self.hessian.submatrix.pass_cost()) else INFINITY
-    cdef int n_products = 4 if self.hessian.curvature.probabilities.size else 2  # in a visit
-    cdef double left = INFINITY if goal.is_step else goal.certificate.error / goal.final
+        return never if costs.exact_model_pays(cost, self.hessian.submatrix.pass_cost()) else always
+    cdef bint is_sparse = self.hessian.submatrix.design.matrix.is_sparse
+    cdef double n_products = SPARSE_VISIT if is_sparse else DENSE_VISIT
+    n_products *= 2 if self.hessian.curvature.probabilities.size else 1
     return costs.column_budget(
         cost, n_products * self.hessian.submatrix.pass_cost(), size, n_keys, goal.reuse,
-        self.spent_on_columns, left,
+        self.spent_on_columns, _left(goal),
     )
