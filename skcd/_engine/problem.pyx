@@ -14,6 +14,7 @@ bounds it from below with the same slopes, scaled.
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
 from .._kernels.array cimport read_doubles
+from .._kernels.simd cimport vectorised
 from .._kernels.vectors cimport axpy, clip, dot, peak
 from .._losses.data_fit cimport Curvature
 from .._penalties.regulariser cimport Scales
@@ -85,13 +86,10 @@ cdef class Problem:
 
     cdef int measure_blocks(self) except -1 nogil:
         """Set one over the norm of each block's columns, or 0 where they are empty."""
-        cdef Py_ssize_t block
         self.inverse_norms.resize(self.penalty.n_blocks)
-        cdef double* norms = self.inverse_norms.data
         self.largest_square = peak(self.design.size, self.design.squares.data)
-        self.penalty.block_sums(self.design.squares.data, norms)
-        for block in range(self.penalty.n_blocks):
-            norms[block] = (norms[block] > 0) / sqrt(max(norms[block], 1e-300))
+        self.penalty.block_sums(self.design.squares.data, self.inverse_norms.data)
+        vectorised(_invert_roots, self.penalty.n_blocks, self.inverse_norms.data)
         return 0
 
     cdef int carry(self, Point* point) except -1 nogil:
@@ -281,6 +279,12 @@ cdef class Problem:
     cdef Doubles* slopes_of(self, Point* point) noexcept nogil:
         """The slopes that best certify a solution."""
         return &point.slopes
+
+
+cdef inline void _invert_roots(Py_ssize_t size, double* squares) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(size):
+        squares[k] = (1.0 if squares[k] > 0 else 0.0) / sqrt(max(squares[k], 1e-300))
 
 
 cdef bint _try(Problem self, Point* point, Aim aim, double* best) except -1 nogil:

@@ -16,10 +16,12 @@ struct Product {
     double sign;
     /* Row i needs only its entries up to `diagonal + i`. */
     Index diagonal;
+    /* Memory that the caller will read next, which is requested meanwhile. */
+    intptr_t upcoming, upcoming_end;
 };
 
-/* The processor does not follow a long stride by itself. */
-enum { STEPS_AHEAD = 12 };
+/* The processor does not follow a long stride by itself, nor dozens of streams. */
+enum { STEPS_AHEAD = 12, TILES_AHEAD = 3 };
 
 template <int W, int ROWS, int PACKS, class T>
 SKCD_INLINE void register_tile(const Product &p, Index top, Index left, Index first, Index last) {
@@ -32,8 +34,12 @@ SKCD_INLINE void register_tile(const Product &p, Index top, Index left, Index fi
             skcd_prefetch(p.out + (top + i) * p.out_stride + left + j);
     const T *a = (const T *)p.a + first * p.along;
     const double *b = p.b + first * p.b_stride + left;
-    for (Index k = first; k < last; k++, a += p.along, b += p.b_stride) {
-        skcd_prefetch(a + offsets[0] + STEPS_AHEAD * p.along);
+    const bool is_tall = p.across == 1 && p.height > TILES_AHEAD * p.depth;
+    intptr_t wanted = (intptr_t)(a + offsets[0] + (is_tall ? TILES_AHEAD * 8 : STEPS_AHEAD * p.along));
+    Index step = p.along * sizeof(T);
+    if (p.upcoming < p.upcoming_end) wanted = p.upcoming, step = 64;
+    for (Index k = first; k < last; k++, a += p.along, b += p.b_stride, wanted += step) {
+        skcd_prefetch(wanted);
         SKCD_PACK(W) row[PACKS];
         SKCD_UNROLL for (int j = 0; j < PACKS; j++) row[j] = load<W>(b + j * W);
         SKCD_UNROLL for (int i = 0; i < ROWS; i++) {
@@ -56,7 +62,7 @@ SKCD_INLINE void register_band(Index needed, const Product &p, A... place) {
     else if (needed > 0) register_tile<W, ROWS, 8 / W, T>(p, place...);
 }
 
-template <int W, class T> SKCD_INLINE void product_of_type(const Product p) {
+template <int W, class T> SKCD_INLINE void product_of_type(Product p) {
     /* The most that fits in the registers, and a strip of b that fits in the nearest cache. */
     const int ROWS = W == 8 ? 8 : W == 4 ? 6 : 2, STRIP = W == 8 ? 24 : 8;
     const Index DEPTH = p.along == 1 ? 512 : 160;
@@ -67,6 +73,7 @@ template <int W, class T> SKCD_INLINE void product_of_type(const Product p) {
                 const Index needed = std::min(p.width, p.diagonal + top + ROWS) - left;
                 if (2 * (p.height - top) > ROWS) register_band<W, ROWS, T>(needed, p, top, left, first, last);
                 else register_band<W, ROWS / 2, T>(needed, p, top, left, first, last);
+                if (needed > 0) p.upcoming += 64 * (last - first);
             }
     }
 }

@@ -1,3 +1,5 @@
+from libc.stdint cimport intptr_t
+
 from .array cimport Doubles
 
 
@@ -10,6 +12,8 @@ cdef struct Panel:
     const void* values
     int value_size
     Py_ssize_t height, depth, across, along
+    # Memory that will be read next, if the second is not 0.
+    intptr_t upcoming, n_upcoming
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t width) noexcept nogil:

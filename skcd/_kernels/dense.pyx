@@ -21,6 +21,7 @@ cdef extern from "dense.h" nogil:
         Py_ssize_t out_stride
         double sign
         Py_ssize_t diagonal
+        intptr_t upcoming, upcoming_end
 
     void skcd_product(const Product*)
     void skcd_forward(Py_ssize_t, const double*, Py_ssize_t, double*)
@@ -43,7 +44,7 @@ cdef void add_product(
     """out += sign a b. Row i of the result is only needed up to entry `diagonal` + i."""
     cdef Product product = Product(
         a.height, width, a.depth, a.values, a.value_size == 4, a.across, a.along, b, b_stride, out,
-        out_stride, sign, diagonal,
+        out_stride, sign, diagonal, a.upcoming, a.upcoming + a.n_upcoming,
     )
     skcd_product(&product)
 
@@ -128,7 +129,7 @@ cdef class Factor:
         self, Py_ssize_t first, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t left, Py_ssize_t right
     ) noexcept nogil:
         add_product(
-            Panel(row_of(self, first) + top, 8, bottom - top, top - first, 1, self.stride),
+            Panel(row_of(self, first) + top, 8, bottom - top, top - first, 1, self.stride, 0, 0),
             row_of(self, first) + left, self.stride, right - left, row_of(self, top) + left,
             self.stride, -1, right,
         )

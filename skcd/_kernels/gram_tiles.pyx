@@ -44,6 +44,7 @@ cdef void add_tiles(
 ) noexcept nogil:
     """Add the rows at these places of a list or, if that is NULL, of the source itself."""
     cdef Py_ssize_t i, room = padded(height), fresh = task.size - task.known
+    cdef Panel panel
     cdef Tile tile = Tile(
         0, task.size - source.n_border, stride_for(task.size), work + (PACK + 2) * room,
         <int64_t*>work, work + room, work + 2 * room,
@@ -53,11 +54,14 @@ cdef void add_tiles(
         for i in range(tile.height):
             tile.rows[i] = rows[first + i] if rows != NULL else first + i
         vectorised(_fill, source, task.weights, tile)
-        add_product(
-            Panel(tile.entries + task.known, 8, fresh, tile.height, 1, tile.stride),
-            tile.entries, tile.stride, task.size, task.out, task.stride, 1, task.known,
-        )
         first += height
+        panel = Panel(tile.entries + task.known, 8, fresh, tile.height, 1, tile.stride, 0, 0)
+        if source.chosen != NULL and rows == NULL and source.lines.segments == NULL:
+            panel.upcoming = segment_of(&source.lines, first, 0).values
+            panel.n_upcoming = height * source.lines.length * source.lines.value_size
+        add_product(
+            panel, tile.entries, tile.stride, task.size, task.out, task.stride, 1, task.known
+        )
 
 
 cdef inline void _fill(const GramSource* source, const double* weights, Tile tile) noexcept nogil:

@@ -28,7 +28,7 @@ cdef enum:
     CACHED_BYTES = 1_000_000  # what a core's own cache holds
     LINE_COST = 6  # of starting on a line
     CHUNKS_PER_PART = 16  # small enough to even out lines of different sizes
-    STREAMS = 24  # lines read at once, as many as the processor can prefetch
+    STREAMS = 48  # lines read at once, as many as the processor can prefetch
     LOOKAHEAD = 3  # lines between a prefetch and its use
     PADDING = 16  # doubles between the areas that different threads write
 
@@ -152,7 +152,7 @@ cdef void add_dots(
             corner = _corner(lines, window.first + line * STREAMS, window.low)
             add_product(
                 Panel(corner, lines.value_size, min(STREAMS, count - line * STREAMS), size,
-                      lines.length, 1),
+                      lines.length, 1, 0, 0),
                 vectors, width, width, out + line * STREAMS * width, width, 1, width,
             )
         return
@@ -225,7 +225,7 @@ cdef void add_lines(
             corner = _corner(lines, window.first + line * STREAMS, window.low)
             add_product(
                 Panel(corner, lines.value_size, size, min(STREAMS, count - line * STREAMS), 1,
-                      lines.length),
+                      lines.length, 0, 0),
                 factors + line * STREAMS * width, width, width, out, width, 1, width,
             )
         return

@@ -5,11 +5,18 @@ from libc.math cimport INFINITY, fabs, log, log1p
 from .._kernels.array cimport Doubles
 from .._kernels.dense cimport Factor
 from .._kernels.sample_loss cimport CHUNK
+from .._kernels.simd cimport vectorised
 from .._kernels.vectors cimport add_constant, dot, dot3, exp_all, log1p_all, log_all, total
 from .data_fit cimport VANISHED, Curvature, DataFit
 
 cdef enum:
     MAX_STEPS = 200  # towards the best intercepts
+
+
+cdef struct Samples:
+    Py_ssize_t count, n_classes
+    const double* labels
+    const double* weights
 
 
 cdef class MultinomialFit(DataFit):
@@ -26,54 +33,14 @@ cdef class MultinomialFit(DataFit):
         double* bends,
     ) noexcept nogil:
         cdef double result = 0
+        cdef Samples samples = Samples(self.n_samples, self.n_outputs, self.targets, self.weights)
         while first < last:
-            result += self._on_chunk(first, min(CHUNK, last - first), predictions, slopes, bends)
+            vectorised(
+                _add_chunk, samples, first, min(CHUNK, last - first), predictions, slopes, bends,
+                &result,
+            )
             first += CHUNK
         return result
-
-    cdef double _on_chunk(
-        self, Py_ssize_t first, Py_ssize_t count, const double* predictions, double* slopes,
-        double* bends,
-    ) noexcept nogil:
-        cdef double[CHUNK] top, own, own_odds, others, shares
-        cdef const double* labels = self.targets + first
-        cdef const double* scores
-        cdef double* odds
-        cdef double label, value, rest
-        cdef Py_ssize_t i, k, n = self.n_samples
-        for i in range(count):
-            top[i], others[i] = predictions[first + i], 0
-        for k in range(1, self.n_outputs):
-            scores = predictions + k * n + first
-            for i in range(count):
-                top[i] = max(top[i], scores[i])
-        for k in range(self.n_outputs):
-            scores, odds, label = predictions + k * n + first, slopes + k * n + first, k
-            for i in range(count):
-                odds[i] = scores[i] - top[i]
-            exp_all(count, odds)
-            for i in range(count):
-                value = odds[i]
-                others[i] += 0.0 if labels[i] == label else value
-        # The other classes are summed apart, which keeps the digits of a tiny loss.
-        for i in range(count):
-            k = <Py_ssize_t>labels[i] * n + first + i
-            own[i], own_odds[i] = predictions[k] - top[i], slopes[k]
-        for i in range(count):
-            shares[i], top[i] = 1 / (own_odds[i] + others[i]), own_odds[i] - 1 + others[i]
-        for i in range(count if self.weights != NULL else 0):
-            shares[i] *= self.weights[first + i]
-        log1p_all(count, top)
-        for k in range(self.n_outputs):
-            odds, label = slopes + k * n + first, k
-            for i in range(count if bends != NULL else 0):
-                bends[k * n + first + i] = odds[i] * shares[i]
-            for i in range(count):
-                value, rest = odds[i], -others[i]
-                odds[i] = shares[i] * (rest if labels[i] == label else value)
-        for i in range(count):
-            top[i] -= own[i]
-        return dot(count, top, self.weights + first) if self.weights else total(count, top)
 
     cdef double evaluate(
         self, const double* predictions, double* slopes, Curvature* curvature
@@ -169,3 +136,50 @@ cdef class MultinomialFit(DataFit):
                 if predictions[k * n + i] < lowest:
                     predictions[k * n + i], has_moved = lowest - VANISHED, True
         return has_moved
+
+
+cdef inline void _add_chunk(
+    Samples samples, Py_ssize_t first, Py_ssize_t count, const double* predictions,
+    double* slopes, double* bends, double* loss,
+) noexcept nogil:
+    cdef double[CHUNK] top, own, own_odds, others, shares
+    cdef const double* labels = samples.labels + first
+    cdef const double* scores
+    cdef double* odds
+    cdef double label, value, rest
+    cdef Py_ssize_t i, k, n = samples.count
+    for i in range(count):
+        top[i], others[i] = predictions[first + i], 0
+    for k in range(1, samples.n_classes):
+        scores = predictions + k * n + first
+        for i in range(count):
+            top[i] = max(top[i], scores[i])
+    for k in range(samples.n_classes):
+        scores, odds, label = predictions + k * n + first, slopes + k * n + first, k
+        for i in range(count):
+            odds[i] = scores[i] - top[i]
+        exp_all(count, odds)
+        for i in range(count):
+            value = odds[i]
+            others[i] += 0.0 if labels[i] == label else value
+    # The other classes are summed apart, which keeps the digits of a tiny loss.
+    for i in range(count):
+        k = <Py_ssize_t>labels[i] * n + first + i
+        own[i], own_odds[i] = predictions[k] - top[i], slopes[k]
+    for i in range(count):
+        shares[i], top[i] = 1 / (own_odds[i] + others[i]), own_odds[i] - 1 + others[i]
+    for i in range(count if samples.weights != NULL else 0):
+        shares[i] *= samples.weights[first + i]
+    log1p_all(count, top)
+    for k in range(samples.n_classes):
+        odds, label = slopes + k * n + first, k
+        for i in range(count if bends != NULL else 0):
+            bends[k * n + first + i] = odds[i] * shares[i]
+        for i in range(count):
+            value, rest = odds[i], -others[i]
+            odds[i] = shares[i] * (rest if labels[i] == label else value)
+    for i in range(count):
+        top[i] -= own[i]
+    loss[0] += (
+        dot(count, top, samples.weights + first) if samples.weights else total(count, top)
+    )

@@ -14,6 +14,7 @@ from libc.string cimport memset
 from .._kernels.array cimport doubles_of, new_doubles, read_doubles, read_integers
 from .._kernels.dense cimport padded
 from .._kernels.lines cimport parts_for
+from .._kernels.simd cimport vectorised
 from .._kernels.team cimport team_for
 from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, squares_over, total
 
@@ -65,19 +66,20 @@ cdef class Design:
 
     cdef bint adopt(self, const double* sums, const double* squares) except -1 nogil:
         """Take the moments of the matrix's columns, and return whether they need no repair."""
-        cdef Py_ssize_t j, column
-        cdef double mean = 0, square, limit = self.total_weight / self.max_offset_ratio
-        cdef bint is_sound = True
-        self.means.resize(self.size if self.fit_intercept else 0)
+        cdef Py_ssize_t j, n_unsound = 0
+        self.means.resize(self.size)
         self.squares.resize(self.size)
-        for j in range(self.size):
-            column = column_of(self, j)
-            if self.fit_intercept:
-                self.means[j] = mean = sums[column] / self.total_weight
-            self.squares[j] = square = max(squares[column] - sums[column] * mean, 0.0)
-            is_sound &= (squares[column] < 1e300) & (mean * mean * limit <= square)
-        self.is_surveyed = True
-        return is_sound
+        if self.n_outputs > 1 or self.order.size:
+            for j in range(self.size):
+                self.means[j], self.squares[j] = sums[column_of(self, j)], squares[column_of(self, j)]
+            sums, squares = self.means.data, self.squares.data
+        vectorised(
+            _centre_moments, self.size, sums, squares, self.fit_intercept, self.total_weight,
+            self.total_weight / self.max_offset_ratio, self.means.data, self.squares.data,
+            &n_unsound,
+        )
+        self.means.size, self.is_surveyed = self.size * self.fit_intercept, True
+        return n_unsound == 0
 
     cdef int _repair(self, const double* sums, const double* squares) except -1:
         matrix, weights = self.matrix, self.sample_weights
@@ -225,6 +227,20 @@ cdef class Design:
         """Return the mean of each coordinate's column of the matrix, or 0 without an intercept."""
         self.surveyed()
         return new_doubles(self.means.or_null(), self.size)
+
+
+cdef inline void _centre_moments(
+    Py_ssize_t size, const double* sums, const double* squares, bint centres, double weight,
+    double limit, double* means, double* centred, Py_ssize_t* n_unsound,
+) noexcept nogil:
+    cdef Py_ssize_t j, count = 0
+    cdef double mean, square
+    for j in range(size):
+        mean = sums[j] / weight if centres else 0.0
+        square = max(squares[j] - sums[j] * mean, 0.0)
+        count += not ((squares[j] < 1e300) & (mean * mean * limit <= square))
+        means[j], centred[j] = mean, square
+    n_unsound[0] = count
 
 
 cdef void _interleave(
