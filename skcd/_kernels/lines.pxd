@@ -79,7 +79,7 @@ cdef Lines listed_lines(
 cdef Py_ssize_t first_line(const Lines* lines, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil
 cpdef int parts_for(double cost, int n_threads) noexcept nogil
 cdef double entry_cost(const Lines* lines) noexcept nogil
-cdef double dense_reading_cost(double count, double length, double n_copies) noexcept nogil
+cdef double dense_reading_cost(double count, double length, double entry_bytes) noexcept nogil
 cdef double reading_cost(const Lines* lines) noexcept nogil
 cdef void add_dots(
     const Lines* lines, Window window, const double* vectors, Py_ssize_t width, double* out

@@ -18,6 +18,9 @@ cdef extern from "panel_ops.h" nogil:
     void skcd_panel(
         bint, int, Py_ssize_t, Py_ssize_t, const void*, Py_ssize_t, const double*, double*
     )
+    Py_ssize_t skcd_panel_moments(
+        int, Py_ssize_t, Py_ssize_t, const void*, const double*, const double*, double*, Py_ssize_t
+    )
     void skcd_bundles(int, bint, const Listing*, const double*, double*, double*)
     void skcd_wide(int, int, bint, const Segment*, Py_ssize_t, double*, double*)
     void skcd_wide_band(int, bint, const Segment*, Py_ssize_t, Py_ssize_t, double*, double*)
@@ -32,7 +35,7 @@ cdef enum:
     LOOKAHEAD = 3  # lines between a prefetch and its use
     PADDING = 16  # doubles between the areas that different threads write
 
-cdef double CACHED_DENSE_COST = 0.2, DENSE_COST = 0.5
+cdef double CACHED_DENSE_COST = 0.2, BYTE_COST = 0.0375  # of an entry, and more if it is not cached
 
 
 cdef Lines stored_lines(
@@ -79,18 +82,19 @@ cpdef int parts_for(double cost, int n_threads) noexcept nogil:
     return <int>max(1.0, min(<double>n_threads, cost / PART_COST))
 
 
-cdef inline double _dense_entry_cost(double n_entries, double n_copies) noexcept nogil:
-    if n_entries * 8 < CACHED_BYTES:
-        return CACHED_DENSE_COST
-    return CACHED_DENSE_COST + (DENSE_COST - CACHED_DENSE_COST) / n_copies
+cdef inline double _dense_entry_cost(double n_entries, double entry_bytes) noexcept nogil:
+    """Copies of a column share its bytes."""
+    return CACHED_DENSE_COST + BYTE_COST * entry_bytes * (n_entries * 8 >= CACHED_BYTES)
 
 
 cdef double entry_cost(const Lines* lines) noexcept nogil:
-    return 1 if lines.index_size else _dense_entry_cost(lines.n_entries, lines.n_copies)
+    if lines.index_size:
+        return 1
+    return _dense_entry_cost(lines.n_entries, lines.value_size / <double>lines.n_copies)
 
 
-cdef double dense_reading_cost(double count, double length, double n_copies) noexcept nogil:
-    return count * (_dense_entry_cost(count * length, n_copies) * length + LINE_COST)
+cdef double dense_reading_cost(double count, double length, double entry_bytes) noexcept nogil:
+    return count * (_dense_entry_cost(count * length, entry_bytes) * length + LINE_COST)
 
 
 cdef double reading_cost(const Lines* lines) noexcept nogil:
@@ -374,6 +378,12 @@ cdef void _moments_across(
                 weights + first if weights else weights, vector + first if vector else vector, out,
             )
             continue
+        if _is_panel(lines):
+            first += skcd_panel_moments(
+                lines.value_size, window.first - first, lines.length, _corner(lines, first, 0),
+                weights + first if weights else weights, vector + first if vector else vector, out,
+                stride,
+            )
         for line in range(first, window.first):
             for slab in range(lines.n_slabs):
                 segment = segment_of(lines, line, slab)

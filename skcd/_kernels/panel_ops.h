@@ -1,18 +1,28 @@
 /* Products of several lines, or several vectors, at once, which reuse what the registers hold. */
 #include "segment_ops.h"
 
+/* How many lines on to request: the next group, or more if that is too near to arrive in time. */
+enum { BYTES_AHEAD = 4096, CACHED_BYTES = 256 << 10 };
+template <class T> SKCD_INLINE Index lines_ahead(Index group, Index n) {
+    return std::max<Index>(group, BYTES_AHEAD / (n * sizeof(T) + 1));
+}
+
 /* out[i] += line i . v, for `count` dense lines that are `stride` apart. */
 template <int W, class T>
 SKCD_INLINE void panel_dots(Index count, Index n, const T *lines, Index stride, const double *v,
                             double *out) {
     const int GROUP = 4;
+    const Index ahead = lines_ahead<T>(GROUP, n) * stride;
     Index i = 0;
     for (; n >= W && i + GROUP <= count; i += GROUP, lines += GROUP * stride) {
         SKCD_PACK(W) sums[GROUP] = {};
         for (Index k = 0; k < n; k += W) {
             const Index at = std::min(k, n - W);
             const SKCD_PACK(W) part = at == k ? load<W>(v + k) : load<W>(v + at) * last_lanes<W>(n - k);
-            SKCD_UNROLL for (int g = 0; g < GROUP; g++) sums[g] += load<W>(lines + g * stride + at) * part;
+            SKCD_UNROLL for (int g = 0; g < GROUP; g++) {
+                skcd_prefetch(lines + g * stride + at + ahead);
+                sums[g] += load<W>(lines + g * stride + at) * part;
+            }
         }
         SKCD_UNROLL for (int g = 0; g < GROUP; g++) out[i + g] += add_lanes<W>(sums[g]);
     }
@@ -27,6 +37,9 @@ SKCD_INLINE void panel_sums(Index count, Index n, const T *lines, Index stride, 
     const T *chosen[GROUP];
     double weights[GROUP];
     int found = 0;
+    /* A tile that is this small has just been read, and the next one follows it. */
+    const bool is_tile = n == stride && count * n * sizeof(T) < CACHED_BYTES;
+    const Index ahead = (is_tile ? count : lines_ahead<T>(GROUP, n)) * stride;
     for (Index i = 0; i < count; i++) {
         chosen[found] = lines + i * stride, weights[found] = factors[i];
         if ((found += factors[i] != 0) < GROUP) continue;
@@ -35,7 +48,10 @@ SKCD_INLINE void panel_sums(Index count, Index n, const T *lines, Index stride, 
         for (; n >= W && k < n; k += W) {
             const Index at = std::min(k, n - W);
             SKCD_PACK(W) sum = {};
-            SKCD_UNROLL for (int g = 0; g < GROUP; g++) sum += weights[g] * load<W>(chosen[g] + at);
+            SKCD_UNROLL for (int g = 0; g < GROUP; g++) {
+                skcd_prefetch(chosen[g] + at + ahead);
+                sum += weights[g] * load<W>(chosen[g] + at);
+            }
             store(out + at, load<W>(out + at) + (at == k ? sum : sum * last_lanes<W>(n - k)));
         }
         for (; k < n; k++) {
@@ -59,6 +75,44 @@ SKCD_KERNEL(void, skcd_panel,
             (bool sums, int value_size, Index count, Index n, const void *lines, Index stride,
              const double *v, double *out),
             (sums, value_size, count, n, lines, stride, v, out))
+
+/* `axpy_moments` for each line i, with h[i] or 1 and v[i] or 0. Returns how many it has added. */
+template <int W, class T>
+SKCD_INLINE Index panel_moments(Index count, Index n, const T *lines, const double *h, const double *v,
+                                double *sums, Index apart) {
+    const int GROUP = 4;
+    const Index ahead = lines_ahead<T>(GROUP, n) * n;
+    Index i = 0;
+    for (; n >= W && i + GROUP <= count; i += GROUP, lines += GROUP * n) {
+        double weights[GROUP], slopes[GROUP];
+        SKCD_UNROLL for (int g = 0; g < GROUP; g++) weights[g] = h ? h[i + g] : 1, slopes[g] = v ? v[i + g] : 0;
+        const auto add = [&](Index k, SKCD_PACK(W) *own) SKCD_LAMBDA {
+            SKCD_UNROLL for (int m = 0; m < 3; m++) own[m] = load<W>(sums + m * apart + k);
+            SKCD_UNROLL for (int g = 0; g < GROUP; g++) {
+                skcd_prefetch(lines + g * n + k + ahead);
+                const SKCD_PACK(W) entries = load<W>(lines + g * n + k), weighted = weights[g] * entries;
+                own[0] += weighted, own[1] += weighted * entries, own[2] += slopes[g] * entries;
+            }
+        };
+        SKCD_PACK(W) own[3], end[3];
+        add(n - W, end);
+        for (Index k = 0; k + W < n; k += W) {
+            add(k, own);
+            SKCD_UNROLL for (int m = 0; m < 3; m++) store(sums + m * apart + k, own[m]);
+        }
+        SKCD_UNROLL for (int m = 0; m < 3; m++) store(sums + m * apart + n - W, end[m]);
+    }
+    return i;
+}
+template <int W, class... A>
+SKCD_INLINE Index skcd_panel_moments_of(int value_size, Index count, Index n, const void *lines, A... a) {
+    if (value_size == 4) return panel_moments<W>(count, n, (const float *)lines, a...);
+    return panel_moments<W>(count, n, (const double *)lines, a...);
+}
+SKCD_KERNEL(Index, skcd_panel_moments,
+            (int value_size, Index count, Index n, const void *lines, const double *h, const double *v,
+             double *sums, Index apart),
+            (value_size, count, n, lines, h, v, sums, apart))
 
 /* Dense segments are taken four at a time, which shares the traffic of the vector and keeps several
  * streams in flight. Those of the next four are requested meanwhile. */

@@ -260,6 +260,7 @@ SKCD_INLINE void dense_dot_moments(const Segment &x, const double *h, const doub
     SKCD_PACK(W) first = {}, second = {}, third = {};
     Index k = 0;
     for (; k + W <= x.size; k += W) {
+        skcd_prefetch(values + k + 2 * STREAM_AHEAD);
         const SKCD_PACK(W) entries = load<W>(values + k);
         const SKCD_PACK(W) terms = h ? entries * load<W>(h + x.offset + k) : entries;
         first += terms, second += terms * entries;

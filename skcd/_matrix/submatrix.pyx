@@ -68,10 +68,13 @@ cdef class Submatrix:
         return 0
 
     cdef double pass_cost(self) except -1 nogil:
+        cdef double entry_bytes
         if self.in_place:
             return self.design.matrix.pass_cost * self.design.n_outputs
         if not (self.is_gathered or self.design.matrix.is_sparse):  # a Gram matrix may need no copy
-            return dense_reading_cost(self.size, self.design.n_samples, _count_copies(self))
+            entry_bytes = self.design.matrix.n_bytes / self.design.matrix.n_entries
+            entry_bytes /= _count_copies(self)
+            return dense_reading_cost(self.size, self.design.n_samples, entry_bytes)
         self.gather()
         return reading_cost(&self.lines)
 

@@ -30,7 +30,7 @@ cdef enum:
     FEWEST_PAIRS = 3
     PAIR_COST = 4  # for each coordinate; the memory is what costs about as much as a pass
     ITERATIONS_PER_ROUND = 400
-    RATE_SPAN = 4  # iterations over which the rate of convergence is measured
+    RATE_SPAN = 4  # iterations over which the rate of convergence is measured, at least
     PERIOD = 16  # iterations after which a slow solve looks at its samples again
     MOST_MISLED = 3  # times, after which no sample is left out at this strength
     MAX_IDLE = 8  # iterations in which neither the objective nor the error falls
@@ -198,9 +198,10 @@ cdef class QuasiNewton(Method):
         return self.preconditioner.use_diagonal(self.fit.quadratic and self.design.matrix.is_sparse)
 
     cdef double _iterations_left(self, double error, double wanted) except -1 nogil:
-        """At the recent rate, if there is one."""
+        """At the recent rate, if there is one. Errors jump about, so the least so far counts."""
+        error = min(error, self.errors[self.errors.size - 1]) if self.errors.size else error
         self.errors.append(error)
-        cdef Py_ssize_t span = min(self.errors.size - 1, <Py_ssize_t>RATE_SPAN)
+        cdef Py_ssize_t span = min(self.errors.size - 1, max(RATE_SPAN, self.errors.size // 2))
         if span == 0 or not wanted < error < self.errors[self.errors.size - 1 - span]:
             return INFINITY
         return span * log(error / wanted) / log(self.errors[self.errors.size - 1 - span] / error)
