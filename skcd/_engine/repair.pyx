@@ -10,7 +10,7 @@ step that the slopes have followed or after it, as the optimum may be near eithe
 cimport cython
 from libc.math cimport fabs
 
-from .._kernels.vectors cimport axpy, clip
+from .._kernels.vectors cimport axpy, clip, dot, total
 from .._penalties.regulariser cimport first_of
 
 cdef enum:
@@ -68,6 +68,7 @@ cdef class Repair:
                 &self.ids, self.offsets.data, self.dual.slopes.data
             )
             _differentiate(self, point.coef.data, linear)
+            self.cost += _cost_of_imbalance(self, point.predictions.data)
         return has_worked
 
     cdef int write_change(self, Doubles* out) except -1 nogil:
@@ -122,6 +123,19 @@ cdef int _differentiate(Repair self, const double* coef, const double* linear) e
             self.cost += fabs(forgiven) * max(fabs(coef[j]), fabs(coef[j] + step))
     axpy(self.design.size if linear != NULL else 0, 1, linear, gradient)
     return 0
+
+
+cdef double _cost_of_imbalance(Repair self, const double* predictions) noexcept nogil:
+    """What is left of the slopes' sum is charged at the intercept of the centred columns."""
+    cdef Py_ssize_t k, n = self.design.n_samples
+    cdef const double* sums = self.design.sum_slopes(self.dual.slopes.data)
+    cdef const double* weights = self.design.weights
+    cdef double cost = 0
+    for k in range(self.design.n_outputs if self.design.fit_intercept else 0):
+        cost += fabs(sums[k]) * fabs(
+            dot(n, weights, predictions + k * n) if weights else total(n, predictions + k * n)
+        )
+    return cost / self.design.total_weight
 
 
 cdef int mark_pulled(

@@ -16,7 +16,7 @@ from .._losses.data_fit cimport Linkage
 from .._matrix.design cimport output_of
 from .._matrix.matrix cimport ids_of
 from .._matrix.submatrix cimport Submatrix
-from .free_directions cimport apply_bound, remove_class_means
+from .free_directions cimport apply_bound, remove_class_means, remove_class_sums
 
 cdef double LARGEST_INVERSE = 1e100  # of a weight whose products are far from underflow
 cdef double CANCELLED = 1e-14  # the least share of a diagonal entry that centring leaves
@@ -165,20 +165,14 @@ cdef class ColumnHessian(Model):
         return 0
 
     cdef int apply_transposed_root(self, double* vector) except -1 nogil:
-        cdef Py_ssize_t i, k, n = self.n_samples
+        cdef Py_ssize_t i
         cdef const double* links = self.curvature.links.or_null()
-        cdef double across
         if links != NULL:
             (<Linkage>self.curvature.linkage).apply_transposed_root(links, vector)
             return 0
         for i in range(self.n_rows):
             vector[i] *= sqrt(self.weights[i])
-        for i in range(n if self.curvature.probabilities.size else 0):
-            across = 0
-            for k in range(self.n_rows // n):
-                across += vector[k * n + i]
-            for k in range(self.n_rows // n):
-                vector[k * n + i] -= across * self.curvature.probabilities[k * n + i]
+        remove_class_sums(&self.curvature, self.n_samples, vector)
         return 0
 
     cdef int adjust(self, const double* slopes, double* gradient) except -1 nogil:

@@ -30,3 +30,6 @@ cdef void apply_bound(Curvature* curvature, Py_ssize_t n_samples, double* change
 cdef void remove_class_means(
     Curvature* curvature, Py_ssize_t n_samples, double* change
 ) noexcept nogil
+cdef void remove_class_sums(
+    Curvature* curvature, Py_ssize_t n_samples, double* slopes
+) noexcept nogil

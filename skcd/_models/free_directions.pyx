@@ -106,6 +106,8 @@ cdef class FreeDirections:
             _add_direction(self, r, dot(self.rank, self.root.data + r * self.rank, sums.data))
         apply_bound(self.curvature, self.n_samples, self.work.data)
         axpy(self.n_rows, -1, self.work.data, slopes)
+        # A long step leaves its rounding in each sample's sum, and a softmax has no such slopes.
+        remove_class_sums(self.curvature, self.n_samples, slopes)
         return 0
 
 
@@ -133,6 +135,20 @@ cdef void remove_class_means(
                 means[i] += chances[first + i] * change[first + i]
         for k in range(n_classes):
             axpy(count, -1, means, change + k * n_samples + chunk * CHUNK)
+
+
+cdef void remove_class_sums(
+    Curvature* curvature, Py_ssize_t n_samples, double* slopes
+) noexcept nogil:
+    """The transpose of `remove_class_means`."""
+    cdef Py_ssize_t i, k, n_classes = curvature.probabilities.size // n_samples
+    cdef double across
+    for i in range(n_samples if n_classes else 0):
+        across = 0
+        for k in range(n_classes):
+            across += slopes[k * n_samples + i]
+        for k in range(n_classes):
+            slopes[k * n_samples + i] -= across * curvature.probabilities[k * n_samples + i]
 
 
 cdef void _add_direction(FreeDirections self, Py_ssize_t r, double amount) noexcept nogil:
