@@ -57,10 +57,11 @@ cdef class Descent(Kernel):
         cdef int team, n_threads = min(self.sweep.n_threads, self.residual.columns.n_slabs)
         for k in range(sets.count):
             largest = max(largest, sets.starts[k + 1] - sets.starts[k])
+        cdef Py_ssize_t n_visits = sets.starts[sets.count] - first
         if largest == n_threads == 1 and not self.residual.normalised and (
-            self.lag == NULL or self.sweep.widest == 1 and sets.starts[sets.count] - first == sets.count
+            self.lag == NULL or self.sweep.widest == 1 and n_visits == sets.count
         ):
-            return self.run_serially(sets.members + first, sets.starts[sets.count] - first)
+            return self.run_serially(sets.members + first, n_visits)
         _make_room(self, sets, largest, n_threads)
         while self.next_set < sets.count:
             self.barrier[0] = self.barrier[1] = self.barrier[2] = 0

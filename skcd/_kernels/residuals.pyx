@@ -37,7 +37,9 @@ cdef class Residual:
         cdef Py_ssize_t i = 0, count = self.columns.n_copies
         cdef Segment segment
         if is_bundled(self):
-            add_listed_dots(&self.columns, run_of(&self.columns, first, size, slab), self.state, out)
+            add_listed_dots(
+                &self.columns, run_of(&self.columns, first, size, slab), self.state, out
+            )
             return
         while self.shares_reading and not self.paired and 1 < count <= size - i:
             segment = segment_of(&self.columns, first + i, slab)

@@ -71,7 +71,8 @@ cdef class Design:
         self.squares.resize(self.size)
         if self.n_outputs > 1 or self.order.size:
             for j in range(self.size):
-                self.means[j], self.squares[j] = sums[column_of(self, j)], squares[column_of(self, j)]
+                self.means[j] = sums[column_of(self, j)]
+                self.squares[j] = squares[column_of(self, j)]
             sums, squares = self.means.data, self.squares.data
         vectorised(
             _centre_moments, self.size, sums, squares, self.fit_intercept, self.total_weight,

@@ -65,7 +65,7 @@ cdef class Matrix:
         raise NotImplementedError
 
     cdef int rows(self, Ids ids, Arena* memory, Segments* table, Lines* out) except -1 nogil:
-        """View some rows, given in increasing order. Any copy is made in `memory`."""
+        """View some rows, in increasing order unless they can be cut. Any copy is in `memory`."""
         raise NotImplementedError
 
     cdef int gram(self, Ids ids, GramTask task) except -1 nogil:

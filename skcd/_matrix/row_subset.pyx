@@ -33,7 +33,7 @@ cdef class RowSubset(LocalMatrix):
         cdef Segments table
         cdef Lines lines
         cdef Segment row
-        cdef Py_ssize_t i, k, filled = 0
+        cdef Py_ssize_t i, filled = 0
         self.whole.rows(ids_of(rows), &memory, &table, &lines)
         self.stores_indices = lines.index_size > 0
         self.values.resize(lines.n_entries)
@@ -42,10 +42,7 @@ cdef class RowSubset(LocalMatrix):
         for i in range(lines.count):
             request(&lines, min(i + LOOKAHEAD, lines.count - 1), 0)
             row = segment_of(&lines, i, 0)
-            for k in range(row.size):
-                self.values[filled + k] = value_at(&lines, &row, k)
-            for k in range(row.size * self.stores_indices):
-                self.indices[filled + k] = <int32_t>position_at(&lines, &row, k)
+            _copy_row(lines, row, self.values.data + filled, self.indices.data + filled)
             filled += row.size
             self.starts.append(filled)
         return 0
@@ -66,6 +63,14 @@ cdef class RowSubset(LocalMatrix):
             ),
             True, self.whole.n_threads, 0,
         )
+
+
+cdef void _copy_row(Lines lines, Segment row, double* values, int32_t* indices) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(row.size):
+        values[k] = value_at(&lines, &row, k)
+    for k in range(row.size if lines.index_size else 0):
+        indices[k] = <int32_t>position_at(&lines, &row, k)
 
 
 cdef int root_leverages(

@@ -81,7 +81,9 @@ def transposed(LocalMatrix X, bint may_round=False, bint may_stream=False):
     return _repacked(X, &shared, n_slabs, merges, may_round and merges)
 
 
-cdef object _repacked(LocalMatrix X, Integers* shared, Py_ssize_t n_slabs, bint merges, bint rounds):
+cdef object _repacked(
+    LocalMatrix X, Integers* shared, Py_ssize_t n_slabs, bint merges, bint rounds
+):
     cdef Py_ssize_t k, slab = 0, place = 0, count = shared.size + X.n_rows * merges
     cdef Array[int32_t] of_columns, of_rows
     cdef Integers places

@@ -11,8 +11,6 @@ cdef struct Scan:
     double loss
 
 
-cdef int scan(Design design, DataFit fit, Scan* at, const double* frozen=*) except -1 nogil
-cdef bint can_freeze(Design design, DataFit fit) noexcept nogil
-cdef double freeze(Scan* at, double share, Doubles* out) except -1 nogil
+cdef int scan(Design design, DataFit fit, Scan* at) except -1 nogil
 cdef double loss_noise(Scan* at) noexcept nogil
 cdef int differentiate(Design design, Scan* at) except -1 nogil

@@ -1,7 +1,7 @@
 """The loss and its whole gradient, in one pass where the rows can be cut into tiles."""
 
 from cython.parallel cimport prange
-from libc.math cimport NAN, fabs, isnan
+from libc.math cimport fabs
 from libc.string cimport memset
 
 from .._kernels.dense cimport padded
@@ -27,9 +27,8 @@ cdef bint _is_tiled(Design design, DataFit fit, Py_ssize_t width) noexcept nogil
     return design.matrix.tile_height > 0 and fit.by_sample and spare <= design.matrix.pass_cost / 4
 
 
-cdef int scan(Design design, DataFit fit, Scan* at, const double* frozen=NULL) except -1 nogil:
-    """Fill in all that follows from the point. Rows that are `frozen` keep that prediction, and
-    count as having no slope."""
+cdef int scan(Design design, DataFit fit, Scan* at) except -1 nogil:
+    """Fill in all that follows from the point."""
     cdef Py_ssize_t part, n = design.n_samples, height = min(n, design.matrix.tile_height)
     cdef Py_ssize_t width = padded(design.n_outputs) if design.n_outputs > 1 else 1
     cdef Py_ssize_t size = design.matrix.n_columns * width, room = size + height * width + PADDING
@@ -53,7 +52,7 @@ cdef int scan(Design design, DataFit fit, Scan* at, const double* frozen=NULL) e
         work.data[part * room + room - 1] = _scan_rows(
             design, fit, at, coefs.data if coefs.size else at.point.data, width,
             cut(n, part, n_parts), cut(n, part + 1, n_parts), work.data + part * room,
-            <double*>NULL if is_bent else at.curvature.weights.data, frozen,
+            <double*>NULL if is_bent else at.curvature.weights.data,
         )
     at.loss = work[room - 1]
     for part in range(1, n_parts):
@@ -65,7 +64,7 @@ cdef int scan(Design design, DataFit fit, Scan* at, const double* frozen=NULL) e
 
 cdef double _scan_rows(
     Design design, DataFit fit, Scan* at, const double* coefs, Py_ssize_t width, Py_ssize_t first,
-    Py_ssize_t last, double* gradient, double* bends, const double* frozen,
+    Py_ssize_t last, double* gradient, double* bends,
 ) noexcept nogil:
     cdef Py_ssize_t i, k, count, n = design.n_samples
     cdef double* tile = gradient + design.matrix.n_columns * width
@@ -74,19 +73,12 @@ cdef double _scan_rows(
     memset(gradient, 0, design.matrix.n_columns * width * sizeof(double))
     while first < last:
         count = min(design.matrix.tile_height, last - first)
-        if frozen == NULL:
-            design.matrix.multiply_rows(first, first + count, coefs, width, tile)
-        else:
-            _multiply_unfrozen(design, first, first + count, coefs, frozen, tile)
+        design.matrix.multiply_rows(first, first + count, coefs, width, tile)
         for k in range(design.n_outputs):
             own, intercept = at.predictions.data + k * n + first, at.point[design.size + k]
             for i in range(count):
                 own[i] = tile[i * width + k] + intercept
-        for i in range(first, first + count if frozen != NULL else first):
-            at.predictions.data[i] = at.predictions.data[i] if isnan(frozen[i]) else frozen[i]
         loss += fit.on_rows(first, first + count, at.predictions.data, at.slopes.data, bends)
-        for i in range(first, first + count if frozen != NULL else first):
-            at.slopes.data[i] *= isnan(frozen[i]) != 0
         for k in range(design.n_outputs):
             own = at.slopes.data + k * n + first
             for i in range(count):
@@ -94,35 +86,6 @@ cdef double _scan_rows(
         design.matrix.correlate_rows(first, first + count, tile, width, gradient)
         first += count
     return loss
-
-
-cdef void _multiply_unfrozen(
-    Design design, Py_ssize_t top, Py_ssize_t bottom, const double* coefs, const double* frozen,
-    double* tile,
-) noexcept nogil:
-    cdef Py_ssize_t row, first = top
-    for row in range(top, bottom + 1):
-        if row == bottom or not isnan(frozen[row]):
-            if first < row:
-                design.matrix.multiply_rows(first, row, coefs, 1, tile + first - top)
-            first = row + 1
-
-
-cdef bint can_freeze(Design design, DataFit fit) noexcept nogil:
-    return design.n_outputs == 1 and design.matrix.is_sparse and _is_tiled(design, fit, 1)
-
-
-cdef double freeze(Scan* at, double share, Doubles* out) except -1 nogil:
-    """Write the predictions whose slope is below a share of the typical one, and NaN for the rest.
-    Return the share of those, or 1 and nothing if too few are frozen to be worth it."""
-    cdef Py_ssize_t i, n = at.slopes.size, n_left = 0
-    cdef double level = share * total_size(n, at.slopes.data, NULL) / n
-    out.resize(n)
-    for i in range(n):
-        out.data[i] = at.predictions[i] if fabs(at.slopes[i]) < level else NAN
-        n_left += not fabs(at.slopes[i]) < level
-    out.size *= 2 * n_left < n
-    return n_left / <double>n if out.size else 1
 
 
 cdef double loss_noise(Scan* at) noexcept nogil:

@@ -15,8 +15,9 @@ from ..._kernels.vectors cimport (
     axpy, clip, count_nonzero, dot, dot3, list_nonzero, mix, put, set_sum,
 )
 from ..._matrix.matrix cimport count_up, ids_of
+from ..._models.live_rows cimport LiveRows
 from ..._models.preconditioner cimport Preconditioner
-from ..._models.scan cimport Scan, can_freeze, differentiate, freeze, loss_noise, scan
+from ..._models.scan cimport Scan, loss_noise
 from .. cimport costs
 from ..goal cimport Goal
 from ..method cimport Method
@@ -31,7 +32,7 @@ cdef enum:
     PAIR_COST = 4  # for each coordinate; the memory is what costs about as much as a pass
     ITERATIONS_PER_ROUND = 400
     RATE_SPAN = 4  # iterations over which the rate of convergence is measured, at least
-    PERIOD = 16  # iterations after which a slow solve looks at its samples again
+    PERIOD = 15  # passes after which a slow solve looks at its samples again
     MOST_MISLED = 3  # times, after which no sample is left out at this strength
     MAX_IDLE = 8  # iterations in which neither the objective nor the error falls
 
@@ -44,9 +45,7 @@ cdef double GREATEST_FALL = 1e-4  # of the objective in a round, beyond which a 
 cdef double FAST = 0.01  # the share of the error that is left by a step with a good Hessian
 cdef double ROWS_PER_COLUMN = 15, SAMPLE_GROWTH = 3  # of the rows that a Gram matrix is drawn from
 cdef double FACTOR_SHARE = 0.5  # of a factor's cost, which iterations must have spent before it
-# A sample with less than this share of the typical slope is left out, if half of them are.
-cdef double FADED = 1e-3
-cdef double MISLED = 4  # times the error seen without them: leaving them out has hidden too much
+cdef double MISLED = 4  # times the error seen without faded samples: they have hidden too much
 cdef double SOLVES_PER_FACTOR = 5  # the iterations that use it, at least
 
 
@@ -60,9 +59,7 @@ cdef class QuasiNewton(Method):
     cdef Doubles errors  # since the last factor
     # A ring of steps, each followed by its change in the gradient.
     cdef Doubles pairs, curvatures, amounts
-    # The predictions of samples that scans leave out, and the share of the others.
-    cdef Doubles frozen
-    cdef double share
+    cdef LiveRows live
     cdef Py_ssize_t memory, n_pairs, n_misled
     cdef double strength, scaling, n_sampled, credit, noise
     # Predictions that a line search mixed are not `is_scanned`, and may have magnified rounding.
@@ -71,6 +68,7 @@ cdef class QuasiNewton(Method):
     def __init__(self, WorkingSet working_set, seed):
         Method.__init__(self, working_set)
         self.preconditioner, self.is_global = Preconditioner(self.design, seed), True
+        self.live = LiveRows(self.design)
 
     cdef int begin(self, Point* point) except -1 nogil:
         if self.ids.size == 0:
@@ -83,8 +81,8 @@ cdef class QuasiNewton(Method):
         axpy(self.problem.linear.size, 1, self.problem.linear.data, self.linear.data)
         self.here.predictions.copy(point.predictions)
         # A round that ended without some samples has been misled, as it failed its check.
-        self.n_misled += self.frozen.size > 0 and self.is_reached
-        self.is_scanned, self.frozen.size, self.share = False, 0, 1
+        self.n_misled += self.live.share < 1 and self.is_reached
+        self.is_scanned, self.live.share = False, 1
         self.here.slopes.resize(point.predictions.size)
         self.here.loss = self.fit.evaluate(
             point.predictions.data, self.here.slopes.data, &self.here.curvature
@@ -105,7 +103,7 @@ cdef class QuasiNewton(Method):
             with gil:
                 narrow = self.design.narrowed(new_integers(self.ids.data, self.ids.size))
                 self.design = narrow or self.design
-                self.preconditioner.design = self.design
+                self.preconditioner.design, self.live = self.design, LiveRows(self.design)
             self.preconditioner.n_dropped = (
                 self.problem.design.matrix.n_columns - self.design.matrix.n_columns
             )
@@ -115,7 +113,7 @@ cdef class QuasiNewton(Method):
         cdef double cost = 2 * costs.check_cost(self.design.matrix, self.design.n_outputs)
         cdef double value = self._objective(&self.here)
         cdef double error, before = INFINITY, least = INFINITY, first_value = value, n_passes
-        cdef double last_value, fall = 1
+        cdef double last_value, fall = 1, looked_at = goal.monitor.passes
         cdef int _iteration, n_idle = 0
         goal.patience, self.errors.size = INFINITY, 0
         self._prepare(goal, cost)
@@ -123,17 +121,19 @@ cdef class QuasiNewton(Method):
         for _iteration in range(ITERATIONS_PER_ROUND):
             if not error < FAST * before or _iteration == 0:
                 self._refresh(goal, cost, self._iterations_left(error, fall * goal.final))
-            if _iteration % PERIOD == PERIOD - 1 and self._follow_samples(goal, cost, error):
-                value, error = self._objective(&self.here), self._error()
+            if goal.monitor.passes >= looked_at + PERIOD:
+                if self._follow_samples(goal, cost, error):
+                    value, error = self._objective(&self.here), self._error()
+                looked_at = goal.monitor.passes
             if _iteration == 0 or not self.fit.quadratic:
                 self.noise = loss_noise(&self.here)
             n_passes = self._step(value)
             goal.spend(
-                CONJUGATE_GRADIENTS if self.fit.quadratic else LBFGS, self.share * cost,
-                self.share * max(n_passes, 1),
+                CONJUGATE_GRADIENTS if self.fit.quadratic else LBFGS, self.live.share * cost,
+                self.live.share * max(n_passes, 1),
             )
             goal.monitor.iterations += 1
-            self.credit += self.share * cost
+            self.credit += self.live.share * cost
             before, error, least = error, self._error(), min(least, error)
             last_value, value = value, self._objective(&self.here)
             n_idle = 0 if error < least or value < last_value - self.noise else n_idle + 1
@@ -236,12 +236,12 @@ cdef class QuasiNewton(Method):
     cdef bint _follow_samples(self, Goal goal, double cost, double error) except -1 nogil:
         """Where classes nearly separate, few samples matter, and columns differ by which of those
         they have. Returns whether the point was evaluated anew."""
-        cdef bint was_partial = self.frozen.size > 0
+        cdef bint was_partial = self.live.share < 1
         if self.fit.quadratic or self.fit.piecewise or not self.fit.by_sample:
             return False
         if was_partial:
-            self.frozen.size, self.share = 0, 1
-            scan(self.design, self.fit, &self.here)
+            self.live.share = 1
+            self.live.evaluate(self.fit, &self.here)
             self._add_penalty(&self.here)
             goal.spend(LBFGS, cost, 1)
             self.n_misled += self._error() > MISLED * error
@@ -250,8 +250,8 @@ cdef class QuasiNewton(Method):
             self.preconditioner.measure()
             self.preconditioner.use_diagonal(False)
             goal.spend(LBFGS, cost / 2, 1)
-        if self.n_misled < MOST_MISLED and can_freeze(self.design, self.fit):
-            self.share = freeze(&self.here, FADED, &self.frozen)
+        if self.n_misled < MOST_MISLED:
+            self.live.choose(&self.here)
         return was_partial
 
     cdef double _error(self) except -1 nogil:
@@ -312,7 +312,7 @@ cdef class QuasiNewton(Method):
         if not slope < 0:
             return 0
         self.trial.point.set_sum(self.here.point, 1, self.direction)
-        scan(self.design, self.fit, &self.trial, self.frozen.or_null())
+        self.live.evaluate(self.fit, &self.trial)
         self._add_penalty(&self.trial)
         last = dot(size, direction, self.trial.gradient.data)
         if self.fit.quadratic:
@@ -332,10 +332,10 @@ cdef class QuasiNewton(Method):
             self.trial.point.set_sum(self.here.point, length, self.direction)
             if not self._objective(&self.trial) <= value + self.noise:
                 return 0
-            differentiate(self.design, &self.trial)
+            self.live.find_gradient(&self.trial)
             self._add_penalty(&self.trial)
             n_passes = 2
-        self.is_scanned = n_passes == 1 and not (self.fit.quadratic or self.frozen.size)
+        self.is_scanned = n_passes == 1 and not (self.fit.quadratic or self.live.share < 1)
         self._remember(length)
         swap(self.here, self.trial)
         return n_passes
