@@ -39,6 +39,8 @@ class Swap(NamedTuple):
 
 def _prepare(name, X, y):
     """Return the targets that a class takes, and the arguments that it cannot do without."""
+    if name == "LogisticRegression, L1":
+        return as_signs(y), {"l1_ratio": 1, "solver": "liblinear"}
     if name.startswith(("Logistic", "LinearSVC")):
         return as_signs(y) if y.dtype.kind == "f" else y, {}
     if name == "PoissonRegressor":
@@ -56,7 +58,8 @@ def _prepare(name, X, y):
 
 def _time(package, name, params, X, y):
     """Return the best of some fits. A fit of skcd's that does not converge is an error."""
-    called = getattr(import_module(f"{package}.{'svm' if 'SVC' in name else 'linear_model'}"), name)
+    module = import_module(f"{package}.{'svm' if 'SVC' in name else 'linear_model'}")
+    called = getattr(module, name.partition(",")[0])
     fit = called(**params).fit if isinstance(called, type) else partial(called, **params)
     times = []
     time.sleep(REST_SECONDS)
@@ -84,6 +87,7 @@ SECTIONS = {
         Swap("MultiTaskLasso", dense(300, 2000)),
         Swap("LogisticRegression", *CANCER),
         Swap("LogisticRegression", bundled("digits"), "digits"),
+        Swap("LogisticRegression, L1", sparse(1000, 4000, 40)),
         Swap("LinearSVC", *CANCER),
         Swap("LinearSVC", sparse(400, 10_000, 40)),
         Swap("QuantileRegressor", dense(1000, 10)),
