@@ -9,7 +9,7 @@ from libc.stdint cimport intptr_t, uint16_t
 
 from .array cimport Doubles, Integers
 from .lines cimport parts_for, position_at, segment_of, skcd_prefetch, stored_lines
-from .team cimport cut, team_for
+from .team cimport Chunks, chunks_for, claim, cut, team_for
 
 ctypedef fused real:
     float
@@ -85,11 +85,13 @@ cdef int transpose(
         )
     cdef Py_ssize_t height = (lines.count + BAND - 1) // BAND * BAND  # so that columns are aligned
     cdef char* values = memory.take(count * height * lines.value_size)
-    cdef Py_ssize_t part, first, last
+    cdef Py_ssize_t _turn, part, first, last
     cdef int n_parts = parts_for(COPY_COST * count * lines.count, n_threads)
-    for part in prange(n_parts, num_threads=team_for(n_parts)):
-        first = BAND * cut(height // BAND, part, n_parts)
-        last = min(BAND * cut(height // BAND, part + 1, n_parts), lines.count)
+    cdef Chunks chunks = chunks_for(COPY_COST * count * lines.count, n_parts)
+    for _turn in prange(chunks.count, schedule="dynamic", num_threads=team_for(n_parts)):
+        part = claim(&chunks)
+        first = BAND * cut(height // BAND, part, chunks.count)
+        last = min(BAND * cut(height // BAND, part + 1, chunks.count), lines.count)
         if lines.value_size == 4:
             _copy_dense(lines, chosen, count, first, last, <float*>values, height)
         else:

@@ -1,10 +1,10 @@
 """Gram matrices, A' diag(weights) A, summed over the rows whose weight is not zero.
 
-Each thread sums its own share of the rows: dense ones tile by tile as a matrix product, and sparse
+Each chunk of the rows has a sum of its own: dense ones tile by tile as a matrix product, and sparse
 ones as outer products. Entries just above the diagonal are overwritten with arbitrary values.
 """
 
-from cython.parallel cimport prange
+from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset
 
@@ -13,7 +13,7 @@ from .dense cimport PACK, padded, stride_for
 from .gather cimport Choice, choose, transpose
 from .gram_tiles cimport add_tiles, tile_room
 from .lines cimport Lines, Segment, Segments, listed_lines, parts_for, segment_of
-from .team cimport cut, hear_interrupt, team_for
+from .team cimport Chunks, chunks_for, chunks_of, claim, cut, hear_interrupt, team_for
 from .vectors cimport axpy, count_nonzero, list_nonzero, pick
 
 cdef double PRODUCT_COST = 0.04  # of a multiply-add within a matrix product
@@ -27,7 +27,7 @@ cdef double PIECE_COST = 5e7  # between two chances to hear Ctrl-C
 cdef enum:
     TILE_ENTRIES = 4096  # a tile of this size stays in the nearest cache
     LEAST_HEIGHT = 160  # rows of a wide tile, enough to repay a pass over the result
-    SPARE_BYTES = 100_000_000  # for the threads' own sums
+    SPARE_BYTES = 100_000_000  # for the chunks' own sums
 
 
 cdef double dense_gram_cost(double n_rows, Py_ssize_t size, Py_ssize_t known) noexcept nogil:
@@ -83,7 +83,7 @@ cdef int _sum_over_rows(
 ) except -1 nogil:
     """Without a list of `rows`, the first so many."""
     cdef bint is_sparse = _is_sparse(source)
-    cdef Py_ssize_t i, part, first = 0, last, begin, end, fresh = task.size - task.known
+    cdef Py_ssize_t i, _turn, part, first = 0, last, begin, end, fresh = task.size - task.known
     cdef Py_ssize_t stride = stride_for(task.size), share = fresh * stride
     cdef Py_ssize_t height = min(count, max(LEAST_HEIGHT, TILE_ENTRIES // stride // PACK * PACK))
     cdef Py_ssize_t room = 2 * (stride + PACK) if is_sparse else tile_room(task.size, height)
@@ -98,30 +98,33 @@ cdef int _sum_over_rows(
         )
     cdef int n_parts = parts_for(cost / SHARING_COST, task.n_threads)
     n_parts = min(n_parts, 2 + SPARE_BYTES // (8 * share + 1))
-    cdef Py_ssize_t piece = max(n_parts * height, <Py_ssize_t>(count * PIECE_COST / (cost + 1)))
+    cdef Chunks chunks = chunks_for(min(cost, PIECE_COST) / SHARING_COST, n_parts, share)
+    cdef Py_ssize_t affordable = <Py_ssize_t>(count * PIECE_COST / (cost + 1))
+    cdef Py_ssize_t piece = max(chunks.count * height, affordable)
     cdef GramTask own
-    sums.fill((n_parts - 1) * share, 0)
+    cdef double* tile
+    sums.fill((chunks.count - 1) * share, 0)
     work.fill(n_parts * room, 0)
     for i in range(fresh):
         memset(task.out + i * task.stride, 0, padded(task.size) * sizeof(double))
     while first < count:
-        last = min(first + piece, count)
-        for part in prange(n_parts, num_threads=team_for(n_parts)):
-            own = task
+        last, chunks = min(first + piece, count), chunks_of(chunks.count)
+        for _turn in prange(chunks.count, schedule="dynamic", num_threads=team_for(n_parts)):
+            part, own, tile = claim(&chunks), task, work.data + threadid() * room
             if part:
                 own = GramTask(
                     task.known, task.size, task.weights, &sums[(part - 1) * share], stride, 1
                 )
-            begin = first + cut(last - first, part, n_parts)
-            end = first + cut(last - first, part + 1, n_parts)
+            begin = first + cut(last - first, part, chunks.count)
+            end = first + cut(last - first, part + 1, chunks.count)
             if is_sparse:
-                _add_rows(&source.lines, &choice, own, rows, begin, end, &work[part * room])
+                _add_rows(&source.lines, &choice, own, rows, begin, end, tile)
             else:
-                add_tiles(source, own, rows, begin, end, height, &work[part * room])
+                add_tiles(source, own, rows, begin, end, height, tile)
         first = last
         if first < count:
             hear_interrupt()
-    for part in range(n_parts - 1):
+    for part in range(chunks.count - 1):
         for i in range(fresh):
             axpy(task.size, 1, &sums[part * share + i * stride], task.out + i * task.stride)
     if is_sparse:  # a pair of new columns was added on one side of the diagonal or the other

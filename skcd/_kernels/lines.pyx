@@ -9,7 +9,7 @@ from libc.string cimport memset
 
 from .array cimport Doubles
 from .dense cimport PACK, Panel, add_product
-from .team cimport cut, team_for
+from .team cimport Chunks, chunks_for, claim, cut, team_for
 from .vectors cimport axpy
 
 
@@ -30,7 +30,6 @@ cdef enum:
     PART_COST = 120_000  # the least work that repays waking a thread, which may wait for a core
     CACHED_BYTES = 1_000_000  # what a core's own cache holds
     LINE_COST = 6  # of starting on a line
-    CHUNKS_PER_PART = 16  # small enough to even out lines of different sizes
     STREAMS = 48  # lines read at once, as many as the processor can prefetch
     LOOKAHEAD = 3  # lines between a prefetch and its use
     PADDING = 16  # doubles between the areas that different threads write
@@ -263,9 +262,10 @@ cdef int dots(
     const Lines* lines, const double* vectors, Py_ssize_t width, double* out, int n_threads
 ) except -1 nogil:
     """Write each line's products with the vectors."""
-    cdef int n_parts = parts_for(_wide_cost(reading_cost(lines), width), n_threads)
-    cdef Py_ssize_t chunk, n_chunks = n_parts * (CHUNKS_PER_PART if lines.index_size else 1)
-    cdef Py_ssize_t slab, stride = lines.count + PADDING
+    cdef double cost = _wide_cost(reading_cost(lines), width)
+    cdef int n_parts = parts_for(cost, n_threads)
+    cdef Chunks chunks = chunks_for(cost, n_parts)
+    cdef Py_ssize_t _turn, slab, stride = lines.count + PADDING
     cdef Window window
     cdef Doubles shares
     memset(out, 0, lines.count * width * sizeof(double))
@@ -278,8 +278,8 @@ cdef int dots(
         for slab in range(lines.n_slabs):
             axpy(lines.count, 1, shares.data + slab * stride, out)
     else:
-        for chunk in prange(n_chunks, schedule="dynamic", num_threads=team_for(n_parts)):
-            window = _share(lines, chunk, n_chunks)
+        for _turn in prange(chunks.count, schedule="dynamic", num_threads=team_for(n_parts)):
+            window = _share(lines, claim(&chunks), chunks.count)
             add_dots(lines, window, vectors, width, out + window.first * width)
     return 0
 
@@ -299,7 +299,7 @@ cdef int combine(
     double* out, int n_threads,
 ) except -1 nogil:
     """Add the sum of the lines times their factors, and entry by entry times `weights`."""
-    cdef Py_ssize_t part, size = lines.length * width, stride = size + PADDING
+    cdef Py_ssize_t _turn, part, size = lines.length * width, stride = size + PADDING
     cdef Window window = _share(lines, 0, 1)
     cdef Doubles spare
     cdef double cost = _wide_cost(reading_cost(lines), width)
@@ -311,6 +311,7 @@ cdef int combine(
     # own, and those sums should stay small beside the matrix.
     if lines.n_slabs == 1 and not by_position:
         n_parts = <int>max(1, min(n_parts, lines.n_entries // (lines.length + 1)))
+    cdef Chunks chunks = chunks_for(cost, n_parts, size)
     if n_parts == 1:
         for part in range(lines.n_slabs):
             add_lines(lines, window, part, factors, width, weights, out)
@@ -325,16 +326,17 @@ cdef int combine(
             )
             add_lines(lines, window, 0, factors, width, NULL, out + window.low * width)
     else:
-        spare.resize(n_parts * stride)
-        for part in prange(n_parts, num_threads=team_for(n_parts)):
-            window = _share(lines, part, n_parts)
+        spare.resize(chunks.count * stride)
+        for _turn in prange(chunks.count, schedule="dynamic", num_threads=team_for(n_parts)):
+            part = claim(&chunks)
+            window = _share(lines, part, chunks.count)
             if part:
                 memset(spare.data + part * stride, 0, size * sizeof(double))
             add_lines(
                 lines, window, 0, factors + window.first * width, width, weights,
                 spare.data + part * stride if part else out,
             )
-        for part in range(1, n_parts):
+        for part in range(1, chunks.count):
             axpy(size, 1, spare.data + part * stride, out)
     return 0
 
@@ -402,8 +404,10 @@ cdef int line_moments(
 
     Unless `products` is NULL, a weight of 0 hides no NaN.
     """
-    cdef int n_parts = parts_for(2 * reading_cost(lines), n_threads)
-    cdef Py_ssize_t part, i, n_chunks = n_parts * CHUNKS_PER_PART
+    cdef double cost = 2 * reading_cost(lines)
+    cdef int n_parts = parts_for(cost, n_threads)
+    cdef Chunks chunks = chunks_for(cost, n_parts)
+    cdef Py_ssize_t _turn, part, i
     # Side by side, a fourth keeps the three within one cache line.
     cdef Py_ssize_t n_sums = 3 if lines.index_size == 0 else 2 if vector == NULL else 4
     cdef Py_ssize_t apart = 1 if lines.index_size else (lines.length + PACK - 1) // PACK * PACK
@@ -413,19 +417,22 @@ cdef int line_moments(
     if not across and n_parts == 1:
         _moments_along(lines, _share(lines, 0, 1), weights, vector, sums, squares, products)
     elif not across:
-        for part in prange(n_chunks, schedule="dynamic", num_threads=team_for(n_parts)):
+        for _turn in prange(chunks.count, schedule="dynamic", num_threads=team_for(n_parts)):
+            part = claim(&chunks)
             _moments_along(
-                lines, _share(lines, part, n_chunks), weights, vector, sums, squares, products
+                lines, _share(lines, part, chunks.count), weights, vector, sums, squares, products
             )
     else:
         n_parts = <int>max(1, min(n_parts, n_sums * lines.n_entries // size))
-        own.resize(n_parts * size)
-        for part in prange(n_parts, num_threads=team_for(n_parts)):
+        chunks = chunks_for(cost, n_parts, size)
+        own.resize(chunks.count * size)
+        for _turn in prange(chunks.count, schedule="dynamic", num_threads=team_for(n_parts)):
+            part = claim(&chunks)
             _moments_across(
-                lines, _share(lines, part, n_parts), weights, vector, own.data + part * size, size,
-                stride, weights != NULL and products == NULL,
+                lines, _share(lines, part, chunks.count), weights, vector, own.data + part * size,
+                size, stride, weights != NULL and products == NULL,
             )
-        for part in range(1, n_parts):
+        for part in range(1, chunks.count):
             axpy(size, 1, own.data + part * size, own.data)
         for i in range(lines.length):
             sums[i], squares[i] = own[i * step], own[i * step + apart]

@@ -16,11 +16,19 @@ static double skcd_now(void) {
 #else
 #define SKCD_OPENMP 0
 static int omp_get_num_threads(void) { return 1; }
+static int omp_get_thread_num(void) { return 0; }
 static int omp_get_max_threads(void) { return 1; }
 static int omp_get_num_procs(void) { return 1; }
 #endif
 
 static thread_local int skcd_widest_team = 1, skcd_vector_threads = 1;
+
+static int skcd_count_on(int *counter) {
+    int before;
+#pragma omp atomic capture
+    before = (*counter)++;
+    return before;
+}
 
 static volatile double skcd_crowded_until = -1;
 

@@ -1,3 +1,11 @@
+cdef struct Chunks:
+    Py_ssize_t count
+    int[2] n_taken  # from the front, and from the back
+
+
+cdef Chunks chunks_of(Py_ssize_t count) noexcept nogil
+cdef Chunks chunks_for(double cost, int n_parts, double own_size=*) noexcept nogil
+cdef Py_ssize_t claim(Chunks* chunks) noexcept nogil
 cdef int team_for(Py_ssize_t n_parts) noexcept nogil
 cdef void allow_vector_threads(int n_threads) noexcept nogil
 cdef int vector_team() noexcept nogil

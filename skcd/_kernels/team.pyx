@@ -8,8 +8,10 @@ from cpython.exc cimport PyErr_CheckSignals
 cdef extern from "team.h" nogil:
     const int SKCD_OPENMP
     int omp_get_num_threads()
+    int omp_get_thread_num()
     int omp_get_max_threads()
     int omp_get_num_procs()
+    int skcd_count_on(int* counter)
     double skcd_now()
     int skcd_crowded()
     void skcd_call_roll(int team)
@@ -20,6 +22,10 @@ cdef extern from "team.h" nogil:
     int skcd_room_for(int team)
 
 HAS_OPENMP = bool(SKCD_OPENMP)
+
+cdef double CHUNK_COST = 20_000  # beside which claiming it is not felt
+cdef double OWN_SUM_COST = 12  # the work that repays each entry of a chunk's own sums
+cdef double MOST_CHUNKS = 12  # for each thread, which then waits for a few percent at the end
 
 cdef bint forked = False
 cdef int n_cores = omp_get_num_procs()  # a system call, too slow to make for every team
@@ -61,6 +67,28 @@ cdef int team_for(Py_ssize_t n_parts) noexcept nogil:
     if team > 1:
         skcd_call_roll(team)
     return team
+
+
+cdef Chunks chunks_of(Py_ssize_t count) noexcept nogil:
+    return Chunks(count, [0, 0])
+
+
+cdef Chunks chunks_for(double cost, int n_parts, double own_size=0) noexcept nogil:
+    """Cut work finer than its team, as one core may be half as fast as another.
+
+    A chunk that adds up `own_size` sums keeps its own, so that it matters not who takes it.
+    """
+    cdef double most = cost / n_parts / max(CHUNK_COST, OWN_SUM_COST * own_size)
+    return chunks_of(n_parts * <Py_ssize_t>max(1.0, min(MOST_CHUNKS, most)) if n_parts > 1 else 1)
+
+
+cdef Py_ssize_t claim(Chunks* chunks) noexcept nogil:
+    """Take the next chunk, once in each turn of a dynamic loop over their count.
+
+    Threads begin at opposite ends, so two of them find in their caches what they had last time.
+    """
+    cdef int end = omp_get_thread_num() % 2, place = skcd_count_on(&chunks.n_taken[end])
+    return chunks.count - 1 - place if end else place
 
 
 cdef void allow_vector_threads(int n_threads) noexcept nogil:

@@ -8,12 +8,13 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite
 from .._kernels.array cimport doubles_of, new_doubles, read_doubles
 from .._kernels.sample_loss cimport CHUNK, Terms
 from .._kernels.simd cimport vectorised
-from .._kernels.team cimport cut, team_for
+from .._kernels.team cimport Chunks, chunks_of, claim, cut, team_for
 from .._kernels.vectors cimport add_constant, dot, dot3, log_all, mix, set_sum, total, total_size
 
 cdef enum:
-    # Sums are cut into the same parts whatever the threads, and each is worth waking one.
-    TERMS_PER_PART = 6000
+    # Sums are cut into the same parts whatever the threads, and so many are worth waking one.
+    TERMS_PER_PART = 2000
+    PARTS_PER_THREAD = 3
     MAX_PARTS = 64
     MAX_STEPS = 200  # towards the best intercept, which halving a bracket would need at worst
     TYPICAL_SAMPLES = 1000
@@ -72,8 +73,8 @@ cdef class DataFit:
         self, const double* predictions, double* slopes, Curvature* curvature
     ) except? -1 nogil:
         """Return the loss. Write its derivatives and, if asked, its Hessian's positive part."""
-        cdef Py_ssize_t part, n = self.n_samples
-        cdef Py_ssize_t n_parts = max(1, min(MAX_PARTS, self.size // TERMS_PER_PART))
+        cdef Py_ssize_t _turn, part, n = self.n_samples, n_parts = _count_parts(self)
+        cdef Chunks chunks = chunks_of(n_parts)
         cdef double[MAX_PARTS] sums
         cdef double* bends = NULL
         if curvature != NULL:
@@ -81,7 +82,8 @@ cdef class DataFit:
             bends = curvature.weights.data
         if n_parts == 1:
             return self.on_rows(0, n, predictions, slopes, bends)
-        for part in prange(n_parts, num_threads=team_for(min(self.n_threads, n_parts))):
+        for _turn in prange(n_parts, schedule="dynamic", num_threads=_team(self, n_parts)):
+            part = claim(&chunks)
             sums[part] = self.on_rows(
                 cut(n, part, n_parts), cut(n, part + 1, n_parts), predictions, slopes, bends
             )
@@ -186,6 +188,15 @@ cdef class DataFit:
         return self.evaluate(
             doubles_of(predictions, self.size), <double*>doubles_of(slopes, self.size), NULL
         )
+
+
+cdef inline Py_ssize_t _count_parts(DataFit fit) noexcept nogil:
+    cdef Py_ssize_t count = fit.size // TERMS_PER_PART
+    return min(MAX_PARTS, count) if count >= 2 * PARTS_PER_THREAD else 1
+
+
+cdef inline int _team(DataFit fit, Py_ssize_t n_parts) noexcept nogil:
+    return team_for(min(fit.n_threads, n_parts // PARTS_PER_THREAD))
 
 
 cdef bint _make_shift(
@@ -294,12 +305,14 @@ cdef class SeparableFit(DataFit):
         return result
 
     cdef double conjugate(self, const double* slopes, double scale) except? -1 nogil:
-        cdef Py_ssize_t part, n_parts = max(1, min(MAX_PARTS, self.size // TERMS_PER_PART))
+        cdef Py_ssize_t _turn, part, n_parts = _count_parts(self)
+        cdef Chunks chunks = chunks_of(n_parts)
         cdef double[MAX_PARTS] sums
         cdef double shift = scale * dot(self.offsets.size, self.offsets.data, slopes)
         if n_parts == 1:
             return self._conjugate_rows(0, self.size, slopes, scale) - shift
-        for part in prange(n_parts, num_threads=team_for(min(self.n_threads, n_parts))):
+        for _turn in prange(n_parts, schedule="dynamic", num_threads=_team(self, n_parts)):
+            part = claim(&chunks)
             sums[part] = self._conjugate_rows(
                 cut(self.size, part, n_parts), cut(self.size, part + 1, n_parts), slopes, scale
             )
