@@ -138,7 +138,8 @@ cdef inline void _scale_column(
 
 cdef void _scatter_columns(const GramSource* source, Tile tile) noexcept nogil:
     """Fill a tile from sparse columns that have factors, by merging them with the rows."""
-    cdef Py_ssize_t i, k, slab, low, high, position, origin
+    cdef Py_ssize_t i, k, slab, low, high, entry, position, origin
+    cdef Py_ssize_t bottom = tile.rows[tile.height - 1]
     cdef Segment line
     memset(tile.entries, 0, tile.height * tile.stride * sizeof(double))
     for k in range(tile.width):
@@ -151,12 +152,16 @@ cdef void _scatter_columns(const GramSource* source, Tile tile) noexcept nogil:
                     low = (low + high) // 2 + 1
                 else:
                     high = (low + high) // 2
-            while low < line.size and i < tile.height:
-                position = position_at(&source.lines, &line, low)
+            for entry in range(low, line.size):
+                position = position_at(&source.lines, &line, entry)
+                if position > origin + bottom:
+                    break
+                # Rows rise by one at least, so without gaps this is already the row's place.
+                i = max(i, tile.height - 1 - (origin + bottom - position))
+                while origin + tile.rows[i] < position:
+                    i += 1
                 if position == origin + tile.rows[i]:
                     tile.entries[i * tile.stride + k] = (
                         tile.roots[i] * source.factors[position]
-                        * value_at(&source.lines, &line, low)
+                        * value_at(&source.lines, &line, entry)
                     )
-                low += position <= origin + tile.rows[i]
-                i += position >= origin + tile.rows[i]
