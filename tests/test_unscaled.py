@@ -28,6 +28,7 @@ def test_reports_are_true_and_only_float32_warns(family):
         pytest.param("quantile", 458, id="rounded_intercept"),
         pytest.param("svr", 5, id="predictions_mixed_by_line_searches"),
         pytest.param("ridge", 323, id="float32_with_a_huge_intercept"),
+        pytest.param("ridge", 10212, id="float32_exact_fit_without_a_gap"),
         pytest.param("svm", 72, id="float32_with_hard_margins"),
         pytest.param("quantile", 2050, id="intercept_of_shifted_columns_and_targets"),
         pytest.param("svm", 238, id="hard_margin_on_huge_columns"),
@@ -41,6 +42,11 @@ def test_reports_are_true_and_only_float32_warns(family):
 )
 def test_hard_cases_converge_with_a_true_gap(family, seed):
     assert long_run.examine(family, seed)[:2] == ("", "")
+
+
+def test_the_choice_among_many_solutions_keeps_the_reported_objective():
+    """The shortest of these has terms that cancel, so float32 cannot hold it."""
+    assert long_run.examine("ridge", 10296)[:2] == ("", "float32")
 
 
 def test_groups_that_must_turn_converge_from_most_seeds():

@@ -6,11 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..base.validation import Data
+from .rounding import single
 from .solutions import Solution
 
-#: Relative to the largest, a singular value that counts as zero, and a change in the predictions
-#: that counts as none.
-_NULL, _UNCHANGED = 1e-13, 1e-9
+#: Relative to the largest, a singular value that counts as zero.
+_NULL = 1e-13
+#: Relative to the largest, a change in the predictions that counts as none, for each precision.
+_UNCHANGED, _UNCHANGED_SINGLE = 1e-9, 1e-6
 
 
 def shortest(
@@ -38,9 +40,13 @@ def shortest(
     else:
         basis = np.linalg.qr((directions * norms).T)[0]
         coef = solution.coef @ basis @ basis.T * X.any(axis=0)
-        # On columns of very different sizes, that basis has lost the small ones.
-        change = np.abs(X @ (coef - solution.coef).T).max()
-        if change > _UNCHANGED * np.abs(X @ solution.coef.T).max():
-            return solution
-    intercept = solution.intercept - (coef - solution.coef) @ (origin + means)
+    coef = single(coef) if data.is_single else coef
+    exact = solution.intercept - (coef - solution.coef) @ (origin + means)
+    intercept = single(exact) if data.is_single else exact
+    # The report describes the model as it was. Rounding can change it where terms cancel, and on
+    # columns of very different sizes the basis has lost the small ones.
+    change = X @ (coef - solution.coef).T + np.outer(np.sqrt(weights), intercept - exact)
+    allowed = _UNCHANGED_SINGLE if data.is_single else _UNCHANGED
+    if np.abs(change).max() > allowed * np.abs(X @ solution.coef.T).max():
+        return solution
     return replace(solution, coef=coef, intercept=intercept)

@@ -118,10 +118,12 @@ class Solutions:
 
     def room(self, tol: float) -> Floats:
         """Return how far each objective may rise and still meet ``tol``."""
-        # Without a gap, what is tolerated is the square of tol.
+        # Without a gap, what is tolerated is the square of tol, or a floor near an exact fit.
         return np.array([
-            np.inf if stop else tolerated / (tol or 1) if isnan(gap) else max(tolerated - error, 0)
-            for _, gap, error, tolerated, stop, *_ in self.outcomes.tolist()
+            np.inf if stop
+            else max(tol * abs(objective), tolerated) if isnan(gap)
+            else max(tolerated - error, 0)
+            for objective, gap, error, tolerated, stop, *_ in self.outcomes.tolist()
         ])  # fmt: skip
 
     def restate(self, rounded: Models, objectives: Floats, room: Any) -> None:
