@@ -133,6 +133,19 @@ def imports():
     return ours, others
 
 
+def test_no_compiled_call_takes_the_gil_to_look_for_an_error():
+    """Cython does so after every call of a function that has no value to signal one with."""
+    headers = re.compile(r"^ *cdef [^=:]*?\w\([^:]*?\)([^():]*) nogil:", re.MULTILINE)
+    clauses = [
+        (file.name, clause.strip())
+        for file in PACKAGE.rglob("*.pyx")
+        for clause in headers.findall(file.read_text(encoding="utf-8"))
+    ]
+    if not clauses:
+        pytest.skip("needs the sources")
+    assert [entry for entry in clauses if entry[1] in ("", "except *")] == []
+
+
 def package_of(module):
     return module.partition(".")[0]
 

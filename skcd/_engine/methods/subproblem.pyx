@@ -24,10 +24,11 @@ cdef class Subproblem:
 
     cdef int minimise(self, double* x, double* gradient, Goal goal) except -1 nogil:
         """Move x, for a Hessian that has followed its columns. The gradient is used up."""
-        cdef Budget budget = _column_budget(self, goal)
+        cdef Budget budget
         cdef double spent = goal.spent, cost
         cdef Py_ssize_t size = self.hessian.size
         cdef bint is_done = True
+        _budget_columns(self, goal, &budget)
         self.ended_on_gram = False
         if budget.work > 0 or self.on_columns.passes_left(_left(goal)) < budget.passes:
             self.on_columns.iterate.begin(x, gradient)
@@ -74,27 +75,30 @@ cdef inline double _left(Goal goal) noexcept nogil:
     return INFINITY if goal.is_step else goal.certificate.error / goal.final
 
 
-cdef Budget _column_budget(Subproblem self, Goal goal) except * nogil:
+cdef int _budget_columns(Subproblem self, Goal goal, Budget* budget) except -1 nogil:
+    """Set the work to spend on columns before turning to the Gram matrix."""
     cdef Budget always = Budget(INFINITY, 0), never = Budget(0, -INFINITY)
     cdef Py_ssize_t size = self.hessian.size
     cdef Py_ssize_t n_keys = self.hessian.submatrix.used.size if self.hessian.is_shared else size
-    if self.gram is None or n_keys > self.hessian.submatrix.design.matrix.gram_capacity:
-        return always
-    cdef double cost = self.gram.cost()
-    if cost == INFINITY:
-        return always
-    if self.must_use_gram or self.gram.is_summarised or not self.hessian.submatrix.can_gather():
-        return never
-    if (cost == 0 and self.ended_on_gram) or (
-        costs.is_cheap(self.hessian.submatrix.design.matrix) and n_keys == size
-    ):
-        return never
-    if self.hessian.curvature.links.size:  # the two are different models, and cannot take turns
-        return never if costs.exact_model_pays(cost, self.hessian.submatrix.pass_cost()) else always
+    cdef bint can_hold = n_keys <= self.hessian.submatrix.design.matrix.gram_capacity
+    cdef double cost = self.gram.cost() if can_hold and self.gram is not None else INFINITY
     cdef bint is_sparse = self.hessian.submatrix.design.matrix.is_sparse
     cdef double n_products = SPARSE_VISIT if is_sparse else DENSE_VISIT
-    n_products *= 2 if self.hessian.curvature.probabilities.size else 1
-    return costs.column_budget(
-        cost, n_products * self.hessian.submatrix.pass_cost(), size, n_keys, goal.reuse,
-        self.spent_on_columns, _left(goal),
-    )
+    if cost == INFINITY:
+        budget[0] = always
+    elif self.must_use_gram or self.gram.is_summarised or not self.hessian.submatrix.can_gather():
+        budget[0] = never
+    elif (cost == 0 and self.ended_on_gram) or (
+        costs.is_cheap(self.hessian.submatrix.design.matrix) and n_keys == size
+    ):
+        budget[0] = never
+    elif self.hessian.curvature.links.size:  # the two are different models, and cannot take turns
+        pays = costs.exact_model_pays(cost, self.hessian.submatrix.pass_cost())
+        budget[0] = never if pays else always
+    else:
+        n_products *= 2 if self.hessian.curvature.probabilities.size else 1
+        budget[0] = costs.column_budget(
+            cost, n_products * self.hessian.submatrix.pass_cost(), size, n_keys, goal.reuse,
+            self.spent_on_columns, _left(goal),
+        )
+    return 0
