@@ -5,6 +5,7 @@ import warnings
 import pytest
 from problems import regression
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LinearRegression
 from unscaled import __main__ as long_run
 from unscaled import cases, judge
 
@@ -47,6 +48,15 @@ def test_hard_cases_converge_with_a_true_gap(family, seed):
 def test_the_choice_among_many_solutions_keeps_the_reported_objective():
     """The shortest of these has terms that cancel, so float32 cannot hold it."""
     assert long_run.examine("ridge", 10296)[:2] == ("", "float32")
+
+
+@pytest.mark.parametrize("seed", [11210, 11240])
+def test_least_squares_on_columns_dependent_up_to_float32_is_as_good_as_lapack(seed):
+    case = cases.draw("lasso", seed)
+    reference = LinearRegression(fit_intercept=case.fit_intercept)
+    reference.fit(case.X.astype(float), case.y, case.sample_weight)
+    assert case.fit().objective_ <= judge.objective(case, reference.coef_, reference.intercept_)
+    assert long_run.examine("lasso", seed)[:2] == ("", "")
 
 
 def test_groups_that_must_turn_converge_from_most_seeds():

@@ -135,11 +135,11 @@ def objective(case, coef, intercept):
     return float(value + sum(np.sqrt(((matrix @ w) ** 2).sum()) for matrix in case.norms))
 
 
-def _robust_objective(case, coef, intercept):
+def _robust_objective(case, coef, intercept, last_bit):
     """A model gets no credit for what it gains from the last bit of X, as by fitting the rounding
     errors of shares that sum to one."""
     signs = np.random.default_rng(0).choice([-1, 1], (4, *case.X.shape))
-    nudged = [replace(case, X=case.X * (1 + WIDE(2e-16) * sign)) for sign in (*signs, *-signs)]
+    nudged = [replace(case, X=case.X * (1 + WIDE(last_bit) * sign)) for sign in (*signs, *-signs)]
     return max(objective(each, coef, intercept) for each in (case, *nudged))
 
 
@@ -210,13 +210,16 @@ def judge(case, asks_cvxpy=True, **params):
         reported, gap, tol = model.objective_, model.dual_gap_, model.tol
         value, n_iter = objective(case, model.coef_, model.intercept_), model.n_iter_
         is_converged, null = model.converged_, objective(case, 0 * model.coef_, 0.0)
+        is_float32 = model.coef_.dtype == np.float32
         closer = case.fit(tol=1e-13, max_iter=2 * n_iter + 500, max_time=SOLVER_SECONDS)
     rivals = [(closer.coef_, closer.intercept_)]
     # The partial likelihood of samples with small weights can exceed one.
     size, null = (value, null) if not case.terms else (_cox_size(case, value), abs(null) + 1)
     reference = minimise(case, size + 1e-9 * null) if asks_cvxpy else None
     rivals += [reference] if reference else []
-    excess = value - min(_robust_objective(case, *rival) for rival in rivals)
+    # A gap is a bound for X exactly as given. A gradient norm cannot see float32's last bit.
+    last_bit = 6e-8 if np.isnan(gap) and is_float32 else 2e-16
+    excess = value - min(_robust_objective(case, *rival, last_bit) for rival in rivals)
     noise = 1e-11 * null
     faults = {
         f"other warnings: {others}": others,
