@@ -16,6 +16,9 @@ cdef extern from "segment.h" nogil:
     ctypedef struct SegmentOps:
         double (*dot)(const Segment*, const double*) noexcept nogil
         void (*axpy)(const Segment*, double, const double*, double*) noexcept nogil
+        double (*dot_less)(
+            const Segment*, const double*, const double*, const double*
+        ) noexcept nogil
         double (*pair_dot)(const Segment*, double, const double*) noexcept nogil
         void (*pair_axpy)(const Segment*, double, double, const double*, double*) noexcept nogil
         void (*dot_moments)(const Segment*, const double*, const double*, double*) noexcept nogil

@@ -4,12 +4,9 @@ With A the columns and d the displacement since the state was zero, each class s
 state holds. A `paired` state interleaves two of them, for the two sequences of APPROX.
 """
 
-from libc.stdint cimport intptr_t
-
 from .lines cimport (
     Segment, add_listed, add_listed_dots, position_at, request, run_of, segment_of, value_at,
 )
-from .vectors cimport dot3
 
 
 cdef class Residual:
@@ -106,10 +103,9 @@ cdef class SoftmaxResidual(Residual):
         cdef Segment segment = segment_of(&self.columns, column, slab)
         cdef Py_ssize_t k, i, distance = _to_means(self, &segment)
         cdef double result = 0
-        if self.columns.index_size == 0 and self.columns.value_size == 8 and not self.paired:
-            return self.columns.ops.dot(&segment, self.state) - dot3(
-                segment.size, <const double*><intptr_t>segment.values,
-                self.state + segment.offset + distance, self.weights + segment.offset,
+        if not self.paired:
+            return self.columns.ops.dot_less(
+                &segment, self.state, self.weights, self.state + distance
             )
         for k in range(segment.size):
             i = position_at(&self.columns, &segment, k)

@@ -26,6 +26,8 @@ typedef struct {
     double (*dot)(const Segment *x, const double *v);
     /* v += a * h * x, where a null h means ones */
     void (*axpy)(const Segment *x, double a, const double *h, double *v);
+    /* x . (v - h * m) */
+    double (*dot_less)(const Segment *x, const double *v, const double *h, const double *m);
     /* x . (first + mix * second) */
     double (*pair_dot)(const Segment *x, double mix, const double *pairs);
     /* first += a * h * x and second += b * h * x */

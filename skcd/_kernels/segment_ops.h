@@ -83,6 +83,15 @@ template <class T, class I, bool FAR> struct Format {
         h += x.offset;
         update(x, 0, x.size, v, [&](Index k) { return a * value(x, k) * h[at(x, k)]; });
     }
+    static double dot_less(const Segment *segment, const double *v, const double *h, const double *m) {
+        const Segment x = *segment;
+        request_first(x, v += x.offset, 1);
+        h += x.offset, m += x.offset;
+        return sum(x, 0, x.size, v, 1, [&](Index k) {
+            const Index i = at(x, k);
+            return value(x, k) * (v[i] - h[i] * m[i]);
+        });
+    }
     static double pair_dot(const Segment *segment, double mix, const double *pairs) {
         const Segment x = *segment;
         request_first(x, pairs += 2 * x.offset, 2);
@@ -158,8 +167,22 @@ template <class T, class I, bool FAR> struct Format {
         }
         return found;
     }
+    /* GROUP vectors share each reading of an index and a value. */
+    template <int GROUP>
+    static void dot_groups(const Segment &x, const double *v, Index stride, Index count, double *out) {
+        for (; count >= GROUP; count -= GROUP, v += GROUP * stride, out += GROUP) {
+            double sums[GROUP] = {0};
+            for (Index k = 0; k < x.size; k++) {
+                const double entry = value(x, k), *own = v + x.offset + at(x, k);
+                SKCD_UNROLL for (int g = 0; g < GROUP; g++) sums[g] += entry * own[g * stride];
+            }
+            SKCD_UNROLL for (int g = 0; g < GROUP; g++) out[g] += sums[g];
+        }
+        if constexpr (GROUP > 2) dot_groups<GROUP - 1>(x, v, stride, count, out);
+        else if (count) out[0] += dot(&x, v);
+    }
     static void dot_each(const Segment *x, const double *v, Index stride, Index count, double *out) {
-        for (Index k = 0; k < count; k++) out[k] += dot(x, v + k * stride);
+        dot_groups<5>(*x, v, stride, count, out);
     }
 
     static void axpy_each(const Segment *x, const double *a, Index stride, Index count, double *v) {
@@ -238,9 +261,9 @@ template <class T, class I, bool FAR> struct Format {
     }
 
     static const SegmentOps *ops() {
-        static const SegmentOps table = {dot,          axpy,       pair_dot, pair_axpy, dot_moments,
-                                         axpy_moments, extract,    dot_each, axpy_each, dot_lines,
-                                         axpy_lines,   moment_lines};
+        static const SegmentOps table = {dot,         axpy,         dot_less,   pair_dot, pair_axpy,
+                                         dot_moments, axpy_moments, extract,    dot_each, axpy_each,
+                                         dot_lines,   axpy_lines,   moment_lines};
         return &table;
     }
 };
@@ -252,6 +275,20 @@ template <int W, class T> SKCD_INLINE void dense_axpy(const Segment &x, double a
     const double *__restrict factors = h + x.offset;
     double *__restrict out = v + x.offset;
     for (Index k = 0; k < x.size; k++) out[k] += a * values[k] * factors[k];
+}
+
+template <int W, class T>
+SKCD_INLINE double dense_dot_less(const Segment &x, const double *v, const double *h, const double *m) {
+    const T *values = (const T *)(intptr_t)x.values;
+    SKCD_PACK(W) sums[2] = {};
+    Index k = 0;
+    for (; k + 2 * W <= x.size; k += 2 * W)
+        SKCD_UNROLL for (int half = 0; half < 2; half++) {
+            const Index own = k + half * W, i = x.offset + own;
+            sums[half] += load<W>(values + own) * (load<W>(v + i) - load<W>(h + i) * load<W>(m + i));
+        }
+    const Segment rest = {(intptr_t)(values + k), 0, x.size - k, x.offset + k};
+    return add_lanes<W>(sums[0] + sums[1]) + Format<T, Consecutive, false>::dot_less(&rest, v, h, m);
 }
 
 template <int W, class T>
@@ -290,6 +327,12 @@ SKCD_INLINE void dense_axpy_moments(const Segment &x, double h, double v, double
     template <int W, class... A> SKCD_INLINE void T##_axpy_of(A... a) { dense_axpy<W, T>(a...); } \
     SKCD_KERNEL(void, T##_axpy, (const Segment *x, double a, const double *h, double *v),         \
                 (*x, a, h, v))                                                                    \
+    template <int W, class... A> SKCD_INLINE double T##_less_of(A... a) {                         \
+        return dense_dot_less<W, T>(a...);                                                        \
+    }                                                                                             \
+    SKCD_KERNEL(double, T##_less,                                                                 \
+                (const Segment *x, const double *v, const double *h, const double *m),            \
+                (*x, v, h, m))                                                                    \
     template <int W, class... A> SKCD_INLINE void T##_along_of(A... a) {                          \
         dense_dot_moments<W, T>(a...);                                                            \
     }                                                                                             \
@@ -314,7 +357,7 @@ SKCD_INLINE void dense_axpy_moments(const Segment &x, double h, double v, double
     SKCD_KERNEL(void, T##_axpys, (const Segment *x, const double *a, Index s, Index n, double *v), \
                 (*x, a, s, n, v))                                                                 \
     typedef Format<T, Consecutive, false> T##_plain;                                              \
-    static const SegmentOps T##_dense = {T##_dot,   T##_axpy,   T##_plain::pair_dot,              \
+    static const SegmentOps T##_dense = {T##_dot,   T##_axpy,   T##_less, T##_plain::pair_dot,    \
                                          T##_plain::pair_axpy,  T##_along, T##_across,            \
                                          T##_plain::extract,    T##_dots,  T##_axpys};
 SKCD_DENSE_FORMAT(float)

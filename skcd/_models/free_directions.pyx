@@ -5,16 +5,21 @@ then lose F F' of their Hessian, where F = A' C N root.
 """
 
 cimport cython
+from cython.parallel cimport prange, threadid
 from libc.math cimport sqrt
 from libc.string cimport memset
 
 from .._kernels.eigen cimport diagonalise
+from .._kernels.lines cimport parts_for
 from .._kernels.sample_loss cimport CHUNK
+from .._kernels.team cimport team_for
 from .._kernels.tiles cimport add_dots_with_each
 from .._kernels.vectors cimport add_constant, axpy, dot, total
 from .._matrix.design cimport output_of
+from .._matrix.matrix cimport threads_of
 
 cdef double FLAT = 1e-12  # a direction with less than this share of the top curvature has none
+cdef int MOST_IMAGES = 4  # held at once by threads, as each is as large as the predictions
 
 
 @cython.final
@@ -167,22 +172,25 @@ cdef void _components(FreeDirections self, const double* slopes, double* out) no
         out[self.n_intercepts] = dot(self.n_rows, self.curvature.flat.data, slopes)
 
 
-cdef double* _image(FreeDirections self, Py_ssize_t r) except NULL nogil:
-    """Return column r of C N, which is kept in `work`."""
+cdef void _write_class_image(FreeDirections self, Py_ssize_t r, double* image) noexcept nogil:
     cdef Py_ssize_t i, k, n = self.n_samples
     cdef const double* chances = self.curvature.probabilities.data
     cdef const double* weights = self.curvature.weights.data
-    self.work.resize(self.n_rows)
-    cdef double* image = self.work.data
+    for k in range(self.n_rows // n):
+        for i in range(n):
+            image[k * n + i] = weights[k * n + i] * ((k == r) - chances[r * n + i])
+
+
+cdef double* _image(FreeDirections self, Py_ssize_t r) except NULL nogil:
+    """Return column r of C N, which is kept in `work`."""
     if self.curvature.probabilities.size and r < self.n_intercepts:
-        for k in range(self.n_rows // n):
-            for i in range(n):
-                image[k * n + i] = weights[k * n + i] * ((k == r) - chances[r * n + i])
-        return image
-    self.work.fill(self.n_rows, 0)
-    _add_direction(self, r, 1)
-    apply_bound(self.curvature, n, image)
-    return image
+        self.work.resize(self.n_rows)
+        _write_class_image(self, r, self.work.data)
+    else:
+        self.work.fill(self.n_rows, 0)
+        _add_direction(self, r, 1)
+        apply_bound(self.curvature, self.n_samples, self.work.data)
+    return self.work.data
 
 
 cdef int _curve(FreeDirections self) except -1 nogil:
@@ -205,30 +213,50 @@ cdef int _correlate_images(
     FreeDirections self, Submatrix submatrix, Integers* places, Doubles* out
 ) except -1 nogil:
     """Write some rows of A' C N."""
-    cdef Py_ssize_t k, r, rank = self.rank, n = self.n_samples
+    cdef Py_ssize_t k, r, rank = self.rank
     cdef Doubles sums
-    cdef Integers rows, chosen
     out.resize(places.size * rank)
-    if not (submatrix.is_gathered and self.curvature.probabilities.size):
-        sums.resize(submatrix.size)
-        for r in range(rank):
-            submatrix.correlate(_image(self, r), sums.data)
-            for k in range(places.size):
-                out.data[k * rank + r] = sums[places.data[k]]
-        return 0
-    # A softmax's curvature is symmetric, so image r also holds the rows of output r in the others.
+    if submatrix.is_gathered and self.curvature.probabilities.size:
+        return _correlate_class_images(self, submatrix, places, out)
+    sums.resize(submatrix.size)
     for r in range(rank):
-        rows.resize(0)
+        submatrix.correlate(_image(self, r), sums.data)
+        for k in range(places.size):
+            out.data[k * rank + r] = sums[places.data[k]]
+    return 0
+
+
+cdef int _correlate_class_images(
+    FreeDirections self, Submatrix submatrix, Integers* places, Doubles* out
+) except -1 nogil:
+    """A softmax's curvature is symmetric, so image r also holds the rows of output r in the others.
+
+    The classes are therefore independent, and each reads only its own columns.
+    """
+    cdef Py_ssize_t k, r, count, rank = self.rank, n = self.n_samples
+    cdef Integers rows, chosen, starts
+    cdef Doubles sums
+    cdef double* image
+    for r in range(rank):
+        starts.append(rows.size)
         for k in range(places.size):
             if output_of(submatrix.design, submatrix.ids[places.data[k]]) == r:
                 rows.append(k)
-        chosen.pick(places[0], rows)
-        sums.fill(rows.size * rank, 0)
-        if rows.size:
+    starts.append(rows.size)
+    chosen.pick(places[0], rows)
+    sums.fill(rows.size * rank, 0)
+    cdef double cost = submatrix.pass_cost() * rank * places.size / max(submatrix.size, 1)
+    cdef int n_parts = parts_for(cost, min(threads_of(submatrix.design.matrix), MOST_IMAGES))
+    self.work.resize(n_parts * self.n_rows)
+    for r in prange(rank, schedule="dynamic", num_threads=team_for(n_parts)):
+        count = starts[r + 1] - starts[r]
+        if count:
+            image = self.work.data + threadid() * self.n_rows
+            _write_class_image(self, r, image)
             add_dots_with_each(
-                &submatrix.lines, chosen.data, rows.size, _image(self, r) - r * n, n, rank,
-                sums.data,
+                &submatrix.lines, chosen.data + starts[r], count, image - r * n, n, rank,
+                sums.data + starts[r] * rank,
             )
-        for k in range(sums.size):
-            out.data[rows[k // rank] * rank + k % rank] = sums[k]
+    for k in range(sums.size):
+        out.data[rows[k // rank] * rank + k % rank] = sums[k]
     return 0
