@@ -248,9 +248,9 @@ def test_the_gap_covers_the_rounding_of_a_large_intercept():
     y = 1e9 + 1e-4 * y
     for model, loss in [(skcd.ParallelLasso(1e-6), "squared"), (skcd.L1Regressor(1e-2), "pinball")]:
         case = case_of(model, loss, X, y, l1=model.alpha, shape=0.5)
-        coef, case.y = case.fit().coef_, y - 1e9
-        stored, gap = judge.objective(case, coef, model.intercept_ - 1e9), model.dual_gap_
-        assert 0 < stored - judge.objective(case, case.fit().coef_, model.intercept_) <= gap
+        far, case.y = case.fit(), y - 1e9
+        stored, near = judge.objective(case, far.coef_, far.intercept_ - 1e9), case.fit()
+        assert 0 < stored - judge.objective(case, near.coef_, near.intercept_) <= far.dual_gap_
 
 
 def test_minimize_with_scattered_groups_on_tall_data():

@@ -59,14 +59,10 @@ def test_least_squares_on_columns_dependent_up_to_float32_is_as_good_as_lapack(s
     assert long_run.examine("lasso", seed)[:2] == ("", "")
 
 
-def test_groups_that_must_turn_converge_from_most_seeds():
-    """The optimum is so near rounding level that any one run depends on the compiler."""
-    case, verdicts = cases.draw("group_lasso", 407), []
-    for seed in range(5):
-        case.model.set_params(random_state=seed)
-        verdicts.append(judge.judge(case))
-    assert not any(verdict.fault for verdict in verdicts)
-    assert sum(bool(verdict.warning) for verdict in verdicts) <= 2
+@pytest.mark.parametrize("seed", range(5))
+def test_groups_that_must_turn_converge_from_any_seed(seed):
+    verdict = judge.judge(cases.draw("group_lasso", 407), random_state=seed)
+    assert (verdict.fault, verdict.warning) == ("", "")
 
 
 def test_terms_that_cancel_do_not_excuse_a_wide_gap():

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from sklearn.base import clone
 from survival import risk_terms
 
 import skcd
@@ -42,7 +43,8 @@ class Case:
     def fit(self, **params):
         X = data.STORAGE[self.storage](self.X)
         params |= {} if self.terms else {"fit_intercept": self.fit_intercept}
-        return self.model.set_params(**params).fit(X, self.y, self.sample_weight, **self.inputs)
+        model = clone(self.model).set_params(**params)
+        return model.fit(X, self.y, self.sample_weight, **self.inputs)
 
     @property
     def counts(self):

@@ -211,7 +211,8 @@ def judge(case, asks_cvxpy=True, **params):
         value, n_iter = objective(case, model.coef_, model.intercept_), model.n_iter_
         is_converged, null = model.converged_, objective(case, 0 * model.coef_, 0.0)
         is_float32 = model.coef_.dtype == np.float32
-        closer = case.fit(tol=1e-13, max_iter=2 * n_iter + 500, max_time=SOLVER_SECONDS)
+        limits = {"tol": 1e-13, "max_iter": 2 * n_iter + 500, "max_time": SOLVER_SECONDS}
+        closer = case.fit(**params | limits)
     rivals = [(closer.coef_, closer.intercept_)]
     # The partial likelihood of samples with small weights can exceed one.
     size, null = (value, null) if not case.terms else (_cox_size(case, value), abs(null) + 1)
