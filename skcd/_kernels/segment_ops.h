@@ -9,6 +9,8 @@ enum { AHEAD = 24, LANES = 4, FAR_LENGTH = 250000, SHORT_LINE = 24 };
 enum { STREAM_AHEAD = 256 };
 /* So many lines with at most so many entries in all are read as one run. */
 enum { RUN_LINES = 128, RUN_ENTRIES = 512 };
+/* So many vectors share one reading of a line, with their sums and addresses in registers. */
+enum { SHARING_VECTORS = 5 };
 
 struct Consecutive {};
 template <class I> SKCD_INLINE Index index_at(const Segment &x, Index k) {
@@ -182,7 +184,7 @@ template <class T, class I, bool FAR> struct Format {
         else if (count) out[0] += dot(&x, v);
     }
     static void dot_each(const Segment *x, const double *v, Index stride, Index count, double *out) {
-        dot_groups<5>(*x, v, stride, count, out);
+        dot_groups<SHARING_VECTORS>(*x, v, stride, count, out);
     }
 
     static void axpy_each(const Segment *x, const double *a, Index stride, Index count, double *v) {

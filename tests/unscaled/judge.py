@@ -210,7 +210,6 @@ def judge(case, asks_cvxpy=True, **params):
         reported, gap, tol = model.objective_, model.dual_gap_, model.tol
         value, n_iter = objective(case, model.coef_, model.intercept_), model.n_iter_
         is_converged, null = model.converged_, objective(case, 0 * model.coef_, 0.0)
-        is_float32 = model.coef_.dtype == np.float32
         limits = {"tol": 1e-13, "max_iter": 2 * n_iter + 500, "max_time": SOLVER_SECONDS}
         closer = case.fit(**params | limits)
     rivals = [(closer.coef_, closer.intercept_)]
@@ -219,7 +218,7 @@ def judge(case, asks_cvxpy=True, **params):
     reference = minimise(case, size + 1e-9 * null) if asks_cvxpy else None
     rivals += [reference] if reference else []
     # A gap is a bound for X exactly as given. A gradient norm cannot see float32's last bit.
-    last_bit = 6e-8 if np.isnan(gap) and is_float32 else 2e-16
+    last_bit = 6e-8 if np.isnan(gap) and model.coef_.dtype == np.float32 else 2e-16
     excess = value - min(_robust_objective(case, *rival, last_bit) for rival in rivals)
     noise = 1e-11 * null
     faults = {
