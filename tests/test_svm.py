@@ -1,5 +1,6 @@
 """The SVM agrees with libsvm and LIBLINEAR, on the dual and on the primal."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -7,6 +8,7 @@ from catalogue import each
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import classes, data_for, integer_weights
 from reference import assert_optimal
+from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_breast_cancer
 from sklearn.svm import SVC, LinearSVC
@@ -148,3 +150,26 @@ def test_a_large_dual_solution_proves_its_gap_on_the_exact_data(shape, tol, scal
     assert model.objective_ == pytest.approx(primal, rel=1e-12)
     assert primal - dual <= tol * primal
     assert model.converged_
+
+
+@pytest.mark.parametrize("scaling", [None, 1.0, 30.0])
+def test_an_intercept_hardly_adds_passes(scaling):
+    X, y = sparse_classes(3000, 6000, 30)
+    model = AcceleratedSVMDual(10.0, tol=1e-6, random_state=0)
+    without = clone(model).set_params(fit_intercept=False).fit(X, y)
+    assert model.set_params(intercept_scaling=scaling).fit(X, y).n_iter_ < 1.4 * without.n_iter_
+
+
+@pytest.mark.parametrize("scaling", [None, 30.0])
+@pytest.mark.parametrize("constant", [0.0, 3.0])
+def test_a_recentred_intercept_ends_at_the_optimum(constant, scaling):
+    """Beside a constant column it moves slowly, and has to be stiffened."""
+    X, y = sparse_classes(1200, 3000, 20)
+    X, y[::3] = sp.hstack([X, np.full((len(y), 1), constant)], format="csr"), 1
+    model = AcceleratedSVMDual(intercept_scaling=scaling, tol=1e-9).fit(X, y)
+    w, b = cp.Variable(X.shape[1]), cp.Variable()
+    penalty = cp.sum_squares(w) + (cp.square(b / scaling) if scaling else 0)
+    problem = cp.Problem(cp.Minimize(penalty / 2 + cp.sum(cp.pos(1 - cp.multiply(y, X @ w + b)))))
+    assert model.objective_ == pytest.approx(problem.solve(cp.CLARABEL), rel=1e-7)
+    assert model.intercept_[0] == pytest.approx(b.value, abs=1e-3)
+    assert len(model.history_["gap"]) <= 12

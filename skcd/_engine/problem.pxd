@@ -19,8 +19,10 @@ cdef class Problem:
     cdef Screen screen
     cdef Doubles linear, inverse_norms, work
     # Losses are summed here, and `unit` turns objectives into what the user sees. `null_loss`, the
-    # loss without features, sets the scale of rounding errors. `constant` is a further row.
-    cdef double unit, strength, null_loss, constant
+    # loss without features, sets the scale of rounding errors.
+    cdef double unit, strength, null_loss
+    # Steps see a further row that is all `constant`, with a slope that a point's gradient lacks.
+    cdef double constant, constant_slope
     # The multiple of the gap's floor from which a point has all the digits that polishing seeks.
     cdef double polished
     # Whether its methods lower the objective itself, and not a smoothed or a dual one.

@@ -15,7 +15,7 @@ from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
 from .._kernels.array cimport read_doubles
 from .._kernels.simd cimport vectorised
-from .._kernels.vectors cimport axpy, clip, dot, peak
+from .._kernels.vectors cimport add_constant, axpy, clip, dot, peak
 from .._losses.data_fit cimport Curvature
 from .._penalties.regulariser cimport Scales
 from . cimport costs
@@ -133,7 +133,9 @@ cdef class Problem:
 
     cdef int local_gradient(self, Point* point, Submatrix columns, Doubles* out) except -1 nogil:
         if not point.is_screened:
-            return out.pick(point.gradient, columns.ids)
+            out.pick(point.gradient, columns.ids)
+            add_constant(out.size, self.constant * self.constant_slope, out.data)
+            return 0
         out.resize(columns.size)
         columns.correlate(point.slopes.data, out.data)
         columns.centre(point.slopes.data, out.data)

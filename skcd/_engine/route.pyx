@@ -90,6 +90,7 @@ cdef double STIFFEST_ROW = 100  # its squares over the ridge; dependent rows tak
 cdef double PARALLEL_ROWS = 0.9999  # of their squares in the mean row: the dual is ill-conditioned
 cdef Py_ssize_t TYPICAL_ROWS = 2000  # which are enough to show that
 cdef double OUTSIZED = 1e8  # a column with so many times the usual squares drowns the dual's digits
+cdef double FEW_SAMPLES = 1000  # up to which a dual is solved on its Gram matrix, in few rounds
 cdef double MANY_SAMPLES = 1e5  # from which a working set of them all takes a hundred megabytes
 cdef double UNCACHED_ENTRIES = 1e6  # from which a pass waits for memory
 cdef double SINGLE_RANGE = 1e16  # of squares whose entries keep all the digits of float32
@@ -154,8 +155,11 @@ def svm_may_stream(Py_ssize_t n_samples, settings):
     return settings.is_default and settings.working_set and n_samples > MANY_SAMPLES
 
 
-def svm_dual_solver(matrix, transposed, row_squares, loss, scaling, settings, Monitor monitor):
-    problem = SvmDual(matrix, transposed, row_squares, loss, scaling)
+def svm_dual_solver(
+    Matrix matrix, transposed, row_squares, loss, scaling, settings, Monitor monitor
+):
+    cdef bint softens = settings.is_default and matrix.is_local and matrix.n_rows > FEW_SAMPLES
+    problem = SvmDual(matrix, transposed, row_squares, loss, scaling, softens)
     settings.check_size(matrix.shape[0])
     cdef WorkingSet working_set = WorkingSet(problem, settings.working_set)
     subproblem = _subproblem(working_set, working_set.penalty, settings)

@@ -74,6 +74,7 @@ cdef class Streaming(Method):
         cdef const double* squares = self.design.squares.data
         cdef Doubles state, constants
         state.fill(self.design.n_rows + 1, 0)
+        state[self.design.n_rows] = self.problem.constant_slope
         constants.fill(size, self.problem.constant)
         self.kernel.residual.columns = (<LocalMatrix>self.design.matrix).lines
         self.kernel.residual.intercepts = LowRank(constants.data, NULL, 1, 1, 1)

@@ -7,7 +7,8 @@ With w = X' β, and the shape of the loss's conjugate, it minimises
 where -β_i / C_i is within the limits of the loss's slope.
 
 A penalised intercept adds ρ (Σ β)² / 2, with ρ the square of `intercept_scaling`. A free one adds
-the constraint Σ β = 0, which is met by the method of multipliers: the same term, re-centred.
+the constraint Σ β = 0, as if ρ were infinite. Every step is shortened by that term, so steps see
+it with a lower stiffness, and re-centred after each round: the method of multipliers.
 
 A point's `coef` is β, its `predictions` are w as the transpose has it, and its `loss` is the whole
 primal objective. Only a start has `slopes`, which are -β. The strength is 1 / C, and results are
@@ -29,13 +30,21 @@ from ..point cimport Point
 from ..problem cimport BALANCE, Problem
 
 cdef double LEAST_PULL = 100  # typical residuals that an imbalance can move the intercept, at any C
+# A soft intercept has this share of a row's squares, and this pull for each sample. The second
+# keeps it stiff at a small C, where few samples are free and the passes are few anyway.
+cdef double SOFT = 0.15, SOFT_PULL = 0.06
+# A re-centring that keeps this share of the last one is slow, and raises the stiffness so much, up to
+# so many times a row's squares.
+cdef double SLOW_CENTRE = 0.2, STIFFENING = 4, STIFFEST = 16
+cdef int ROUGH_CHECKS = 3  # up to which the intercept moves because the last round was inexact
 cdef double WORTH_SCALING = 0.05  # the least change, of an old solution, that is made to it
 cdef double CANCELLING = 100  # times the objective, the most that its terms are taken to be
 
 
 @cython.final
 cdef class SvmDual(Problem):
-    """`loss` has a `conjugate_shape`, and `scaling` is None for a free intercept.
+    """`loss` has a `conjugate_shape`, and `scaling` is None for a free intercept. Unless it
+    `softens`, a penalised intercept keeps its full stiffness.
 
     `transposed` is a `Transpose`. If it is rounded, only steps are found from it, and every check
     reads `rows`.
@@ -51,18 +60,19 @@ cdef class SvmDual(Problem):
     cdef const double* weights
     cdef Integers shared, places
     cdef const double* row_squares
-    cdef Py_ssize_t n_samples
+    cdef Py_ssize_t n_samples, n_checks
     cdef object owner
     cdef Doubles scores, model
-    cdef bint is_free, is_mirrored, is_packed, is_rounded
-    cdef double centre, stiffness, C
+    cdef bint is_free, is_mirrored, is_packed, is_rounded, softens
+    cdef double rho, centre, last_move, stiffness, stiffest, C
 
-    def __init__(self, Matrix rows, transposed, row_squares, loss, scaling):
+    def __init__(self, Matrix rows, transposed, row_squares, loss, scaling, bint softens):
         matrix, shared, places, self.is_rounded = transposed
         cdef DataFit fit = DataFit(None, None, 1)
         Problem.__init__(self, Design(matrix, None, False), fit, Separable(rows.n_rows), 1)
         self.rows, self.is_free, self.is_packed = rows, scaling is None, places is not None
-        self.stiffness, self.takes_all_violators, self.descends = (scaling or 0) ** 2, True, False
+        self.rho, self.softens = INFINITY if self.is_free else scaling**2, softens
+        self.takes_all_violators, self.descends = True, False
         if isinstance(loss, NonSmoothFit):
             self.sharp, shape = loss, loss.conjugate_shape()
             self.labels, self.weights = self.sharp.targets, self.sharp.weights
@@ -97,12 +107,20 @@ cdef class SvmDual(Problem):
             term = Term(term.l1, term.l2 / cost, cost * term.lower, cost * term.upper)
             self._terms()[i] = term if cost else Term(0, 0, 0, 0)
             costs, typical = costs + cost, typical + cost * self.row_squares[i]
-        if self.is_free:
-            cost = self.null_loss / costs if self.shape.l2 == 0 else 1
-            self.stiffness = (typical + LEAST_PULL * cost) / costs
+        cdef double residual = self.null_loss / costs if self.shape.l2 == 0 else 1
+        cdef double firm = (typical + LEAST_PULL * residual) / costs
+        self.n_checks, self.constant_slope = 0, 0
+        if not self.softens:
+            self.stiffest = firm if self.is_free else self.rho
+            return self._stiffen(self.stiffest)
+        self.stiffest = min(STIFFEST * firm, self.rho)
+        return self._stiffen(min((SOFT * typical + SOFT_PULL * n * residual) / costs, firm))
+
+    cdef int _stiffen(self, double stiffness) except -1 nogil:
+        self.stiffness = min(stiffness, self.stiffest)
         self.constant = sqrt(self.stiffness)
-        self.design.squares.assign(self.row_squares, n)
-        add_constant(n, self.stiffness, self.design.squares.data)
+        self.design.squares.assign(self.row_squares, self.n_samples)
+        add_constant(self.n_samples, self.stiffness, self.design.squares.data)
         return self.measure_blocks()
 
     cdef int start(self, Point* point, bint is_warm) except -1 nogil:
@@ -121,13 +139,14 @@ cdef class SvmDual(Problem):
         cdef double bend, factor = INFINITY
         cdef double* beta = point.coef.data
         self.penalty.project(beta)
-        self.centre = self.is_free * (point.intercepts[0] - self.stiffness * total(n, beta))
+        self.centre = point.intercepts[0] - self.stiffness * total(n, beta)
+        self.centre *= self.stiffness < self.rho
         point.predictions.resize(self.design.n_rows)
         self.design.multiply(beta, point.predictions.data)
         bend = dot(self.design.n_rows, point.predictions.data, point.predictions.data)
         cdef double flat = self.shape.l1 * total_size(n, beta, NULL)
         bend += 2 * (self.penalty.value(beta) - flat)
-        bend += (not self.is_free) * self.stiffness * total(n, beta) ** 2
+        bend += 0 if self.is_free else self.rho * total(n, beta) ** 2
         for i in range(n):
             if beta[i] != 0:
                 factor = min(factor, self._limit(i, beta[i]) / fabs(beta[i]))
@@ -157,15 +176,37 @@ cdef class SvmDual(Problem):
         self.scores.copy(point.gradient)
         add_constant(n, pull, self.scores.data)
         if self.is_free:
-            self.centre, pull = pull, pull + self.stiffness * imbalance
             self._balance(point.intercepts.data)
             point.bound -= self._cost_of_repair(beta, point.gradient.data, imbalance)
-        else:
-            square += pull * imbalance
-            point.bound -= pull * imbalance / 2
+        elif self.rho:
+            square += pull * (pull / self.rho)
+            point.bound -= self.rho * imbalance * imbalance / 2
         point.loss = square / 2 + self.C * self.loss_of(self.scores.data)
         mix(n, 1, point.gradient.data, -1, self.labels, pull, point.gradient.data)
+        return self._recentre(point, pull, imbalance) if self.stiffness < self.rho else 0
+
+    cdef int _recentre(self, Point* point, double pull, double imbalance) except -1 nogil:
+        """Stiffen the intercept if it is what lags, and start the next round from its value.
+
+        The first few steps undo what that adds to the gradient, so it must not steer their choice.
+        """
+        cdef double excess = imbalance - pull / self.rho, move = fabs(self.stiffness * excess)
+        self.n_checks += 1
+        if self.stiffness < self.stiffest and self.n_checks > ROUGH_CHECKS:
+            if move > SLOW_CENTRE * self.last_move and move > self._typical_violation(point):
+                self._stiffen(STIFFENING * self.stiffness)
+        self.centre, self.last_move = pull * (1 - self.stiffness / self.rho), move
+        self.constant_slope = self.constant * excess
         return 0
+
+    cdef double _typical_violation(self, Point* point) except -1 nogil:
+        cdef Py_ssize_t i, count = 0
+        cdef double square = 0
+        self.work.resize(self.n_samples)
+        self.penalty.violations(point.coef.data, point.gradient.data, self.work.data)
+        for i in range(self.n_samples):
+            count, square = count + (self.work[i] > 0), square + max(self.work[i], 0.0) ** 2
+        return sqrt(square / max(count, 1))
 
     cdef Doubles* slopes_of(self, Point* point) noexcept nogil:
         mix(self.n_samples, -1, point.coef.data, 0, NULL, 0, self.scores.data)
@@ -243,6 +284,6 @@ cdef class SvmDual(Problem):
         self.scores.resize(self.n_samples)
         self.rows.multiply(point.coef.data, 1, self.scores.data)
         add_constant(self.scores.size, point.intercepts[0], self.scores.data)
-        if self.stiffness and not self.is_free:
-            square += point.intercepts[0] ** 2 / self.stiffness
+        if self.rho:
+            square += point.intercepts[0] ** 2 / self.rho
         return square / 2 + self.C * self.loss_of(self.scores.data)
