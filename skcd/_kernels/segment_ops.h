@@ -293,6 +293,48 @@ SKCD_INLINE double dense_dot_less(const Segment &x, const double *v, const doubl
     return add_lanes<W>(sums[0] + sums[1]) + Format<T, Consecutive, false>::dot_less(&rest, v, h, m);
 }
 
+/* Half a pack of values, each twice, to go with a pack of pairs. */
+template <int W, class T> SKCD_INLINE SKCD_PACK(W) load_twice(const T *values) {
+    double lanes[W];
+    SKCD_UNROLL for (int lane = 0; lane < W; lane++) lanes[lane] = values[lane / 2];
+    return load<W>(lanes);
+}
+
+template <int W> SKCD_INLINE SKCD_PACK(W) alternate(double first, double second) {
+    double lanes[W];
+    SKCD_UNROLL for (int lane = 0; lane < W; lane++) lanes[lane] = lane % 2 ? second : first;
+    return load<W>(lanes);
+}
+
+template <int W, class T>
+SKCD_INLINE double dense_pair_dot(const Segment &x, double mix, const double *pairs) {
+    const T *values = (const T *)(intptr_t)x.values;
+    SKCD_PACK(W) sums[2] = {};
+    Index k = 0;
+    for (; W > 1 && k + W <= x.size; k += W)
+        SKCD_UNROLL for (int half = 0; half < 2; half++) {
+            const Index own = k + half * W / 2;
+            sums[half] += load_twice<W>(values + own) * load<W>(pairs + 2 * (x.offset + own));
+        }
+    const Segment rest = {(intptr_t)(values + k), 0, x.size - k, x.offset + k};
+    return add_lanes<W>((sums[0] + sums[1]) * alternate<W>(1, mix)) +
+           Format<T, Consecutive, false>::pair_dot(&rest, mix, pairs);
+}
+
+template <int W, class T>
+SKCD_INLINE void dense_pair_axpy(const Segment &x, double a, double b, const double *h, double *pairs) {
+    const T *values = (const T *)(intptr_t)x.values;
+    const SKCD_PACK(W) factors = alternate<W>(a, b);
+    Index k = 0;
+    for (; W > 1 && k + W / 2 <= x.size; k += W / 2) {
+        double *own = pairs + 2 * (x.offset + k);
+        const SKCD_PACK(W) entries = load_twice<W>(values + k);
+        store(own, load<W>(own) + factors * (h ? entries * load_twice<W>(h + x.offset + k) : entries));
+    }
+    const Segment rest = {(intptr_t)(values + k), 0, x.size - k, x.offset + k};
+    Format<T, Consecutive, false>::pair_axpy(&rest, a, b, h, pairs);
+}
+
 template <int W, class T>
 SKCD_INLINE void dense_dot_moments(const Segment &x, const double *h, const double *v, double *sums) {
     const T *values = (const T *)(intptr_t)x.values;
@@ -358,10 +400,19 @@ SKCD_INLINE void dense_axpy_moments(const Segment &x, double h, double v, double
     }                                                                                             \
     SKCD_KERNEL(void, T##_axpys, (const Segment *x, const double *a, Index s, Index n, double *v), \
                 (*x, a, s, n, v))                                                                 \
-    typedef Format<T, Consecutive, false> T##_plain;                                              \
-    static const SegmentOps T##_dense = {T##_dot,   T##_axpy,   T##_less, T##_plain::pair_dot,    \
-                                         T##_plain::pair_axpy,  T##_along, T##_across,            \
-                                         T##_plain::extract,    T##_dots,  T##_axpys};
+    template <int W, class... A> SKCD_INLINE double T##_pair_dot_of(A... a) {                     \
+        return dense_pair_dot<W, T>(a...);                                                        \
+    }                                                                                             \
+    SKCD_KERNEL(double, T##_pair_dot, (const Segment *x, double m, const double *p), (*x, m, p))  \
+    template <int W, class... A> SKCD_INLINE void T##_pair_axpy_of(A... a) {                      \
+        dense_pair_axpy<W, T>(a...);                                                              \
+    }                                                                                             \
+    SKCD_KERNEL(void, T##_pair_axpy,                                                              \
+                (const Segment *x, double a, double b, const double *h, double *p),               \
+                (*x, a, b, h, p))                                                                 \
+    static const SegmentOps T##_dense = {                                                         \
+        T##_dot,    T##_axpy, T##_less, T##_pair_dot, T##_pair_axpy, T##_along,                   \
+        T##_across, Format<T, Consecutive, false>::extract, T##_dots, T##_axpys};
 SKCD_DENSE_FORMAT(float)
 SKCD_DENSE_FORMAT(double)
 

@@ -19,49 +19,60 @@ SKCD_KERNEL(void, skcd_dot_each,
             (Index n, const double *x, const double *v, Index stride, Index count, double *out),
             (n, x, v, stride, count, out))
 
-#define SKCD_LANES 16
-#define SKCD_REDUCE(COMBINE, TERM)                                                  \
-    double lanes[SKCD_LANES] = {0}, result = 0;                                     \
-    Index first = 0;                                                                \
-    for (; first + SKCD_LANES <= n; first += SKCD_LANES)                            \
-        _Pragma("GCC unroll 1") for (Index lane = 0; lane < SKCD_LANES; lane++) {   \
-            const Index i = first + lane;                                           \
-            lanes[lane] = COMBINE(lanes[lane], TERM);                               \
-        }                                                                           \
-    for (Index i = first; i < n; i++) result = COMBINE(result, TERM);               \
-    if (first)                                                                      \
-        for (int lane = 0; lane < SKCD_LANES; lane++) result = COMBINE(result, lanes[lane]); \
-    return result;
-SKCD_INLINE double plus(double a, double b) { return a + b; }
-SKCD_INLINE double larger(double a, double b) { return a > b ? a : b; }
+/* These take single numbers and packs alike. */
+template <class T> SKCD_INLINE T larger(T a, T b) { return a > b ? a : b; }
+template <class T> SKCD_INLINE T magnitude(T a) { return larger(a, -a); }
+template <bool LARGEST, class T> SKCD_INLINE T fold(T a, T b) { return LARGEST ? larger(a, b) : a + b; }
 
-template <int W> SKCD_INLINE double skcd_sum_of(Index n, const double *x) { SKCD_REDUCE(plus, x[i]) }
+/* The sum, or the largest, of a term of the vectors' entries. Each of 16 lanes takes every 16th,
+ * in any instruction set. */
+template <int W, bool LARGEST = false, class Term, class... V>
+SKCD_INLINE double reduce(Index n, Term term, V... vectors) {
+    const int LANES = 16;
+    SKCD_PACK(W) packs[LANES / W] = {};
+    double lanes[LANES], result = 0;
+    Index i = 0;
+    for (; i + LANES <= n; i += LANES)
+        SKCD_UNROLL for (int k = 0; k < LANES / W; k++)
+            packs[k] = fold<LARGEST>(packs[k], term(load<W>(vectors + i + k * W)...));
+    for (; i < n; i++) result = fold<LARGEST>(result, term(vectors[i]...));
+    if (n < LANES) return result;
+    SKCD_UNROLL for (int k = 0; k < LANES / W; k++) store(lanes + k * W, packs[k]);
+    SKCD_UNROLL for (int half = LANES / 2; half > 0; half /= 2)
+        SKCD_UNROLL for (int k = 0; k < half; k++) lanes[k] = fold<LARGEST>(lanes[k], lanes[k + half]);
+    return fold<LARGEST>(result, lanes[0]);
+}
+
+template <int W> SKCD_INLINE double skcd_sum_of(Index n, const double *x) {
+    return reduce<W>(n, [](auto a) SKCD_LAMBDA { return a; }, x);
+}
 SKCD_KERNEL(double, skcd_sum, (Index n, const double *x), (n, x))
 
 template <int W> SKCD_INLINE double skcd_size_of(Index n, const double *x, const double *y) {
-    if (!y) { SKCD_REDUCE(plus, std::fabs(x[i])) }
-    SKCD_REDUCE(plus, std::fabs(x[i] * y[i]))
+    if (!y) return reduce<W>(n, [](auto a) SKCD_LAMBDA { return magnitude(a); }, x);
+    return reduce<W>(n, [](auto a, auto b) SKCD_LAMBDA { return magnitude(a * b); }, x, y);
 }
 SKCD_KERNEL(double, skcd_size, (Index n, const double *x, const double *y), (n, x, y))
 
 template <int W> SKCD_INLINE double skcd_over_of(Index n, const double *x, const double *y) {
-    SKCD_REDUCE(plus, x[i] * x[i] / (y[i] + 1e-300))
+    return reduce<W>(n, [](auto a, auto b) SKCD_LAMBDA { return a * a / (b + 1e-300); }, x, y);
 }
 SKCD_KERNEL(double, skcd_over, (Index n, const double *x, const double *y), (n, x, y))
 
 template <int W> SKCD_INLINE double skcd_count_of(Index n, const double *x) {
-    SKCD_REDUCE(plus, x[i] != 0 ? 1.0 : 0.0)
+    const auto is_set = [](auto a) SKCD_LAMBDA { return a != 0 ? decltype(a){} + 1 : decltype(a){}; };
+    return reduce<W>(n, is_set, x);
 }
 SKCD_KERNEL(double, skcd_count, (Index n, const double *x), (n, x))
 
 template <int W> SKCD_INLINE double skcd_peak_of(Index n, const double *x) {
-    SKCD_REDUCE(larger, std::fabs(x[i]))
+    return reduce<W, true>(n, [](auto a) SKCD_LAMBDA { return magnitude(a); }, x);
 }
 SKCD_KERNEL(double, skcd_peak, (Index n, const double *x), (n, x))
 
 template <int W>
 SKCD_INLINE double skcd_dot3_of(Index n, const double *x, const double *y, const double *z) {
-    SKCD_REDUCE(plus, x[i] * y[i] * z[i])
+    return reduce<W>(n, [](auto a, auto b, auto c) SKCD_LAMBDA { return a * b * c; }, x, y, z);
 }
 SKCD_KERNEL(double, skcd_dot3, (Index n, const double *x, const double *y, const double *z),
             (n, x, y, z))
@@ -99,19 +110,29 @@ SKCD_KERNEL(void, skcd_exp, (Index n, double *values), (n, values))
 /* log(offset + x), for an offset of 0 or 1, as k log(2) + 2 atanh((m - 1) / (m + 1)). */
 template <int W> SKCD_INLINE void skcd_log_of(Index n, double offset, double *values) {
     const uint64_t root_half = bits_of(0.7071067811865476), one = bits_of(1.0);
-    for (Index i = 0; i < n; i++) {
-        const double sum = offset + values[i], x = sum < 1e-300 ? 1e-300 : sum;
-        const uint64_t exponent = (bits_of(x) + one - root_half) >> 52;
-        const double k = with_bits(exponent + bits_of(TO_INTEGER)) - (TO_INTEGER + 1023);
-        const double m = with_bits(bits_of(x) + one - (exponent << 52));
-        /* Near one, m - 1 is the argument itself, with the digits that the sum has lost. */
-        const double excess = k == 0 && offset != 0 ? values[i] : m - 1;
-        /* Subnormal powers would be a hundred times slower, and add nothing. */
-        const double s = excess / (2 + excess), size = std::max(std::fabs(s), 1e-10);
-        const double z = size * size, z2 = z * z;
-        const double even = 1. / 3 + z2 * (1. / 7 + z2 * (1. / 11 + z2 * (1. / 15 + z2 * (1. / 19))));
-        const double odd = 1. / 5 + z2 * (1. / 9 + z2 * (1. / 13 + z2 * (1. / 17 + z2 * (1. / 21))));
-        values[i] = k * LOG2_HIGH + (2 * s + (2 * s * z * (even + z * odd) + k * LOG2_LOW)) + 0 * sum;
+    /* The compiler would give a limit that it knows a branch of its own. */
+    const double least = 1e-300 + 0 * offset;
+    /* In a single loop, the chain of operations is too long for the processor to overlap several. */
+    const Index BATCH = 128;
+    for (double powers[BATCH]; n > 0; n -= BATCH, values += BATCH) {
+        const Index count = std::min(n, BATCH);
+        for (Index i = 0; i < count; i++) {
+            const double sum = offset + values[i], lost = values[i] - (sum - offset);
+            const uint64_t bits = bits_of(std::max(sum, least));
+            const uint64_t exponent = (bits + one - root_half) >> 52;
+            const double m = with_bits(bits + one - (exponent << 52));
+            const double excess = m - 1 + lost / 2 * with_bits((2047 - exponent) << 52);
+            powers[i] = with_bits(exponent + bits_of(TO_INTEGER)) - (TO_INTEGER + 1023);
+            values[i] = excess / (2 + excess);
+        }
+        for (Index i = 0; i < count; i++) {
+            /* Subnormal powers would be a hundred times slower, and add nothing. */
+            const double s = values[i], k = powers[i], size = std::fabs(s) + 1e-18;
+            const double z = size * size, z2 = z * z;
+            const double even = 1. / 3 + z2 * (1. / 7 + z2 * (1. / 11 + z2 * (1. / 15 + z2 * (1. / 19))));
+            const double odd = 1. / 5 + z2 * (1. / 9 + z2 * (1. / 13 + z2 * (1. / 17 + z2 * (1. / 21))));
+            values[i] = k * LOG2_HIGH + (2 * s + (2 * s * z * (even + z * odd) + k * LOG2_LOW));
+        }
     }
 }
 SKCD_KERNEL(void, skcd_log, (Index n, double offset, double *values), (n, offset, values))
