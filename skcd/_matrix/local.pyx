@@ -30,6 +30,10 @@ cdef enum:
     # Sparse columns of this length are read twice as fast as rows, which a long run repays.
     LONG_COLUMN = 15
     LONG_RUN = 6  # passes
+    # Once so many checks show that more will come, all the columns are copied, unless their
+    # vectors leave the cache: a pass over the rows can then keep them in it, tile by tile.
+    PATH_BEGUN = 2
+    CACHED_ROWS = 130_000
     MOST_COPIED = 2  # one in so many dense columns, for the sake of their Gram matrix
     WIDEST_BORDER = 64  # vectors that join a tile of a dense matrix
 
@@ -153,11 +157,10 @@ cdef class LocalMatrix(Matrix):
 
     cdef bint _reads_by_columns(self, Py_ssize_t width) except -1 nogil:
         """Whether the store has every column, after completing it if that will pay."""
-        cdef Py_ssize_t n_entries = self.lines.n_entries, n_slabs = self.slab_bounds.size - 1
         cdef Integers every, missing
         if not (
-            self.is_sparse and n_entries > LONG_COLUMN * n_slabs * self.n_columns
-            and self.n_passes > LONG_RUN and 2 * self.store.lines.n_entries > n_entries
+            _has_long_columns(self) and self.n_passes > LONG_RUN
+            and 2 * self.store.lines.n_entries > self.lines.n_entries
         ):
             return False
         if self.store.lines.count < self.n_columns:
@@ -270,7 +273,12 @@ cdef class LocalMatrix(Matrix):
         return not self.by_rows or self.store.holds(ids)
 
     cdef bint serves_in_place(self, Ids ids) noexcept nogil:
-        return self.by_rows and 2 * ids.count > self.n_columns and self.store.lines.count == 0
+        cdef bint copy_pays = (
+            self.n_passes >= PATH_BEGUN and self.n_rows < CACHED_ROWS and _has_long_columns(self)
+        )
+        return self.by_rows and 2 * ids.count > self.n_columns and not (
+            self.store.lines.count or copy_pays
+        )
 
     cdef Py_ssize_t spare_columns(self, Ids ids) noexcept nogil:
         # Any gather from CSR scans every index, so the more often that happens, the more it takes.
@@ -336,6 +344,11 @@ cdef LocalMatrix _on_same_lines(LocalMatrix self, array, bint by_rows, int n_sla
     other.array, other.owner = array, self.owner
     other.view(self.lines, by_rows, self.most_threads, n_slabs)
     return other
+
+
+cdef bint _has_long_columns(LocalMatrix self) noexcept nogil:
+    cdef Py_ssize_t n_segments = (self.slab_bounds.size - 1) * self.n_columns
+    return self.is_sparse and self.lines.n_entries > LONG_COLUMN * n_segments
 
 
 cdef double _cost_by_rows(
