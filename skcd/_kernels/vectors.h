@@ -19,7 +19,7 @@ SKCD_KERNEL(void, skcd_dot_each,
             (Index n, const double *x, const double *v, Index stride, Index count, double *out),
             (n, x, v, stride, count, out))
 
-/* These take single numbers and packs alike. */
+/* These take single numbers and packs alike. The magnitude of a zero may have either sign. */
 template <class T> SKCD_INLINE T larger(T a, T b) { return a > b ? a : b; }
 template <class T> SKCD_INLINE T magnitude(T a) { return larger(a, -a); }
 template <bool LARGEST, class T> SKCD_INLINE T fold(T a, T b) { return LARGEST ? larger(a, b) : a + b; }
@@ -66,7 +66,7 @@ template <int W> SKCD_INLINE double skcd_count_of(Index n, const double *x) {
 SKCD_KERNEL(double, skcd_count, (Index n, const double *x), (n, x))
 
 template <int W> SKCD_INLINE double skcd_peak_of(Index n, const double *x) {
-    return reduce<W, true>(n, [](auto a) SKCD_LAMBDA { return magnitude(a); }, x);
+    return std::fabs(reduce<W, true>(n, [](auto a) SKCD_LAMBDA { return magnitude(a); }, x));
 }
 SKCD_KERNEL(double, skcd_peak, (Index n, const double *x), (n, x))
 
