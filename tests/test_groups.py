@@ -269,3 +269,33 @@ def test_a_tall_path_with_interleaved_groups_reports_its_objectives(layout):
 def test_a_named_stepsize_rule_is_not_overshot():
     X, Y = np.split(np.random.default_rng(0).standard_normal((100, 3004)), [3000], axis=1)
     assert GroupLassoBCD(0.01, eso="max_degree").fit(X, Y).plan_.beta >= 1
+
+
+def wide_groups():
+    """Forty rows of 600 columns that share five factors, and have means of their own."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((40, 5)) @ rng.standard_normal((5, 600))
+    X += rng.standard_normal(X.shape) + rng.random(600)
+    return X, X[:, ::30].sum(axis=1) + rng.standard_normal(40)
+
+
+@pytest.mark.parametrize("layout", ["C", "csr"])
+@pytest.mark.parametrize("is_weighted", [False, True])
+@pytest.mark.parametrize("first_weight", [0.0, 1.0])
+@pytest.mark.parametrize("is_classifier", [False, True])
+def test_groups_on_wide_data_take_few_passes(is_classifier, first_weight, is_weighted, layout):
+    (X, y), alpha = wide_groups(), 0.005
+    weights = integer_weights(40) if is_weighted else np.ones(40)
+    group_weights = np.r_[first_weight, np.full(149, 2.0)]
+    kind, y = (GroupLassoClassifier, np.sign(y - y.mean())) if is_classifier else (GroupLassoBCD, y)
+    model = kind(groups=4, alpha=alpha, group_weights=group_weights, tol=1e-10)
+    model.fit(LAYOUTS[layout](X), y, weights)
+
+    W, b = cp.Variable((150, 4)), cp.Variable()
+    scores = X @ cp.vec(W, order="C") + b
+    losses = cp.logistic(-cp.multiply(y, scores)) if is_classifier else cp.square(y - scores) / 2
+    value = weights @ losses / weights.sum() + alpha * group_weights @ cp.norm(W, axis=1)
+    best = cp.Problem(cp.Minimize(value)).solve(cp.CLARABEL)
+    assert model.converged_
+    assert model.objective_ == pytest.approx(best, rel=1e-6)
+    assert model.n_iter_ < 60

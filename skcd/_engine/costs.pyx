@@ -16,6 +16,8 @@ cdef double PRODUCT_COST = 0.05  # of a multiply-add within a factorisation
 cdef double SOLVE_COST = 0.3  # for each entry of a factor, when it is read or rotated
 cdef double GRAM_VISIT = 0.1  # for each entry of a Gram matrix in a pass, where many blocks rest
 cdef double SHARED_GRAM_VISIT = 0.3  # the same for several outputs, whose states crowd the cache
+cdef double ROW_PACKING = 1  # of scaling, centring and stretching an entry of a column
+cdef Py_ssize_t FEW_ROWS = 300  # beyond which a system of the rows costs more passes than it saves
 cdef double TYPICAL_PASSES = 8  # a subproblem rarely takes fewer
 cdef double GRACE = 1.5  # times a Gram matrix's price, as passes on that are not free either
 cdef double BOUND_PASSES = 400  # that a series of models with a mere bound on the Hessian may take
@@ -79,6 +81,17 @@ cdef double factor_cost(double size, double n_added, double n_removed) noexcept 
         PRODUCT_COST * (size**3 - kept**3) / 6 + pass_overhead(<Py_ssize_t>size)
         + SOLVE_COST * size * (size * (1 + n_removed + min(n_added, 2.0) / 2) + 3 * n_added)
     )
+
+
+cdef double row_step_cost(Py_ssize_t n_rows, Py_ssize_t size) noexcept nogil:
+    """Of a Newton step on so many coordinates, from the Gram matrix of the rows."""
+    cdef double each = ROW_PACKING + PRODUCT_COST * n_rows / 2
+    return each * size * n_rows + factor_cost(n_rows, n_rows, 0)
+
+
+cdef bint row_steps_pay(Py_ssize_t n_rows, Py_ssize_t size) noexcept nogil:
+    """Whether that matrix is the smaller for a working set, and a step is worth its price."""
+    return n_rows < size and n_rows <= FEW_ROWS
 
 
 cdef double secant_cost(double size) noexcept nogil:

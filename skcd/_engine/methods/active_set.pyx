@@ -11,23 +11,21 @@ from libc.math cimport INFINITY
 
 from ..._kernels.vectors cimport clip
 from ..._models.gram_hessian cimport Bends
+from ..._models.iterate cimport Iterate
 from .. cimport costs
 
 cdef double TURNS = 50, TURNS_PER_COORDINATE = 0.25  # beyond these, the face was the wrong one
 cdef double LONGEST_WALK = 1.5e8  # as a cost, since it cannot hear Ctrl-C
-cdef double SHORTER = 0.3, SHORTEST = 0.01  # lengths to try on a curved face
-cdef double FIRST_STRAIGHTNESS = 1e-3, RELIEF = 0.2  # after a short step, and after a full one
 
 
 @cython.final
-cdef class ActiveSet:
+cdef class ActiveSet(FaceStep):
     def __init__(self, Iterate iterate):
-        self.iterate, self.gram = iterate, iterate.model
-        self.design = self.gram.submatrix.design
-        self.factor = Factor(self.design.matrix.n_threads)
+        FaceStep.__init__(self, iterate)
+        self.gram = iterate.model
 
     cdef double survey(self) except -1 nogil:
-        """Find the face and compare it with the factor. Return the cost of a step."""
+        """Also compare the face with the factor."""
         cdef Py_ssize_t j, k, size = self.iterate.size, n_kept = 0
         cdef const int64_t* ids = self.gram.submatrix.ids.data
         self.iterate.penalty.face(self.iterate.x.data, &self.face)
@@ -61,24 +59,11 @@ cdef class ActiveSet:
         return costs.factor_cost(n_kept + self.entering.size, self.entering.size, self.n_leaving)
 
     cdef double step(self, double loss, double null_loss) except -1 nogil:
-        """Walk on the face that `survey` found, and return the cost of its turns."""
-        cdef double length = 1, ridge = self.gram.least_ridge(self.iterate.x.data, loss, null_loss)
+        cdef double ridge = self.gram.least_ridge(self.iterate.x.data, loss, null_loss)
         if not _update_factor(self, ridge) or self.factor.size == 0:
             return 0
         cdef Py_ssize_t n_turns = _walk(self)
-        while length >= SHORTEST:
-            if length < 1:
-                self.trial.set_sum(self.iterate.x, SHORTER, self.direction)
-            self.direction.set_sum(self.trial, -1, self.iterate.x)
-            self.trial_state.copy(self.iterate.state)
-            self.gram.add_state(self.direction.data, self.trial_state.data)
-            if self.iterate.try_point(self.trial.data, self.trial_state.data):
-                break
-            length *= SHORTER
-        # A norm has no curvature along its radius, so a step may send a group far through zero.
-        # With all of it there, the model lies above the norm and cannot fail.
-        self.straightness *= RELIEF if length == 1 else 1 / RELIEF
-        self.straightness = clip(self.straightness, FIRST_STRAIGHTNESS * (length < 1), 1)
+        self.approach_trial()
         return n_turns * costs.factor_cost(self.factor.size, 0, 1)
 
 

@@ -2,8 +2,8 @@ from ..._kernels.array cimport Doubles, Integers
 from ..._models.iterate cimport Iterate
 from .. cimport costs
 from ..goal cimport Goal
-from .active_set cimport ActiveSet
 from .extrapolation cimport Extrapolation
+from .face_step cimport FaceStep
 from .sweeps cimport Sweeper, Tactics
 
 
@@ -11,7 +11,7 @@ cdef class Phases:
     cdef Iterate iterate
     cdef Sweeper sweeper
     cdef Extrapolation extrapolation
-    cdef ActiveSet active_set
+    cdef FaceStep face_step
     cdef Tactics tactics
     cdef bint is_accelerated
     cdef Doubles gradient, errors, scores
@@ -20,6 +20,8 @@ cdef class Phases:
     cdef double error, newton_credit, newton_price, extrapolation_credit
     # By how much a pass has lately lowered the logarithm of the error.
     cdef double fall
+    # The passes that had been made at the last exact step.
+    cdef Py_ssize_t stepped_at
 
     cdef void permit(self, Tactics tactics)
     cdef bint descend(

@@ -5,6 +5,8 @@ from libc.math cimport INFINITY, fabs, log, sqrt
 
 from ..._kernels.vectors cimport highest
 from ..monitor cimport ACTIVE_SET, EXTRAPOLATION
+from .active_set cimport ActiveSet
+from .row_step cimport RowStep
 
 cdef enum:
     FULL_PASS_PERIOD = 6  # blocks that are held with a margin are visited once in so many passes
@@ -22,6 +24,7 @@ cdef double HELD_OF_TOP = 0.3, HELD_OF_TYPICAL = 2  # margins, relative to the v
 cdef double FOCUS_BUDGET = 0.4  # of a pass
 # A Newton step is made once passes have cost this share of it, counting some as sure to be needed.
 cdef double NEWTON_SHARE = 0.5, CERTAIN_PASSES = 2
+cdef double ROW_STEPS = 3  # that finish a subproblem, if the passes to come would cost more
 cdef double CHEAPENING = 2  # by which a pass may lower that step's price, as the face shrinks
 cdef double BRISK = 0.4  # of the error: after a pass that leaves less, only a cheap move pays
 cdef double OVERSHOOT = 1.4  # of slow passes that APPROX cannot help; any below 2 descends
@@ -40,7 +43,7 @@ cdef class Phases:
         if tactics.may_extrapolate:
             self.extrapolation = Extrapolation(self.iterate)
         if tactics.may_solve_exactly:
-            self.active_set = ActiveSet(self.iterate)
+            self.face_step = (ActiveSet if tactics.is_on_gram else RowStep)(self.iterate)
 
     cdef bint descend(
         self, Goal goal, costs.Budget budget, const double* linear, double max_norm_curvature
@@ -52,9 +55,9 @@ cdef class Phases:
         cdef bint is_done = False, has_stepped = False
         self.sweeper.plan(goal, linear, max_norm_curvature)
         self.gradient.resize(self.iterate.size)
-        self.errors.size, self.error = 0, INFINITY
+        self.errors.size, self.stepped_at, self.error = 0, 0, INFINITY
         self.extrapolation_credit = self.newton_price = 0
-        if self.tactics.may_solve_exactly and self.active_set.factor.size:
+        if self.face_step is not None and self.tactics.is_on_gram and self.face_step.factor.size:
             has_stepped = _step_exactly(self, goal)
             if has_stepped and _is_done(self, goal):
                 return True
@@ -123,7 +126,7 @@ cdef bint _plain_pass(Phases self, Goal goal) except -1 nogil:
         self.sweeper.plain_pass(goal)
         is_done = _is_done(self, goal)
     self.errors.append(self.error)
-    if self.errors.size > 2:
+    if self.errors.size > self.stepped_at + 2:
         self.fall = log(self.errors[self.errors.size - 3] / self.error) / 2
     return is_done
 
@@ -163,12 +166,12 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
             _least_error(self, split, self.errors.size)
             > _least_error(self, split - SLOW_PASSES, split) / SLOW_FALL
         )
-    if self.is_accelerated:
-        _accelerate(self, goal)
-        return goal.monitor.limit_reached()
-    elif self.tactics.may_solve_exactly and _step_exactly(self, goal):
+    if self.tactics.may_solve_exactly and _step_exactly(self, goal):
         self.extrapolation.restart()
         return _is_done(self, goal)
+    elif self.is_accelerated:
+        _accelerate(self, goal)
+        return goal.monitor.limit_reached()
     elif self.tactics.may_extrapolate and self.extrapolation_credit >= 2 * cost and (
         cost < self.sweeper.pass_cost or not is_brisk
     ):
@@ -183,15 +186,19 @@ cdef bint _step_exactly(Phases self, Goal goal) except -1 nogil:
     if credit < NEWTON_SHARE * self.newton_price:  # asking for the price costs a share of a pass
         self.newton_price /= CHEAPENING
         return False
-    cdef double cost = self.active_set.survey()
+    cdef double cost = self.face_step.survey()
     self.newton_price = cost if credit < NEWTON_SHARE * cost < INFINITY else 0
     if credit < NEWTON_SHARE * cost:
         return False
-    cdef double turns = self.active_set.step(goal.loss, goal.working_set.problem.null_loss)
+    cdef double to_come = self.sweeper.pass_cost * self.passes_left(self.error / goal.final)
+    if not self.tactics.is_on_gram and to_come < ROW_STEPS * cost:
+        return False
+    self.stepped_at = self.errors.size
+    cdef double turns = self.face_step.step(goal.loss, goal.working_set.problem.null_loss)
     self.newton_credit = -NEWTON_SHARE * turns
     goal.spend(
         ACTIVE_SET, cost + turns + self.sweeper.pass_cost,
-        self.active_set.factor.size / <double>goal.working_set.design.size,
+        self.face_step.places.size / <double>goal.working_set.design.size,
     )
     return True
 

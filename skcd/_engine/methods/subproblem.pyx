@@ -95,6 +95,10 @@ cdef int _budget_columns(Subproblem self, Goal goal, Budget* budget) except -1 n
     elif self.hessian.curvature.links.size:  # the two are different models, and cannot take turns
         pays = costs.exact_model_pays(cost, self.hessian.submatrix.pass_cost())
         budget[0] = never if pays else always
+    elif self.on_columns.tactics.may_solve_exactly and costs.row_steps_pay(
+        self.hessian.n_rows, size
+    ):
+        budget[0] = always
     else:
         n_products *= 2 if self.hessian.curvature.probabilities.size else 1
         budget[0] = costs.column_budget(

@@ -204,7 +204,7 @@ cdef bint _may_keep_model(ProximalNewton self) noexcept nogil:
 cdef double _factor_cost(ProximalNewton self) noexcept nogil:
     if not self.subproblem.on_gram.tactics.may_solve_exactly:
         return 0
-    cdef Py_ssize_t size = self.subproblem.on_gram.active_set.factor.size
+    cdef Py_ssize_t size = self.subproblem.on_gram.face_step.factor.size
     return costs.factor_cost(size, size, 0)
 
 

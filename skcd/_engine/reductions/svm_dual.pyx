@@ -33,8 +33,8 @@ cdef double LEAST_PULL = 100  # typical residuals that an imbalance can move the
 # A soft intercept has this share of a row's squares, and this pull for each sample. The second
 # keeps it stiff at a small C, where few samples are free and the passes are few anyway.
 cdef double SOFT = 0.15, SOFT_PULL = 0.06
-# A re-centring that keeps this share of the last one is slow, and raises the stiffness so much, up to
-# so many times a row's squares.
+# A re-centring that keeps this share of the last one is slow. It raises the stiffness by a factor,
+# up to so many times a row's squares.
 cdef double SLOW_CENTRE = 0.2, STIFFENING = 4, STIFFEST = 16
 cdef int ROUGH_CHECKS = 3  # up to which the intercept moves because the last round was inexact
 cdef double WORTH_SCALING = 0.05  # the least change, of an old solution, that is made to it
