@@ -39,6 +39,8 @@ def test_reports_are_true_and_only_float32_warns(family):
         pytest.param("minimax", 7255, id="gap_as_small_as_the_rounding_of_predictions"),
         pytest.param("multinomial", 7085, id="bound_from_terms_that_cancel"),
         pytest.param("group_classifier", 7212, id="rounding_of_a_bound_with_a_rare_class"),
+        pytest.param("group_classifier", 13031, id="group_that_must_pass_through_zero"),
+        pytest.param("tweedie", 13208, id="the_same_on_tall_data"),
     ],
 )
 def test_hard_cases_converge_with_a_true_gap(family, seed):
