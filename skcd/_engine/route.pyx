@@ -342,7 +342,7 @@ cdef Subproblem _subproblem(
     )
 
 
-cdef Tactics _tactics(settings, bint is_quadratic, bint is_on_gram) except *:
+cdef Tactics _tactics(Problem problem, settings, bint is_quadratic, bint is_on_gram) except *:
     cdef Tactics tactics
     method, order = settings.method, settings.sampling_name
     cdef bint is_free = method == "auto" and is_quadratic
@@ -354,7 +354,9 @@ cdef Tactics _tactics(settings, bint is_quadratic, bint is_on_gram) except *:
     tactics.monotone, tactics.asynchronous = settings.monotone, settings.asynchronous
     tactics.must_accelerate = method == "approx"
     tactics.may_accelerate = is_free and not is_on_gram and settings.can_accelerate
-    tactics.may_extrapolate = tactics.may_solve_exactly = is_free
+    cdef bint has_groups = problem.penalty.widest > 1 and problem.design.n_outputs == 1
+    tactics.may_extrapolate = is_free
+    tactics.may_solve_exactly = is_free and (is_on_gram or has_groups and _allows_gram(settings))
     tactics.may_overshoot = is_free and settings.is_default
     tactics.may_shrink = settings.working_set and not is_on_gram
     tactics.may_focus, tactics.may_keep_runs = is_free and order == "auto", order == "auto"
@@ -384,11 +386,7 @@ cdef Phases _phases(
     )
     paired = (Asynchronous if settings.asynchronous else Descent)(model.residual, Step(penalty))
     cdef Phases phases = Phases(Sweeper(iterate, stepsizes, kernel, paired, settings.seed))
-    cdef Tactics tactics = _tactics(settings, model is bound, is_on_gram)
-    tactics.may_solve_exactly &= is_on_gram or (
-        problem.penalty.widest > 1 and problem.design.n_outputs == 1 and _allows_gram(settings)
-    )
-    phases.permit(tactics)
+    phases.permit(_tactics(problem, settings, model is bound, is_on_gram))
     return phases
 
 
