@@ -36,6 +36,9 @@ cdef double POOR_STEP = 0.08  # the share by which its model misjudged the curva
 # An old model that costs r steps to renew is kept while a step leaves under SLOWEST ^ (1 / r) of
 # the error, and never at more than SLOWEST.
 cdef double FRESH_RATE = 1e-3, SLOWEST = 0.3
+# A start is nearly balanced, so the error after its first step says little of the model. One that
+# costs so many steps gets a second, unless the error has grown by this factor.
+cdef double DEAR_MODEL = 5, FIRST_RATE = 5
 cdef double SLIGHT_CHANGE = 0.15  # of the samples' curvatures, in the root mean square
 cdef double ROUGH_GOAL = 1e-8  # of the loss: an error far above the rounding that a state gathers
 
@@ -227,8 +230,10 @@ cdef bint _keeps_model(ProximalNewton self, double rate) except -1 nogil:
     if not _may_keep_model(self):
         return False
     cdef double cost = self.subproblem.gram.renewal_cost() + self.columns.pass_cost()
-    cost += _factor_cost(self)
-    return rate < min(SLOWEST, FRESH_RATE ** (1 / (1 + cost / _step_cost(self))))
+    cdef double n_steps = (cost + _factor_cost(self)) / _step_cost(self)
+    if self.n_steps == 1 and n_steps > DEAR_MODEL and rate < FIRST_RATE:
+        return True
+    return rate < min(SLOWEST, FRESH_RATE ** (1 / (1 + n_steps)))
 
 
 cdef double _correct_model(ProximalNewton self) except? -1 nogil:
