@@ -20,8 +20,10 @@ cdef class Phases:
     cdef double error, newton_credit, newton_price, extrapolation_credit
     # By how much a pass has lately lowered the logarithm of the error.
     cdef double fall
-    # The passes that had been made at the last exact step.
-    cdef Py_ssize_t stepped_at
+    # The plain passes that had been made at the last exact step or run of APPROX, and all passes.
+    cdef Py_ssize_t stepped_at, n_passes
+    # Its `work` is a deadline, in what the goal has spent.
+    cdef costs.Budget budget
 
     cdef void permit(self, Tactics tactics)
     cdef bint descend(

@@ -50,13 +50,14 @@ cdef class Phases:
     ) except -1 nogil:
         """Improve an iterate that has begun until the goal is met, and say so, or until the budget
         is spent. The other arguments are those of `Sweeper.plan`."""
-        cdef double deadline = goal.spent + budget.work, value, spent
+        cdef double value, spent
         cdef int idle_passes = 0
         cdef bint is_done = False, has_stepped = False
         self.sweeper.plan(goal, linear, max_norm_curvature)
         self.gradient.resize(self.iterate.size)
         self.errors.size, self.stepped_at, self.error = 0, 0, INFINITY
         self.extrapolation_credit = self.newton_price = 0
+        self.budget, self.n_passes = costs.Budget(goal.spent + budget.work, budget.passes), 0
         if self.face_step is not None and self.tactics.is_on_gram and self.face_step.factor.size:
             has_stepped = _step_exactly(self, goal)
             if has_stepped and _is_done(self, goal):
@@ -81,10 +82,7 @@ cdef class Phases:
             if self.tactics.may_extrapolate:
                 if not self.iterate.value < value - self.iterate.noise():
                     self.extrapolation.restart()
-            if goal.spent >= deadline and not (
-                self.passes_left(self.error / goal.final) < budget.passes
-                and self.errors.size < 2 * budget.passes
-            ):
+            if _is_over_budget(self, goal):
                 return False
             is_done = _speed_up(self, goal)
         return True
@@ -92,6 +90,13 @@ cdef class Phases:
     cdef double passes_left(self, double factor) noexcept nogil:
         """For the error to fall by this factor, at the recent rate."""
         return log(factor) / self.fall if self.fall > 0 else INFINITY
+
+
+cdef bint _is_over_budget(Phases self, Goal goal) noexcept nogil:
+    return goal.spent >= self.budget.work and not (
+        self.passes_left(self.error / goal.final) < self.budget.passes
+        and self.n_passes < 2 * self.budget.passes
+    )
 
 
 cdef bint _is_done(Phases self, Goal goal) except -1 nogil:
@@ -126,6 +131,7 @@ cdef bint _plain_pass(Phases self, Goal goal) except -1 nogil:
         self.sweeper.plain_pass(goal)
         is_done = _is_done(self, goal)
     self.errors.append(self.error)
+    self.n_passes += 1
     if self.errors.size > self.stepped_at + 2:
         self.fall = log(self.errors[self.errors.size - 3] / self.error) / 2
     return is_done
@@ -233,14 +239,18 @@ cdef int _choose_blocks(Phases self, Goal goal) except -1 nogil:
 
 
 cdef int _accelerate(Phases self, Goal goal) except -1 nogil:
-    """Run APPROX until it is time to restart: the error has dropped, or progress has ended."""
-    cdef double restart_at = RESTART_SHARE * self.error if self.tactics.restarts else 0
-    cdef bint is_descending = True, is_first = True
+    """Run APPROX until the error has dropped enough to restart, or progress or the budget ends."""
+    cdef double first_error = self.error, share = RESTART_SHARE * self.tactics.restarts
+    cdef Py_ssize_t count = 0
+    cdef bint goes_on = True
     self.sweeper.start_approx(goal)
-    while is_descending:
-        is_descending, is_first = self.sweeper.approx_pass(goal, is_first), False
-        if _is_done(self, goal) or self.error < restart_at:
-            break
+    while goes_on:
+        goes_on = self.sweeper.approx_pass(goal, count == 0)
+        count, self.n_passes = count + 1, self.n_passes + 1
+        goes_on &= not (_is_done(self, goal) or self.error < share * first_error)
+        if count > ERRATIC_PASSES:
+            self.fall, self.stepped_at = log(first_error / self.error) / count, self.errors.size
+            goes_on &= not _is_over_budget(self, goal)
     self.sweeper.settle()
     self.sweeper.visit_all()
     return 0
