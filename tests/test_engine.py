@@ -13,6 +13,7 @@ import pytest
 from catalogue import each
 from numpy.testing import assert_allclose
 from problems import LAYOUTS, ROUTES, classes, data_for, integer_weights, regression
+from scipy.signal import lfilter
 from sklearn.linear_model import LassoCV
 from sklearn.model_selection import KFold, ShuffleSplit
 
@@ -303,6 +304,25 @@ def test_a_dense_working_set_stays_small_enough_for_its_gram_matrix():
     model = skcd.ParallelLasso(0.003).fit(X, y)
     assert np.count_nonzero(model.coef_) > 700
     assert model.history_["working_set"].max() == 1200
+
+
+def linked_columns(n_samples, n_features, correlation):
+    """Each column resembles its neighbours, as genetic markers do, and the target is noise."""
+    rng = np.random.default_rng(0)
+    X = lfilter([1], [1, -correlation], rng.standard_normal((n_samples, n_features)))
+    return X / X.std(), rng.standard_normal(n_samples)
+
+
+def test_a_dense_working_set_grows_with_what_was_needed():
+    model = skcd.ParallelLasso(0.003).fit(*linked_columns(600, 4000, 0.98))
+    assert model.history_["working_set"].max() < 1.7 * np.count_nonzero(model.coef_)
+
+
+def test_slow_accelerated_passes_give_way_to_the_gram_matrix():
+    X, y = linked_columns(1100, 2500, 0.99)
+    model = skcd.AcceleratedSVMDual(tol=1e-6).fit(X, y > 0)
+    assert model.plan_.gram
+    assert model.n_iter_ < 200
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])

@@ -32,7 +32,9 @@ cdef Py_ssize_t n_joining(
     Py_ssize_t n_free, Py_ssize_t n_violating, Py_ssize_t n_rows, Py_ssize_t size,
     Py_ssize_t n_blocks, bint takes_all, double uptake,
 ) noexcept nogil
-cdef Py_ssize_t room_in_gram(Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks) noexcept nogil
+cdef Py_ssize_t room_in_gram(
+    Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks, double intake
+) noexcept nogil
 cdef Py_ssize_t largest_set(Py_ssize_t n_blocks) noexcept nogil
 cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil
 cdef Budget column_budget(

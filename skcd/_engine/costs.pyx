@@ -45,6 +45,7 @@ cdef double FIRST_SIZE = 54  # of a working set, which costs less than any check
 cdef double COLUMNS_PER_MEMBER = 30, ROWS_PER_MEMBER = 8
 cdef double GROWTH = 1.5  # new blocks for each free one, at most
 cdef double EAGER_GROWTH = 4.5  # more, if all that joined were needed: then most violators will be
+cdef double PER_FREED = 2  # new blocks for each that a round has freed, where they are dear
 cdef double LEAST_ROOM = 0.15  # of the free blocks: to grow by less would take too many rounds
 # Blocks that nearly violate come too, as the step to come may free them.
 cdef double PER_VIOLATOR = 1.3, PER_FREE_BLOCK = 0.1, EXTRA_BLOCKS = 6
@@ -149,13 +150,22 @@ cdef Py_ssize_t n_joining(
     return <Py_ssize_t>(wanted if takes_all or 2 * room > n_blocks else min(room, wanted))
 
 
-cdef Py_ssize_t room_in_gram(Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks) noexcept nogil:
-    """How many may join without costing dense columns their Gram matrix, if that is enough."""
-    cdef double width = max(matrix.n_columns / <double>n_blocks, 1.0)
-    cdef double room = matrix.gram_capacity / width - n_free
-    if matrix.is_sparse or not matrix.is_local or room < LEAST_ROOM * n_free + 1:
+cdef Py_ssize_t room_in_gram(
+    Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks, double intake
+) noexcept nogil:
+    """How many blocks of dense columns may join, if a round has lately freed `intake`.
+
+    They should not cost the set its Gram matrix. And each adds rows to it, though on wide data most
+    violators merely resemble another: so beyond those likely needed, take only a pass's worth.
+    """
+    cdef double width = max(matrix.n_columns / <double>n_blocks, 1.0), room = n_blocks
+    cdef double capacity = matrix.gram_capacity / width - n_free
+    if matrix.is_sparse or not matrix.is_local:
         return n_blocks
-    return <Py_ssize_t>room
+    if n_free and matrix.n_columns > matrix.n_rows:
+        room = matrix.pass_cost / (PRODUCT_COST * matrix.n_rows * n_free * width**2)
+        room += PER_FREED * intake + EXTRA_BLOCKS
+    return <Py_ssize_t>(room if capacity < LEAST_ROOM * n_free + 1 else min(room, capacity))
 
 
 cdef Py_ssize_t largest_set(Py_ssize_t n_blocks) noexcept nogil:

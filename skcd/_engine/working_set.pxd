@@ -20,6 +20,7 @@ cdef class WorkingSet:
     # Whether it is chosen at all, and whether it holds every block that would move now.
     cdef bint is_enabled, is_complete
     cdef Py_ssize_t n_offered  # the blocks that joined it last
+    cdef double intake  # the most that a round has freed lately
 
     cdef bint has_choice(self) noexcept nogil
     cdef int choose(self, Point* point) except -1 nogil

@@ -11,6 +11,7 @@ from .._matrix.matrix cimport count_up, ids_of
 from . cimport costs
 
 cdef double EMPTY = 1e100  # stands for the inverse norm of an empty block, which costs nothing
+cdef double MEMORY = 0.5  # the share of an earlier round's intake that still counts
 
 
 @cython.final
@@ -54,9 +55,11 @@ cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
     self.scores.resize(n_blocks)
     cdef double* scores = self.scores.data
     self.whole.violations(point.coef.data, point.gradient.data, scores)
-    cdef double uptake = -self.free.size
+    cdef double n_freed = -self.free.size
     self.whole.free_blocks(point.coef.data, &self.free)
-    uptake = clip((uptake + self.free.size) / self.n_offered, 0, 1) if self.n_offered else 0
+    n_freed += self.free.size
+    self.intake = max(n_freed, MEMORY * self.intake)
+    cdef double uptake = clip(n_freed / self.n_offered, 0, 1) if self.n_offered else 0
     for k in range(self.free.size):
         scores[self.free[k]] = -INFINITY
     vectorised(_rescale, n_blocks, self.problem.inverse_norms.data, scores, &n_violating)
@@ -64,7 +67,9 @@ cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
         self.free.size, n_violating, self.design.n_rows, self.design.size, n_blocks,
         self.problem.takes_all_violators, uptake,
     )
-    count = min(count, costs.room_in_gram(self.design.matrix, self.free.size, n_blocks))
+    count = min(
+        count, costs.room_in_gram(self.design.matrix, self.free.size, n_blocks, self.intake)
+    )
     self.is_complete = n_violating <= count
     highest(n_blocks, scores, count, &self.joining)
     self.n_offered = self.joining.size
