@@ -1,5 +1,6 @@
 """The benchmarks time the objectives that they state, and write the pages that they say."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from sklearn.utils import Bunch
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT))
 
-from benchmarks import data  # noqa: E402
+from benchmarks import data, scaling  # noqa: E402
 from benchmarks.families import FAMILIES  # noqa: E402
 from benchmarks.suite import page, races, sources  # noqa: E402
 from benchmarks.suite.rows import Row  # noqa: E402
@@ -67,3 +68,11 @@ def test_the_newsgroups_are_fetched_once(tmp_path, monkeypatch):
         X, y = sources.newsgroups(tmp_path)
         assert (X.toarray() > 0).tolist() == [[False, True, True], [True, True, False]]
         assert y.tolist() == [1, -1]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer holds freed memory back")
+def test_a_tall_svm_holds_under_twenty_vectors():
+    n_samples = 1_500_000
+    n_bytes = scaling.measure(scaling.svm, (n_samples, 20_000, 3))[2]
+    assert 5 < n_bytes / (8 * n_samples) < 20

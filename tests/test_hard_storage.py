@@ -225,6 +225,5 @@ def test_memory_is_linear_in_the_nonzeros(entry, layout, shape):
     X = sp.coo_array((values, (rows, columns)), shape=shape).asformat(layout)
     y = entry.targets(X[:, [-1]].toarray().ravel() / 10 + rng.standard_normal(shape[0]))
     model = entry.make(tol=1e-3, max_iter=6, **entry.strength(0.5))  # memory peaks early
-    # The SVM's dual needs the most: some sixty vectors with an entry for each sample.
     assert peak_bytes(model, X, y) < 80 * 8 * (X.nnz + sum(shape))
     assert model.coef_.ravel()[-1] * (-1 if entry.has("times") else 1) > 0

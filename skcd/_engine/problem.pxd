@@ -47,7 +47,7 @@ cdef class Problem:
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil
     cdef int finish(self, Point* point, Certificate* certificate) except -1 nogil
     cdef Doubles* model_of(self, Point* point) except NULL nogil
-    cdef Doubles* slopes_of(self, Point* point) noexcept nogil
+    cdef Doubles* slopes_of(self, Point* point) except NULL nogil
     cdef double objective(self, Point* point) except? -1 nogil
     cdef double loss_of(self, const double* predictions) except? -1 nogil
     cdef double conjugate(self, Point* dual, double scale) except? -1 nogil

@@ -278,7 +278,7 @@ cdef class Problem:
         """The coefficients of the model that a point stands for."""
         return &point.coef
 
-    cdef Doubles* slopes_of(self, Point* point) noexcept nogil:
+    cdef Doubles* slopes_of(self, Point* point) except NULL nogil:
         """The slopes that best certify a solution."""
         return &point.slopes
 

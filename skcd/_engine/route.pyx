@@ -91,7 +91,7 @@ cdef double PARALLEL_ROWS = 0.9999  # of their squares in the mean row: the dual
 cdef Py_ssize_t TYPICAL_ROWS = 2000  # which are enough to show that
 cdef double OUTSIZED = 1e8  # a column with so many times the usual squares drowns the dual's digits
 cdef double FEW_SAMPLES = 1000  # up to which a dual is solved on its Gram matrix, in few rounds
-cdef double MANY_SAMPLES = 1e5  # from which a working set of them all takes a hundred megabytes
+cdef double MANY_SAMPLES = 2.5e4  # from which a working set of them all is slower than none
 cdef double UNCACHED_ENTRIES = 1e6  # from which a pass waits for memory
 cdef double SINGLE_RANGE = 1e16  # of squares whose entries keep all the digits of float32
 cdef double FEWEST_ROWS = 4000, BATCHES = 8  # that make a non-smooth problem tall

@@ -116,6 +116,8 @@ template <class T> class Array {
     }
     /* The entries, or null if there are none: how an optional vector is passed on. */
     T *or_null() { return size ? data : nullptr; }
+    /* Gives its memory back. */
+    void release() { Array().swap(*this); }
     void swap(Array &other) {
         std::swap(block, other.block), std::swap(room, other.room);
         std::swap(data, other.data), std::swap(size, other.size);

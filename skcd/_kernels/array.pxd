@@ -15,6 +15,7 @@ cdef extern from "array.h" nogil:
         int extend(const T*, Py_ssize_t) except -1
         int append(T) except -1
         T* or_null()
+        void release()
         void swap(Array[T]&)
 
     cdef cppclass Arena:

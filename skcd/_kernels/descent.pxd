@@ -21,7 +21,7 @@ cdef class Descent(Kernel):
     cdef Step step
     cdef Sets sets
     cdef Doubles shares, workspaces
-    cdef Py_ssize_t set_width, workspace_width, n_sums, next_set
+    cdef Py_ssize_t set_width, workspace_width, n_copied, n_sums, next_set
     cdef int[3] barrier
 
     cdef int run_serially(self, const int64_t* blocks, Py_ssize_t count) except -1 nogil

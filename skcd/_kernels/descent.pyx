@@ -77,8 +77,9 @@ cdef int _make_room(Descent self, Sets sets, Py_ssize_t largest, int n_threads) 
     self.residual.state, self.residual.paired = self.sweep.state, self.lag != NULL
     self.n_sums = self.residual.intercepts.size * (1 + self.residual.paired)
     self.set_width = HEADER + min(largest * self.sweep.widest, self.sweep.size) + PADDING
+    self.n_copied = self.sweep.size * (n_threads > 1)
     self.workspace_width = (
-        self.sweep.size + self.n_sums + self.set_width + n_slabs
+        self.n_copied + self.n_sums + self.set_width + n_slabs
         + SCRATCH_PER_COORDINATE * self.sweep.widest
     )
     self.shares.resize(2 * n_slabs * self.set_width)
@@ -99,7 +100,7 @@ cdef Workspace _workspace(Descent self, int thread) noexcept nogil:
     cdef double* sums = self.sweep.state + self.residual.tail * (1 + self.residual.paired)
     own.leader, own.theta, own.mix = thread == 0, self.theta, self.mix
     own.point = self.workspaces.data + thread * self.workspace_width
-    own.sums = own.point + self.sweep.size
+    own.sums = own.point + self.n_copied
     own.slab_weights = own.sums + self.n_sums
     own.scratch = own.slab_weights + self.residual.columns.n_slabs
     own.steps = own.scratch + SCRATCH_PER_COORDINATE * self.sweep.widest

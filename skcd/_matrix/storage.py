@@ -29,7 +29,8 @@ def canonical(X: MatrixLike, n_threads: int) -> MatrixLike:
         raise ValueError(f"X is a broken sparse matrix: an index is outside [0, {length}).")
     # Built empty and then filled, as SciPy's constructor would scan and narrow the indices.
     result = (sp.csr_array if X.format == "csr" else sp.csc_array)(X.shape, dtype=dtype)
-    result.data, result.indices, result.indptr = values, indices, starts.astype(indices.dtype)
+    result.data, result.indices = values, indices
+    result.indptr = np.require(X.indptr, indices.dtype, ["C", "A"])
     result.has_sorted_indices = increasing
     # Columns are cut into slabs by bisection, so they must be sorted too.
     if repeats or (X.format == "csc" and not increasing):

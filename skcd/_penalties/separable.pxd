@@ -12,14 +12,26 @@ cdef class Separable(Regulariser):
     # At a strength of one, and now. Without a `stride`, one term serves all coordinates.
     cdef Array[Term] unit_terms, terms
     cdef Py_ssize_t stride
+    # If there are any, coordinate j has |s| t(x / s), for the one term t and s = scales[j].
+    cdef Doubles scales
     cdef double strength
     cdef Doubles spreads
 
     cdef int expand(self) except -1 nogil
+    cdef double* share(self, Term term) except NULL nogil
 
 
 cdef inline Term term_of(Separable penalty, Py_ssize_t j) noexcept nogil:
+    if penalty.scales.size:
+        return scaled(penalty.terms.data[0], penalty.scales.data[j])
     return penalty.terms.data[j * penalty.stride]
+
+
+cdef inline Term scaled(Term term, double scale) noexcept nogil:
+    cdef double first = scale * term.lower, second = scale * term.upper
+    if scale == 0:
+        return Term(0, 0, 0, 0)
+    return Term(term.l1, term.l2 / fabs(scale), min(first, second), max(first, second))
 
 
 cdef inline void hold(Term* term) noexcept nogil:

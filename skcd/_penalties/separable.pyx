@@ -61,7 +61,10 @@ cdef class Separable(Regulariser):
         pull[0] = shrink(term_of(self, block), curvature, pull[0])
 
     cdef void request(self, Py_ssize_t block) noexcept nogil:
-        skcd_prefetch(<intptr_t>(self.terms.data + block * self.stride))
+        if self.scales.size:
+            skcd_prefetch(<intptr_t>(self.scales.data + block))
+        else:
+            skcd_prefetch(<intptr_t>(self.terms.data + block * self.stride))
 
     cdef double block_value(self, Py_ssize_t block, const double* x) noexcept nogil:
         return cost(term_of(self, block), x[0])
@@ -102,6 +105,14 @@ cdef class Separable(Regulariser):
             self.terms.fill(self.size, self.terms[0])
         self.stride = 1
         return 0
+
+    cdef double* share(self, Term term) except NULL nogil:
+        """Let all coordinates share a term, and return their `scales` to fill in. Such a penalty is
+        only read and restricted."""
+        self.terms.fill(1, term)
+        self.scales.resize(self.size)
+        self.stride = 1
+        return self.scales.data
 
     cdef double reweigh(
         self, Regulariser whole, const int64_t* blocks, Concavity concavity, const double* x
@@ -148,7 +159,7 @@ cdef class Separable(Regulariser):
                 result = self.terms[0].l2 * dot(self.size, x, x) / 2
             return result + self.terms[0].l1 * total_size(self.size, x, NULL)
         for j in range(self.size):
-            result += cost(self.terms[j], x[j])
+            result += cost(term_of(self, j), x[j])
         return result
 
     cdef double change(self, const double* old, const double* new) except? -1 nogil:

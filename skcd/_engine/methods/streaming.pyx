@@ -1,6 +1,6 @@
 """Plain passes over a least-squares problem as it lies, while a working set would be too large.
 
-A working set takes some 70 numbers for each member, and at first nearly every sample of an SVM is
+A working set takes some 55 numbers for each member, and at first nearly every sample of an SVM is
 one. These passes take four, and soon leave few enough.
 """
 
@@ -47,7 +47,6 @@ cdef class Streaming(Method):
         """If not, list the blocks that are not held by a wide margin."""
         cdef Py_ssize_t j, n_moving = 0, size = self.design.size
         cdef Doubles* scores = &self.working_set.scores
-        cdef Integers nothing
         cdef double square = 0
         if self.strength != self.problem.strength:
             self.strength, self.n_rounds = self.problem.strength, 0
@@ -58,7 +57,7 @@ cdef class Streaming(Method):
             n_moving += scores.data[j] >= 0
             square += max(scores.data[j], 0.0) ** 2
         self.is_global = self.n_rounds <= MOST_ROUNDS and n_moving > costs.largest_set(size)
-        self.order.swap(nothing)
+        self.order.release()
         for j in range(size if self.is_global else 0):
             if scores.data[j] >= -sqrt(square / n_moving):
                 self.order.append(j)
@@ -95,10 +94,9 @@ cdef class Streaming(Method):
         return 0
 
     cdef int write(self, Point* base, Point* out) except -1 nogil:
-        cdef Doubles nothing
         if not self.is_global:
             return self.inner.write(base, out)
         out.coef.swap(self.x)
-        self.x.swap(nothing)
+        self.x.release()
         out.has_predictions = False
         return out.intercepts.copy(base.intercepts)

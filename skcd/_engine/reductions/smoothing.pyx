@@ -128,7 +128,7 @@ cdef class SmoothedProblem(Problem):
             self.best_slopes.copy(point.slopes)
         return 0
 
-    cdef Doubles* slopes_of(self, Point* point) noexcept nogil:
+    cdef Doubles* slopes_of(self, Point* point) except NULL nogil:
         """Under a fine smoothing, those of the best point may be mostly rounding errors."""
         return &self.best_slopes
 

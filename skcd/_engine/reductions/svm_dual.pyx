@@ -24,7 +24,7 @@ from ..._losses.data_fit cimport DataFit
 from ..._losses.non_smooth cimport NonSmoothFit
 from ..._matrix.design cimport Design
 from ..._matrix.matrix cimport Matrix
-from ..._penalties.separable cimport Separable, Term
+from ..._penalties.separable cimport Separable, Term, term_of
 from ..certificate cimport Certificate, bounded
 from ..point cimport Point
 from ..problem cimport BALANCE, Problem
@@ -62,7 +62,7 @@ cdef class SvmDual(Problem):
     cdef const double* row_squares
     cdef Py_ssize_t n_samples, n_checks
     cdef object owner
-    cdef Doubles scores, model
+    cdef Doubles slopes, model
     cdef bint is_free, is_mirrored, is_packed, is_rounded, softens
     cdef double rho, centre, last_move, stiffness, stiffest, C
 
@@ -84,28 +84,25 @@ cdef class SvmDual(Problem):
         self.row_squares = doubles_of(row_squares, rows.n_rows)
         read_integers(&self.shared, shared)
         read_integers(&self.places, places)
-        self.scores.fill(rows.n_rows, 0)
-        self.design.is_surveyed, self.empty_loss = True, self.loss_of(self.scores.data)
+        cdef Doubles zeros
+        zeros.fill(rows.n_rows, 0)
+        self.design.is_surveyed, self.empty_loss = True, self.loss_of(zeros.data)
 
-    cdef inline Term* _terms(self) noexcept nogil:
-        return (<Separable>self.penalty).terms.data
+    cdef inline Term _term(self, Py_ssize_t i) noexcept nogil:
+        return term_of(<Separable>self.penalty, i)
 
     cdef inline double _limit(self, Py_ssize_t i, double beta) noexcept nogil:
-        return self._terms()[i].upper if beta > 0 else -self._terms()[i].lower
+        return self._term(i).upper if beta > 0 else -self._term(i).lower
 
     cdef int set_strength(self, double strength) except -1 nogil:
         cdef Py_ssize_t i, n = self.n_samples
         cdef double cost, costs = 0, typical = 0
-        cdef Term term
-        (<Separable>self.penalty).expand()
+        cdef double* scales = (<Separable>self.penalty).share(self.shape)
         self.strength, self.unit, self.C = strength, strength, 1 / strength
         self.null_loss = self.C * self.empty_loss
         for i in range(n):
-            cost, term = self.C * (self.weights[i] if self.weights != NULL else 1), self.shape
-            if self.is_mirrored and self.labels[i] < 0:
-                term.lower, term.upper = -term.upper, -term.lower
-            term = Term(term.l1, term.l2 / cost, cost * term.lower, cost * term.upper)
-            self._terms()[i] = term if cost else Term(0, 0, 0, 0)
+            cost = self.C * (self.weights[i] if self.weights != NULL else 1)
+            scales[i] = copysign(cost, self.labels[i]) if self.is_mirrored else cost
             costs, typical = costs + cost, typical + cost * self.row_squares[i]
         cdef double residual = self.null_loss / costs if self.shape.l2 == 0 else 1
         cdef double firm = (typical + LEAST_PULL * residual) / costs
@@ -160,6 +157,7 @@ cdef class SvmDual(Problem):
         cdef Py_ssize_t n = point.coef.size
         cdef Py_ssize_t size = self.rows.n_columns if self.is_rounded else self.design.n_rows
         cdef const double* beta = point.coef.data
+        cdef Doubles scores
         point.predictions.fill(size, 0)
         point.gradient.fill(n, 0)
         if peak(n, beta) != 0 and self.is_rounded:
@@ -173,16 +171,17 @@ cdef class SvmDual(Problem):
         cdef double pull = self.centre + self.stiffness * imbalance
         point.intercepts.fill(1, pull)
         point.bound = dot(n, self.labels, beta) - self.penalty.value(beta) - square / 2
-        self.scores.copy(point.gradient)
-        add_constant(n, pull, self.scores.data)
+        scores.copy(point.gradient)
+        add_constant(n, pull, scores.data)
         if self.is_free:
-            self._balance(point.intercepts.data)
+            self._balance(scores.data, point.intercepts.data)
             point.bound -= self._cost_of_repair(beta, point.gradient.data, imbalance)
         elif self.rho:
             square += pull * (pull / self.rho)
             point.bound -= self.rho * imbalance * imbalance / 2
-        point.loss = square / 2 + self.C * self.loss_of(self.scores.data)
+        point.loss = square / 2 + self.C * self.loss_of(scores.data)
         mix(n, 1, point.gradient.data, -1, self.labels, pull, point.gradient.data)
+        scores.release()
         return self._recentre(point, pull, imbalance) if self.stiffness < self.rho else 0
 
     cdef int _recentre(self, Point* point, double pull, double imbalance) except -1 nogil:
@@ -202,25 +201,27 @@ cdef class SvmDual(Problem):
     cdef double _typical_violation(self, Point* point) except -1 nogil:
         cdef Py_ssize_t i, count = 0
         cdef double square = 0
-        self.work.resize(self.n_samples)
-        self.penalty.violations(point.coef.data, point.gradient.data, self.work.data)
+        cdef Doubles sizes
+        sizes.resize(self.n_samples)
+        self.penalty.violations(point.coef.data, point.gradient.data, sizes.data)
         for i in range(self.n_samples):
-            count, square = count + (self.work[i] > 0), square + max(self.work[i], 0.0) ** 2
+            count, square = count + (sizes[i] > 0), square + max(sizes[i], 0.0) ** 2
         return sqrt(square / max(count, 1))
 
-    cdef Doubles* slopes_of(self, Point* point) noexcept nogil:
-        mix(self.n_samples, -1, point.coef.data, 0, NULL, 0, self.scores.data)
-        return &self.scores
+    cdef Doubles* slopes_of(self, Point* point) except NULL nogil:
+        self.slopes.copy(point.coef)
+        rescale(self.n_samples, -1, self.slopes.data)
+        return &self.slopes
 
-    cdef int _balance(self, double* intercept) except -1 nogil:
+    cdef int _balance(self, double* scores, double* intercept) except -1 nogil:
         cdef double shift
         if self.sharp is not None:
-            shift = self.sharp.best_shift(self.scores.data)
-            add_constant(self.scores.size, shift, self.scores.data)
+            shift = self.sharp.best_shift(scores)
+            add_constant(self.n_samples, shift, scores)
             intercept[0] += shift
         else:
             self.work.resize(self.n_samples)
-            self.smooth.balance(self.scores.data, intercept, self.work.data, BALANCE)
+            self.smooth.balance(scores, intercept, self.work.data, BALANCE)
         return 0
 
     cdef double loss_of(self, const double* scores) except? -1 nogil:
@@ -255,10 +256,10 @@ cdef class SvmDual(Problem):
             move = self._room(i, beta[i], imbalance, stays_inside)
             if move:
                 move *= share
-                slope += move * (scores[i] - self.labels[i] + self._terms()[i].l2 * beta[i])
+                slope += move * (scores[i] - self.labels[i] + self._term(i).l2 * beta[i])
                 slope += move * copysign(self.shape.l1, beta[i])
                 length += sqrt(self.row_squares[i]) * fabs(move)
-                bend += self._terms()[i].l2 * move**2
+                bend += self._term(i).l2 * move**2
         return slope + (length * length + bend) / 2
 
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:
@@ -281,9 +282,10 @@ cdef class SvmDual(Problem):
     cdef double objective(self, Point* point) except? -1 nogil:
         """At a primal model."""
         cdef double square = dot(point.coef.size, point.coef.data, point.coef.data)
-        self.scores.resize(self.n_samples)
-        self.rows.multiply(point.coef.data, 1, self.scores.data)
-        add_constant(self.scores.size, point.intercepts[0], self.scores.data)
+        cdef Doubles scores
+        scores.resize(self.n_samples)
+        self.rows.multiply(point.coef.data, 1, scores.data)
+        add_constant(scores.size, point.intercepts[0], scores.data)
         if self.rho:
             square += point.intercepts[0] ** 2 / self.rho
-        return square / 2 + self.C * self.loss_of(self.scores.data)
+        return square / 2 + self.C * self.loss_of(scores.data)
