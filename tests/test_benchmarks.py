@@ -13,7 +13,7 @@ from sklearn.utils import Bunch
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT))
 
-from benchmarks import data, scaling  # noqa: E402
+from benchmarks import data  # noqa: E402
 from benchmarks.families import FAMILIES  # noqa: E402
 from benchmarks.suite import page, races, sources  # noqa: E402
 from benchmarks.suite.rows import Row  # noqa: E402
@@ -73,6 +73,7 @@ def test_the_newsgroups_are_fetched_once(tmp_path, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer holds freed memory back")
 def test_a_tall_svm_holds_under_twenty_vectors():
-    n_samples = 1_500_000
-    n_bytes = scaling.measure(scaling.svm, (n_samples, 20_000, 3))[2]
-    assert 5 < n_bytes / (8 * n_samples) < 20
+    code = "from benchmarks.scaling import *; print(measure(svm, (1_500_000, 20_000, 3))[2])"
+    code = f"import sys; sys.path.append({str(ROOT)!r}); {code}"
+    n_bytes = int(subprocess.check_output([sys.executable, "-c", code]))
+    assert 5 < n_bytes / (8 * 1_500_000) < 20
