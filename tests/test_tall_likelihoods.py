@@ -92,3 +92,32 @@ def test_nearly_separable_sparse_classes_end_with_a_gradient_of_zero(tol):
     assert np.median(margins) > 15
     assert model.objective_ == pytest.approx(objective / C / 6000, rel=1e-11)
     assert gradient @ gradient / 2 <= 1.01 * tol * objective
+
+
+def smooth_logistic_data():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((5000, 30))
+    return X, X @ rng.uniform(0.5, 1, 30) + rng.logistic(size=5000) + 1 > 0
+
+
+def test_a_smooth_path_is_foreseen():
+    """So nearly that one step to a value is accurate far beyond a loose tol."""
+    X, y = smooth_logistic_data()
+    rough, exact = (
+        skcd.regularization_path(
+            skcd.SparseLogisticRegression(tol=tol), X, y, alphas=np.geomspace(0.01, 1, 40)
+        )
+        for tol in (1e-2, 1e-12)
+    )
+    assert np.median(np.abs(rough.coefs - exact.coefs).max(axis=(1, 2))) < 1e-4
+    assert np.median(np.abs(rough.intercepts - exact.intercepts)) < 1e-4
+
+
+def test_an_uneven_grid_does_not_mislead_a_path():
+    X, y = smooth_logistic_data()
+    Cs = [1e-4, 0.002, 0.002 + 1e-17, 0.003, 0.003, 0.00301, 0.01, 0.011, 0.012, 5, 1e4, 1e8]
+    path = skcd.regularization_path(skcd.SparseLogisticRegression(tol=1e-10), X, y, alphas=Cs)
+    for C, coef in zip(path.alphas, path.coefs, strict=True):
+        assert_allclose(
+            coef, skcd.SparseLogisticRegression(C, tol=1e-12).fit(X, y).coef_, atol=1e-5
+        )

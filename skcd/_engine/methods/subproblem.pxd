@@ -15,5 +15,6 @@ cdef class Subproblem:
     cdef double spent_on_columns
 
     cdef int minimise(self, double* x, double* gradient, Goal goal) except -1 nogil
+    cdef int turn_to_gram(self, Goal goal) except -1 nogil
     cdef int gradient(self, double* out) except -1 nogil
     cdef bint write_change(self, double* out) noexcept nogil

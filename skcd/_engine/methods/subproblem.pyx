@@ -25,7 +25,7 @@ cdef class Subproblem:
     cdef int minimise(self, double* x, double* gradient, Goal goal) except -1 nogil:
         """Move x, for a Hessian that has followed its columns. The gradient is used up."""
         cdef Budget budget
-        cdef double spent = goal.spent, cost
+        cdef double spent = goal.spent
         cdef Py_ssize_t size = self.hessian.size
         cdef bint is_done = True
         _budget_columns(self, goal, &budget)
@@ -44,18 +44,21 @@ cdef class Subproblem:
                 return 0
             self.gradient(gradient)
         self.spent_on_columns *= MEMORY
-        self.ended_on_gram, cost = True, self.gram.cost()
-        self.gram.serve()
+        self.turn_to_gram(goal)
         if goal.is_step:
             goal.final = min(goal.final, FINER_ON_GRAM * goal.interim)
-        if cost > 0:  # it reads the rows that have curvature
-            goal.monitor.passes += (
-                share_of(self.hessian.submatrix) * self.hessian.n_counted / self.hessian.n_samples
-            )
         self.on_gram.iterate.begin(x, gradient)
         self.on_gram.descend(goal, Budget(INFINITY, 0), self.on_gram.iterate.linear.data, 0)
         memcpy(x, self.on_gram.iterate.x.data, size * sizeof(double))
         return 0
+
+    cdef int turn_to_gram(self, Goal goal) except -1 nogil:
+        if self.gram.cost() > 0:  # it reads the rows that have curvature
+            goal.monitor.passes += (
+                share_of(self.hessian.submatrix) * self.hessian.n_counted / self.hessian.n_samples
+            )
+        self.ended_on_gram = True
+        return self.gram.serve()
 
     cdef int gradient(self, double* out) except -1 nogil:
         """Write the gradient at the point that `minimise` reached."""

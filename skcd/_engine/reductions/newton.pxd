@@ -6,6 +6,7 @@ from ..goal cimport Goal
 from ..method cimport Method
 from ..methods.subproblem cimport Subproblem
 from ..monitor cimport Work
+from .forecast cimport Forecast
 
 
 cdef class ProximalNewton(Method):
@@ -13,6 +14,7 @@ cdef class ProximalNewton(Method):
     cdef ColumnHessian hessian
     cdef Regulariser damped
     cdef Goal step_goal
+    cdef Forecast forecast
     cdef Work name
     # On the working set. The gradient is the loss's own, on uncentred columns.
     cdef Scan here, trial

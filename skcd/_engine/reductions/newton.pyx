@@ -55,11 +55,13 @@ cdef class ProximalNewton(Method):
         self.damped = subproblem.on_columns.iterate.penalty
         self.step_goal, self.resumes = Goal(working_set, monitor), True
         self.name, self.looks_ahead = VARIABLE_METRIC if is_named else PROXIMAL_NEWTON, True
+        self.forecast = Forecast(self.hessian)
         self.forget()
 
     cdef void forget(self) noexcept nogil:
         self.caution, self.has_model, self.subproblem.spent_on_columns = FIRST_CAUTION, False, 0
         self.relief, self.period = 1, LONGEST_PERIOD
+        self.forecast.forget()
 
     cdef int begin(self, Point* point) except -1 nogil:
         Method.begin(self, point)
@@ -92,7 +94,7 @@ cdef class ProximalNewton(Method):
 
     cdef int descend(self, Goal goal, bint has_leapt) except -1 nogil:
         cdef double error, before = INFINITY, length
-        cdef bint is_poor, needs_another = False
+        cdef bint is_poor, is_foreseen, needs_another = False
         cdef bint is_polished = self.looks_ahead and self.problem.is_cheap()
         is_polished &= not self.fit.piecewise
         self.n_steps, self.is_at_rounding_level = 0, False
@@ -118,14 +120,15 @@ cdef class ProximalNewton(Method):
             self.hessian.adjust(self.here.slopes.data, self.pull.data)
             self.last_x.copy(self.x)
             self.last_pull.copy(self.pull)
+            is_foreseen = self.n_steps == 1 and _foresee(self, goal)
             _minimise(self, self.damping, error, goal)
-            length = _advance(self, goal.final > ROUGH_GOAL * goal.loss)
+            length = _advance(self, goal.final > ROUGH_GOAL * goal.loss, is_foreseen)
             self.caution *= RELIEF if length == 1 else NEARLY_FULL / max(length, SHORTEST_COUNTED)
             self.caution = clip(self.caution, LEAST_CAUTION, MOST_CAUTION)
             self.has_model &= length == 1
             self.period = self.period if length == 1 else 1
             _adapt_relief(self, length, error > goal.certificate.tolerated)
-            if length == 0:
+            if length == 0 and not is_foreseen:
                 break
             # A path would hand on the error of a poor step, and its very first is often one.
             is_poor = fabs(_correct_model(self) - 1) > POOR_STEP or not self.has_stepped
@@ -312,6 +315,22 @@ cdef void _adapt_relief(ProximalNewton self, double length, bint is_far) noexcep
         self.relief, self.has_model = max(self.relief * RELEASE, LEAST_RELIEF), False
 
 
+cdef bint _foresee(ProximalNewton self, Goal goal) except -1 nogil:
+    """Add the forecast to a strength's first model, if its Gram matrix is all but at hand."""
+    cdef const double* slopes = self.here.slopes.data
+    if self.fit.piecewise or not self.looks_ahead or not self.forecast.turn_to(
+        self.problem.strength, &self.x, &self.intercepts, slopes, &self.pull
+    ):
+        return False
+    if not self.subproblem.ended_on_gram or self.x.size > self.design.matrix.gram_capacity or not (
+        self.subproblem.gram.cost() < _step_cost(self) + self.subproblem.gram.renewal_cost() / 2
+    ):
+        return False
+    self.subproblem.turn_to_gram(goal)
+    self.forecast.correct(self.subproblem.gram, slopes, self.pull.data)
+    return True
+
+
 cdef int _minimise(ProximalNewton self, double damping, double error, Goal goal) except -1 nogil:
     """Set `target` to the minimiser, more or less, of the model with the gradient `pull`."""
     cdef Py_ssize_t j, size = self.x.size
@@ -343,13 +362,15 @@ cdef double _rise(ProximalNewton self, const double* x) except? -1 nogil:
     return rise
 
 
-cdef double _advance(ProximalNewton self, bint is_rough) except -1 nogil:
+cdef double _advance(ProximalNewton self, bint is_rough, bint is_foreseen) except -1 nogil:
     """Move towards the target by Armijo's rule, and return the share of the way taken."""
     cdef Py_ssize_t size = self.x.size, n = self.here.slopes.size
     cdef double length = 1
     cdef bint is_scanned = is_rough and _can_scan(self)
     self.shifts.fill(self.intercepts.size, 0)
     self.hessian.intercept_step(self.move.data, self.here.slopes.data, self.shifts.data)
+    if is_foreseen:
+        self.shifts.set_sum(self.shifts, 1, self.forecast.missed)
     self.change.resize(n)
     if is_scanned:
         _scan_target(self)
