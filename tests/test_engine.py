@@ -318,11 +318,17 @@ def test_a_dense_working_set_grows_with_what_was_needed():
     assert model.history_["working_set"].max() < 1.7 * np.count_nonzero(model.coef_)
 
 
+def test_slow_passes_over_groups_keep_their_exact_steps():
+    """APPROX, whose steps ignore the correlation within a group, takes three times as many."""
+    model = skcd.GroupLassoBCD(groups=20, alpha=1e-3, tol=1e-6).fit(*linked_columns(500, 6000, 0.9))
+    assert model.n_iter_ < 300
+
+
 def test_slow_accelerated_passes_give_way_to_the_gram_matrix():
-    X, y = linked_columns(1100, 2500, 0.99)
+    X, y = linked_columns(1100, 2500, 0.998)
     model = skcd.AcceleratedSVMDual(tol=1e-6).fit(X, y > 0)
     assert model.plan_.gram
-    assert model.n_iter_ < 200
+    assert model.n_iter_ < 500
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])

@@ -353,7 +353,9 @@ cdef Tactics _tactics(Problem problem, settings, bint is_quadratic, bint is_on_g
     tactics.max_passes, tactics.is_on_gram, tactics.restarts = 0, is_on_gram, settings.restart
     tactics.monotone, tactics.asynchronous = settings.monotone, settings.asynchronous
     tactics.must_accelerate = method == "approx"
-    tactics.may_accelerate = is_free and not is_on_gram and settings.can_accelerate
+    # APPROX beats extrapolation only where the face keeps changing, as in the box of a hard SVM.
+    tactics.may_accelerate = isinstance(problem, SvmDual) and settings.can_accelerate
+    tactics.may_accelerate &= is_free and not is_on_gram
     cdef bint has_groups = problem.penalty.widest > 1 and problem.design.n_outputs == 1
     tactics.may_extrapolate = is_free
     tactics.may_solve_exactly = is_free and (is_on_gram or has_groups and _allows_gram(settings))

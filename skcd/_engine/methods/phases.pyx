@@ -11,7 +11,7 @@ from .row_step cimport RowStep
 cdef enum:
     FULL_PASS_PERIOD = 6  # blocks that are held with a margin are visited once in so many passes
     SLOW_PASSES = 25  # progress is slow if the error has not fallen by SLOW_FALL in so many
-    SLOW_FALL = 4
+    SLOW_FALL = 2
     ERRATIC_PASSES = 3  # at the start, whose errors say little about the rate to come
     RECENT_PASSES = 7  # whose errors a pass must beat, if the objective can no longer tell
     FEWEST_TO_FOCUS = 500  # violators, among which one in LAGGING_SHARE may hold most of the error
@@ -27,7 +27,7 @@ cdef double NEWTON_SHARE = 0.5, CERTAIN_PASSES = 2
 cdef double ROW_STEPS = 3  # that finish a subproblem, if the passes to come would cost more
 cdef double CHEAPENING = 2  # by which a pass may lower that step's price, as the face shrinks
 cdef double BRISK = 0.4  # of the error: after a pass that leaves less, only a cheap move pays
-cdef double OVERSHOOT = 1.4  # of slow passes that APPROX cannot help; any below 2 descends
+cdef double OVERSHOOT = 1.4  # of slow passes over several outputs; any below 2 descends
 cdef double EXTRAPOLATION_COST = 16  # for each entry of the point and its state
 cdef double BENDING_COST = 40  # more for a coordinate in a group, whose face is curved
 
@@ -160,14 +160,12 @@ cdef bint _speed_up(Phases self, Goal goal) except -1 nogil:
     cdef double cost = EXTRAPOLATION_COST * (self.iterate.size + self.iterate.state.size)
     cost += BENDING_COST * self.iterate.size * (self.iterate.penalty.widest > 1)
     _choose_blocks(self, goal)
-    # APPROX cannot share a column's reading among outputs, which costs more than it gains.
     cdef bint is_shared = self.iterate.model.residual.columns.n_copies > 1
     cdef bint is_brisk = self.error <= BRISK * self.errors[max(self.errors.size - 2, 0)]
-    if is_shared and self.tactics.may_overshoot and self.errors.size > ERRATIC_PASSES and not (
-        is_brisk or self.is_accelerated
-    ):
+    cdef bint is_slow = self.errors.size > ERRATIC_PASSES and not is_brisk
+    if is_shared and self.tactics.may_overshoot and is_slow:
         self.sweeper.relax(goal, OVERSHOOT)
-    if self.tactics.may_accelerate and split > 0 and not (self.is_accelerated or is_shared):
+    if self.tactics.may_accelerate and split > 0 and not self.is_accelerated:
         self.is_accelerated = (
             _least_error(self, split, self.errors.size)
             > _least_error(self, split - SLOW_PASSES, split) / SLOW_FALL
