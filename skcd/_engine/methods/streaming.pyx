@@ -23,6 +23,8 @@ from ..point cimport Point
 
 cdef str SAMPLING = "shuffle"
 cdef int MOST_ROUNDS = 10  # after which the problem needs acceleration, whatever its memory
+# A round that leaves this share of the blocks moving is the last, if there are under so many.
+cdef double STUCK = 0.8, AFFORDABLE = 1e5
 cdef int MOST_PASSES = 12  # in a round, which otherwise makes two visits for each block
 
 
@@ -36,6 +38,7 @@ cdef class Streaming(Method):
     cdef Random random
     cdef Integers order
     cdef int n_rounds
+    cdef Py_ssize_t n_moving
     cdef double strength
 
     def __init__(self, Method inner, Random seed):
@@ -56,6 +59,9 @@ cdef class Streaming(Method):
         for j in range(size):
             n_moving += scores.data[j] >= 0
             square += max(scores.data[j], 0.0) ** 2
+        if self.n_rounds > 1 and n_moving > STUCK * self.n_moving and size < AFFORDABLE:
+            self.n_rounds += MOST_ROUNDS
+        self.n_moving = n_moving
         self.is_global = self.n_rounds <= MOST_ROUNDS and n_moving > costs.largest_set(size)
         self.order.release()
         for j in range(size if self.is_global else 0):
