@@ -133,7 +133,9 @@ def sparse_classes(n_samples, n_features, n_entries):
 
 @pytest.mark.parametrize("scaling", [None, 1.0])
 @pytest.mark.parametrize(
-    ("shape", "tol"), [((45_000, 1500, 4), 1e-4), ((6000, 9000, 180), 1e-10)], ids=["many", "long"]
+    ("shape", "tol"),
+    [((105_000, 1500, 4), 1e-4), ((45_000, 1500, 4), 1e-4), ((6000, 9000, 180), 1e-10)],
+    ids=["many", "fewer", "long"],
 )
 def test_a_large_dual_solution_proves_its_gap_on_the_exact_data(shape, tol, scaling):
     """Many short rows are streamed, and long ones are swept in single precision."""

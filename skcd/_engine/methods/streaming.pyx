@@ -6,7 +6,7 @@ one. These passes take four, and soon leave few enough.
 
 cimport cython
 from cpython.object cimport PyObject
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 
 from ..._eso.stepsizes cimport SPECTRAL
 from ..._kernels.array cimport Doubles, Integers
@@ -37,9 +37,8 @@ cdef class Streaming(Method):
     cdef Descent kernel
     cdef Random random
     cdef Integers order
-    cdef int n_rounds
-    cdef Py_ssize_t n_moving
-    cdef double strength
+    cdef int rounds_left
+    cdef double strength, last_moving
 
     def __init__(self, Method inner, Random seed):
         Method.__init__(self, inner.working_set)
@@ -52,17 +51,17 @@ cdef class Streaming(Method):
         cdef Doubles* scores = &self.working_set.scores
         cdef double square = 0
         if self.strength != self.problem.strength:
-            self.strength, self.n_rounds = self.problem.strength, 0
-        self.n_rounds += 1
+            self.strength = self.problem.strength
+            self.rounds_left, self.last_moving = MOST_ROUNDS, INFINITY
         scores.resize(size)
         self.problem.penalty.violations(point.coef.data, point.gradient.data, scores.data)
         for j in range(size):
             n_moving += scores.data[j] >= 0
             square += max(scores.data[j], 0.0) ** 2
-        if self.n_rounds > 1 and n_moving > STUCK * self.n_moving and size < AFFORDABLE:
-            self.n_rounds += MOST_ROUNDS
-        self.n_moving = n_moving
-        self.is_global = self.n_rounds <= MOST_ROUNDS and n_moving > costs.largest_set(size)
+        if n_moving > STUCK * self.last_moving and size < AFFORDABLE:
+            self.rounds_left = 0
+        self.is_global = self.rounds_left > 0 and n_moving > costs.largest_set(size)
+        self.rounds_left, self.last_moving = self.rounds_left - 1, n_moving
         self.order.release()
         for j in range(size if self.is_global else 0):
             if scores.data[j] >= -sqrt(square / n_moving):

@@ -233,10 +233,10 @@ cdef bint _keeps_model(ProximalNewton self, double rate) except -1 nogil:
     if not _may_keep_model(self):
         return False
     cdef double cost = self.subproblem.gram.renewal_cost() + self.columns.pass_cost()
-    cdef double n_steps = (cost + _factor_cost(self)) / _step_cost(self)
-    if self.n_steps == 1 and n_steps > DEAR_MODEL and rate < FIRST_RATE:
+    cdef double price = (cost + _factor_cost(self)) / _step_cost(self)
+    if self.n_steps == 1 and price > DEAR_MODEL and rate < FIRST_RATE:
         return True
-    return rate < min(SLOWEST, FRESH_RATE ** (1 / (1 + n_steps)))
+    return rate < min(SLOWEST, FRESH_RATE ** (1 / (1 + price)))
 
 
 cdef double _correct_model(ProximalNewton self) except? -1 nogil:
