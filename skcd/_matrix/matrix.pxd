@@ -76,4 +76,5 @@ cdef class ColumnStore:
 
 cdef int take_lines(const Lines* lines, Ids ids, Segments* table, Lines* out) except -1 nogil
 cdef int count_up(Integers* out, Py_ssize_t count) except -1 nogil
+cdef int find_places(Ids ids, Ids among, Integers* out) except -1 nogil
 cdef double columns_gram_cost(const Lines* columns, double n_rows, Py_ssize_t known) noexcept nogil

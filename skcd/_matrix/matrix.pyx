@@ -270,6 +270,17 @@ cdef int count_up(Integers* out, Py_ssize_t count) except -1 nogil:
     return 0
 
 
+cdef int find_places(Ids ids, Ids among, Integers* out) except -1 nogil:
+    """Write where each id is among others, or -1. Both lists are in order."""
+    cdef Py_ssize_t k, place = 0
+    out.resize(ids.count)
+    for k in range(ids.count):
+        while place < among.count and among.first[place] < ids.first[k]:
+            place += 1
+        out.data[k] = place if place < among.count and among.first[place] == ids.first[k] else -1
+    return 0
+
+
 cdef double columns_gram_cost(const Lines* columns, double n_rows, Py_ssize_t known) noexcept nogil:
     if columns.index_size == 0:
         return dense_gram_cost(n_rows, columns.count, known)

@@ -14,7 +14,7 @@ from .._kernels.residuals cimport LowRank, Residual, SoftmaxResidual, channel_of
 from .._kernels.vectors cimport axpy, count_nonzero, dot, dot3, peak, rescale
 from .._losses.data_fit cimport Linkage
 from .._matrix.design cimport output_of
-from .._matrix.matrix cimport ids_of
+from .._matrix.matrix cimport find_places, ids_of
 from .._matrix.submatrix cimport Submatrix
 from .free_directions cimport apply_bound, remove_class_means, remove_class_sums
 
@@ -196,21 +196,19 @@ cdef class ColumnHessian(Model):
 
 cdef int _follow_curvature(ColumnHessian self, bint keeps_known) except -1 nogil:
     """Set the diagonal and the factors, for which only new columns may need to be read."""
-    cdef Py_ssize_t j, k, old = 0, width = self.free.width
-    cdef const int64_t* ids = self.submatrix.ids.data
-    cdef Py_ssize_t n_known = self.followed_ids.size * keeps_known
+    cdef Py_ssize_t j, k, width = self.free.width
     cdef Doubles diagonal, factors, rows, squares
-    cdef Integers fresh
+    cdef Integers old, fresh
+    self.followed_ids.size *= keeps_known
+    find_places(ids_of(&self.submatrix.ids), ids_of(&self.followed_ids), &old)
     diagonal.resize(self.size)
     factors.fill(self.size * width, 0)
     for j in range(self.size):
-        while old < n_known and self.followed_ids[old] < ids[j]:
-            old += 1
-        if old == n_known or self.followed_ids[old] != ids[j]:
+        if old[j] < 0:
             fresh.append(j)
             continue
-        diagonal[j] = self.diagonal[old]
-        axpy(width, 1, self.factors.data + old * width, factors.data + j * width)
+        diagonal[j] = self.diagonal[old[j]]
+        axpy(width, 1, self.factors.data + old[j] * width, factors.data + j * width)
     _measure(self, &fresh, &rows, &squares)
     cdef double* own
     for k in range(fresh.size):

@@ -7,6 +7,7 @@ cimport cython
 
 from .._kernels.dense cimport padded
 from .._kernels.vectors cimport axpy, dot, pick
+from .._matrix.matrix cimport find_places, ids_of
 
 cdef enum:
     MEMORY = 8  # the updates that are made again when the working set changes
@@ -52,14 +53,13 @@ cdef inline double* _pair(SecantHessian self, Py_ssize_t k) noexcept nogil:
 
 cdef int _renumber(SecantHessian self) except -1 nogil:
     """Move the pairs to the coordinates of a new working set."""
-    cdef Py_ssize_t j, k, old = 0
-    cdef const Integers* ids = &self.submatrix.ids
+    cdef Py_ssize_t j, k
+    cdef Integers old
+    find_places(ids_of(&self.submatrix.ids), ids_of(&self.ids), &old)
     self.work.fill(2 * MEMORY * self.size, 0)
     for j in range(self.size):
-        while old < self.ids.size and self.ids[old] < ids.data[j]:
-            old += 1
-        for k in range(2 * MEMORY if old < self.ids.size and self.ids[old] == ids.data[j] else 0):
-            self.work[k * self.size + j] = self.pairs[k * self.ids.size + old]
+        for k in range(2 * MEMORY if old[j] >= 0 else 0):
+            self.work[k * self.size + j] = self.pairs[k * self.ids.size + old[j]]
     self.pairs.swap(self.work)
     return self.ids.copy(self.submatrix.ids)
 

@@ -11,6 +11,7 @@ from libc.math cimport INFINITY, NAN, isnan
 from libc.string cimport memmove
 
 from ..._kernels.vectors cimport axpy
+from ..._matrix.matrix cimport find_places, ids_of
 
 cdef int DEPTH = 3  # solutions, as more would only reach back past more of the path's corners
 cdef double FARTHEST = 2.5  # times the last step between strengths, for the next to be foreseen
@@ -85,19 +86,19 @@ cdef void _drop_first(Doubles* rows, Py_ssize_t width) noexcept nogil:
 cdef int _follow(Forecast self, Py_ssize_t n_intercepts) except -1 nogil:
     """Move the solutions to a new working set, which cannot explain them if it lacks a column."""
     cdef Integers* ids = &self.hessian.submatrix.ids
-    cdef Py_ssize_t j, k, new = 0, count = self.strengths.size
+    cdef Py_ssize_t j, k, count = self.strengths.size
     cdef Py_ssize_t width = ids.size + n_intercepts, old_width = self.ids.size + n_intercepts
+    cdef Integers new
+    find_places(ids_of(&self.ids), ids_of(ids), &new)
     self.work.fill(count * width, 0)
     self.state.fill(count * ids.size, NAN)
     for j in range(old_width if count else 0):
-        while new < ids.size and (j >= self.ids.size or ids.data[new] < self.ids[j]):
-            new += 1
         for k in range(count):
             if j >= self.ids.size:
                 self.work[k * width + j + width - old_width] = self.points[k * old_width + j]
-            elif new < ids.size and ids.data[new] == self.ids[j]:
-                self.work[k * width + new] = self.points[k * old_width + j]
-                self.state[k * ids.size + new] = self.gradients[k * self.ids.size + j]
+            elif new[j] >= 0:
+                self.work[k * width + new[j]] = self.points[k * old_width + j]
+                self.state[k * ids.size + new[j]] = self.gradients[k * self.ids.size + j]
             elif self.points[k * old_width + j] != 0:
                 self.strengths.size = 0
     self.points.swap(self.work)
