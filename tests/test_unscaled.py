@@ -41,6 +41,7 @@ def test_reports_are_true_and_only_float32_warns(family):
         pytest.param("group_classifier", 7212, id="rounding_of_a_bound_with_a_rare_class"),
         pytest.param("group_classifier", 13031, id="group_that_must_pass_through_zero"),
         pytest.param("tweedie", 13208, id="the_same_on_tall_data"),
+        pytest.param("svm", 15096, id="weak_penalty_that_dependent_columns_could_lessen"),
     ],
 )
 def test_hard_cases_converge_with_a_true_gap(family, seed):

@@ -98,7 +98,9 @@ cdef class Solver(OuterLoop):
         self.model_size = model.size
         list_nonzero(model.size, model.data, &self.support)
         cdef Certificate best = self.certificate
-        cdef double blur = _cancellation(self) if model == &self.point.coef else 0
+        cdef double blur = 0
+        if model == &self.point.coef:
+            blur = _cancellation(self) + _hidden_gain(self)
         cdef double* last_gap = self.monitor.history.data + self.monitor.history.size - 2
         last_gap[0] += unit * blur
         cdef double[<int>N_OUTCOMES] outcome = [
@@ -217,3 +219,14 @@ cdef double _cancellation(Solver self) except -1 nogil:
         j = self.support[k]
         terms += fabs(self.point.coef[j]) * sqrt(self.problem.design.squares[j])
     return DBL_EPSILON * terms * sqrt(self.problem.design.slope_square(self.point.slopes.data))
+
+
+cdef double _hidden_gain(Solver self) except -1 nogil:
+    """What a repair forgives on a weak column can hide that it could take over from the others, and
+    so save their penalty. This is a worst case, and only counts where `tol` has room for it."""
+    cdef Doubles* coef = &self.point.coef
+    if not self.problem.repair.most_forgiven:
+        return 0
+    cdef double gain = self.problem.repair.most_forgiven * total_size(coef.size, coef.data, NULL)
+    gain = min(gain, self.problem.penalty.value(coef.data))
+    return gain if gain < self.certificate.tolerated - self.certificate.error else 0

@@ -21,6 +21,7 @@ cdef class Repair:
     # The result, and what must be taken off its value for the rounding errors that were forgiven.
     cdef Point dual
     cdef double cost
+    cdef double most_forgiven  # of a gradient, in the last run
 
     cdef double weak_penalty(self, Point* point, Integers* weak) except? -1 nogil
     cdef bint run(

@@ -110,7 +110,7 @@ cdef int _differentiate(Repair self, const double* coef, const double* linear) e
     cdef bint is_met
     self.design.correlate(&self.dual.slopes.data, 1, &gradient)
     self.design.centre(self.dual.slopes.data, gradient)
-    self.cost = 0
+    self.cost = self.most_forgiven = 0
     for j in range(self.design.size):
         if self.kinds[j]:
             wanted, noise = -self.offsets[j], 2 * self.projection.noise(j)
@@ -121,6 +121,7 @@ cdef int _differentiate(Repair self, const double* coef, const double* linear) e
             if k < self.ids.size and self.ids[k] == j:
                 step, k = self.projection.moved[k], k + 1
             self.cost += fabs(forgiven) * max(fabs(coef[j]), fabs(coef[j] + step))
+            self.most_forgiven = max(self.most_forgiven, fabs(forgiven))
     axpy(self.design.size if linear != NULL else 0, 1, linear, gradient)
     return 0
 
