@@ -10,8 +10,9 @@ from reference import assert_optimal, assert_true_gap, objective
 from scipy.optimize import linprog
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import QuantileRegressor
+from sklearn.preprocessing import PolynomialFeatures, scale
 
-from skcd import L1Regressor
+from skcd import L1Regressor, LInfRegressor
 
 
 def by_highs(model, X, y, weights):
@@ -127,3 +128,79 @@ def test_the_intercept_of_many_samples_is_their_quantile(quantile, period):
     y = rng.standard_normal(12_001) + 50 * (np.arange(12_001) % period)
     model = L1Regressor(1e3, quantile=quantile).fit(rng.standard_normal((12_001, 2)), y)
     assert model.intercept_ == pytest.approx(np.quantile(y, quantile, method="inverted_cdf"))
+
+
+def with_rare_categories(n_samples):
+    """Standardised, so that a column is constant, and not zero, on rows without its category."""
+    rng = np.random.default_rng(2)
+    chances = 0.6 ** np.arange(16)
+    codes = rng.choice(16, (2, n_samples), p=chances / chances.sum())
+    X = scale(np.hstack([*np.eye(16)[codes], rng.lognormal(size=(n_samples, 3))])[:, 1:])
+    return X, X[:, -3:].sum(axis=1) + rng.standard_t(3, n_samples)
+
+
+def with_products(n_samples):
+    """Of heavy-tailed and binary columns, many of which are dependent."""
+    rng = np.random.default_rng(0)
+    X = np.hstack([rng.lognormal(size=(n_samples, 3)), rng.random((n_samples, 3)) < 0.2])
+    products = scale(PolynomialFeatures(3, include_bias=False).fit_transform(X))
+    return products, (X[:, 0] + rng.exponential(size=n_samples)).round()
+
+
+@pytest.mark.parametrize("alpha", [0.0, 1e-4, 0.02])
+@pytest.mark.parametrize(
+    ("make", "n_samples"), [(with_rare_categories, 9000), (with_products, 5000)]
+)
+def test_degenerate_minimax_problems_take_few_passes(make, n_samples, alpha):
+    X, y = make(n_samples)
+    model = LInfRegressor(alpha=alpha, tol=1e-6, max_iter=60).fit(X, y)
+    assert model.plan_.solver == "interior_point"
+    best = by_highs(model, X, y, np.ones(n_samples))
+    value = np.abs(y - model.predict(X)).max() + alpha * np.abs(model.coef_).sum()
+    assert value - best - 1e-9 * best <= model.dual_gap_ <= 1e-6 * value
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+def test_columns_that_are_constant_on_the_chosen_rows_do_not_mislead(storage):
+    X, y = with_rare_categories(30_000)
+    model = LInfRegressor(alpha=0, max_iter=40).fit(storage(X), y)
+    assert model.objective_ == pytest.approx(np.abs(y - model.predict(X)).max())
+    assert model.dual_gap_ <= 1e-4 * model.objective_
+
+
+@each("smoothed")
+@pytest.mark.parametrize("storage", [np.ascontiguousarray, np.asfortranarray, sp.csr_array])
+def test_wide_raw_data_that_is_all_but_interpolated(entry, storage):
+    rng = np.random.default_rng(0)
+    X = 1000 * np.exp(rng.normal(size=(130, 5)) @ rng.normal(size=(5, 700)) / 4)
+    X, y = (X + 100 * rng.random(X.shape)).round(), rng.choice([-1.0, 1.0], 130)
+    weights = integer_weights(130)
+    model = entry.make(alpha=1e-2, tol=1e-5).fit(storage(X), y, weights)
+    assert model.plan_.work["interior_point"] > 0
+    assert_matches_highs(entry, model, X, y, weights)
+    assert np.count_nonzero(model.coef_) <= 130
+
+
+@pytest.mark.parametrize("quantile", [0.1, 0.5])
+def test_quantiles_with_few_rows_for_each_column(quantile):
+    X, y = regression(400, 150)
+    model = L1Regressor(quantile=quantile, alpha=1e-4, tol=1e-9).fit(X, y)
+    assert model.plan_.work["interior_point"] > 0
+    assert model.objective_ == pytest.approx(by_highs(model, X, y, np.ones(400)), rel=2e-9)
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_interior_points_end_with_the_zeros_of_the_vertex(fit_intercept):
+    X, y = regression(5000, 60)
+    options = {
+        "alpha": 0.03,
+        "fit_intercept": fit_intercept,
+        "penalty_weights": np.arange(60) % 7 / 3,
+    }
+    weights = integer_weights(len(y))
+    model = LInfRegressor(**options).fit(X, y, weights)
+    vertex = LInfRegressor(**options, solver="variable_metric", tol=1e-9).fit(X, y, weights)
+    assert model.plan_.solver == "interior_point"
+    assert 0 < np.count_nonzero(model.coef_) < 60
+    assert_allclose(model.coef_, vertex.coef_, atol=5e-3)
+    assert not model.coef_[vertex.coef_ == 0].any()

@@ -57,7 +57,8 @@ cdef double DENSE_FIT_PASSES = 8  # more, if no working set can help
 cdef double MEMBER_COST = 4  # of an entry of a working set: its copy, and its own Gram matrix
 cdef double TALL = 2  # rows for each column, from which a Gram matrix is the smaller
 cdef int ROWS_PER_CURVATURE = 700, LEAST_SAMPLE = 20_000  # which leaves some to rare columns
-cdef int ROWS_PER_UNKNOWN = 10, SPARE_ROWS = 200  # in a batch, which should hold those on a kink
+# In a batch, which should hold those on a kink.
+cdef int ROWS_PER_UNKNOWN = 10, ROWS_FOR_MAXIMUM = 3, SPARE_ROWS = 200
 
 
 cdef double pass_overhead(Py_ssize_t size) noexcept nogil:
@@ -81,6 +82,14 @@ cdef double factor_cost(double size, double n_added, double n_removed) noexcept 
     return (
         PRODUCT_COST * (size**3 - kept**3) / 6 + pass_overhead(<Py_ssize_t>size)
         + SOLVE_COST * size * (size * (1 + n_removed + min(n_added, 2.0) / 2) + 3 * n_added)
+    )
+
+
+cdef double interior_step_cost(Matrix matrix, double gram) noexcept nogil:
+    """A Gram matrix with its factor, six products, and as many loops over each side."""
+    cdef double size = min(matrix.n_rows, matrix.n_columns)
+    return gram + factor_cost(size, size, 0) + 6 * (
+        matrix.pass_cost + pass_overhead(matrix.n_rows + matrix.n_columns)
     )
 
 
@@ -238,9 +247,9 @@ cdef double expected_iterations(double n_rows, double n_columns) noexcept nogil:
 cdef Py_ssize_t row_batch(Py_ssize_t n_rows, Py_ssize_t size, bint is_sum) noexcept nogil:
     """How many rows of a non-smooth loss to take at a time: several for each unknown, and for a
     sum the m that balances a sample of m rows against the n √(p / m) that it leaves in doubt."""
-    return ROWS_PER_UNKNOWN * size + (
-        <Py_ssize_t>(n_rows ** (2.0 / 3) * (size + 1) ** (1.0 / 3)) if is_sum else SPARE_ROWS
-    )
+    if is_sum:
+        return ROWS_PER_UNKNOWN * size + <Py_ssize_t>(n_rows ** (2.0 / 3) * (size + 1) ** (1.0 / 3))
+    return ROWS_FOR_MAXIMUM * size + SPARE_ROWS
 
 
 cdef bint summary_pays(Matrix matrix, double n_fits, bint is_dense_fit) except -1:

@@ -26,6 +26,7 @@ cdef class Method:
     cdef bint needs_lead_in
 
     cdef void forget(self) noexcept nogil
+    cdef bint escalate(self) except -1 nogil
     cdef bint needs_working_set(self, Point* point) except -1 nogil
     cdef int begin(self, Point* point) except -1 nogil
     cdef int follow_loss(self) except -1 nogil

@@ -12,6 +12,10 @@ cdef class Method:
     cdef void forget(self) noexcept nogil:
         """Drop what was learnt, as the data has changed."""
 
+    cdef bint escalate(self) except -1 nogil:
+        """Hear that it crawls, and return whether it has a dearer way to turn to."""
+        return False
+
     cdef bint needs_working_set(self, Point* point) except -1 nogil:
         return not self.is_global
 

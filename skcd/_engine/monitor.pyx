@@ -15,7 +15,7 @@ from .._kernels.team import expect_busy_cores
 STOPS = (None, "max_iter", "max_time", "stalled", "cancelled", "diverged", "unbounded", "separable")
 METHODS = (
     "pcdm", "approx", "variable_metric", "icd", "extrapolation", "active_set", "proximal_newton",
-    "lbfgs", "conjugate_gradients", "cholesky",
+    "lbfgs", "conjugate_gradients", "cholesky", "interior_point",
 )
 HISTORY_KEYS = ("passes", "seconds", "objective", "gap", "working_set")
 

@@ -164,7 +164,7 @@ cdef double _lead_after_crawl(OuterLoop self, double objective) noexcept nogil:
     return 0
 
 
-cdef bint _should_switch(OuterLoop self, Record* record, Py_ssize_t n_blocks) noexcept nogil:
+cdef bint _should_switch(OuterLoop self, Record* record, Py_ssize_t n_blocks) except -1 nogil:
     """To the careful method if the usual one crawls, and back if the working set outgrows it."""
     cdef double whole = self.problem.design.size, n_rows = self.problem.design.n_rows
     cdef double size = n_blocks * whole / self.problem.penalty.n_blocks
@@ -173,7 +173,7 @@ cdef bint _should_switch(OuterLoop self, Record* record, Py_ssize_t n_blocks) no
     return record.best.error > record.best.tolerated and (
         max(record.slow_rounds, record.idle_rounds) >= CRAWLING_ROUNDS
         or self.monitor.passes > record.halved_at + CRAWLING_PASSES
-    ) and can_hold_root(n_rows, min(whole, ROOM_TO_GROW * size))
+    ) and not self.method.escalate() and can_hold_root(n_rows, min(whole, ROOM_TO_GROW * size))
 
 
 cdef int _switch(OuterLoop self) except -1:

@@ -33,6 +33,7 @@ cdef class Problem:
     cdef bint is_stalled
     # A repair could pass the last strength's solution, though a step would follow a weak penalty.
     cdef bint is_carried
+    cdef bint is_far  # from the optimum, so that no repair could serve the next check
     # The square of the slopes without features, and that of the longest column.
     cdef double first_square, largest_square
     # At the last check of this strength, or NaN.

@@ -165,7 +165,7 @@ cdef class Problem:
     cdef double lower_bound(self, Point* point, double objective, double tol) except? -1 nogil:
         """From the point's own slopes or, until one is enough, from ever dearer repairs of them."""
         cdef double tolerated = tol * fabs(objective), enough = objective - tolerated
-        cdef bint is_negligible, has_worked
+        cdef bint is_far, is_negligible, has_worked
         self.list_weak(self.penalty, self.design.squares.data, &self.weak)
         self.unpenalised.resize(0)
         if self.weak.size:
@@ -176,10 +176,11 @@ cdef class Problem:
         is_futile = is_futile and peak(point.coef.size, point.coef.data) == 0
         # Where they take conjugate gradients, they wait until the objective has settled.
         is_futile |= self.weak.size > MAX_FACTORISED and (
-            self.last_objective - objective > NEGLIGIBLE * tolerated
+            fabs(self.last_objective - objective) > NEGLIGIBLE * tolerated
         )
         self.last_objective = objective
-        if (self.is_carried or is_futile) and self.weak.size > self.unpenalised.size:
+        is_far, self.is_far = self.is_far, False
+        if is_far or (self.is_carried or is_futile) and self.weak.size > self.unpenalised.size:
             return best
         if best < enough and self.needs_repair(point):
             is_negligible = self.repair.weak_penalty(point, &self.weak) <= NEGLIGIBLE * tolerated

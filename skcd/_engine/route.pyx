@@ -9,6 +9,7 @@
     non-smooth              any      pcdm or approx             FixedSmoothing around the above
     non-smooth              any      otherwise                  Multipliers; if tall, RowSelection
     the same, on a cluster  any      none given                 that on one worker, by Delegation
+    pinball or maximum      L1       none given                 InteriorPoint beside Multipliers
     an SVM's, many features ridge    any but variable_metric    QuadraticMethod on SvmDual
     squared, very sparse    ridge    none given                 the same
     an SVM's, many samples  ridge    none given                 that, after Streaming
@@ -47,6 +48,7 @@ from .._models.model cimport Model
 from .._models.root_hessian cimport RootHessian
 from .._models.secant_hessian cimport SecantHessian
 from .._penalties.regulariser cimport Regulariser, first_of
+from .._penalties.separable cimport Separable
 from . cimport costs
 from .method cimport Method
 from .methods.hydra cimport Hydra
@@ -64,8 +66,11 @@ from .._eso.samplers import NiceSampler, ShuffleSampler
 from .._kernels.asynchronous import Asynchronous
 from .._kernels.block_solves import BlockSolves
 from .._kernels.variable_metric import VariableMetric
+from .._models.barrier import Barrier
+from .._models.normal_equations import ByColumns, ByRows
 from ..sampling import _sampler_for
 from .methods.direct import DirectMethod, QuadraticMethod
+from .methods.interior_point import InteriorPoint
 from .methods.large_blocks import LargeBlocks
 from .methods.quasi_newton import QuasiNewton
 from .methods.streaming import Streaming
@@ -94,7 +99,10 @@ cdef double FEW_SAMPLES = 1000  # up to which a dual is solved on its Gram matri
 cdef double MANY_SAMPLES = 2.5e4  # from which a working set of them all is slower than none
 cdef double UNCACHED_ENTRIES = 1e6  # from which a pass waits for memory
 cdef double SINGLE_RANGE = 1e16  # of squares whose entries keep all the digits of float32
-cdef double FEWEST_ROWS = 4000, BATCHES = 8  # that make a non-smooth problem tall
+# What makes a non-smooth problem tall.
+cdef double FEWEST_ROWS = 4000, BATCHES = 8, BATCHES_OF_MAXIMUM = 2
+# The size of a Gram matrix: for interior points, and for them to go first on a maximum.
+cdef double LARGEST_PROGRAMME = 3000, SMALL_PROGRAMME = 1000
 cdef double NEWTON_PASSES = 8  # the checks that the Hessian of all outputs may cost
 _REWEIGHTED = {"adaptive": ReweightedSolver, "relaxed": RelaxedSolver}
 
@@ -278,7 +286,8 @@ cdef object _for_non_smooth(
         fit.publish()
         problem = SmoothedProblem(design, fit, penalty, unit, linear, settings, centres_intercept)
         return FixedSmoothing(_for_smooth(problem, None, settings, monitor))
-    cdef double n_rows = BATCHES * costs.row_batch(matrix.n_rows, matrix.n_columns, fit.is_sum)
+    cdef double n_rows = costs.row_batch(matrix.n_rows, matrix.n_columns, fit.is_sum)
+    n_rows *= BATCHES if fit.is_sum else BATCHES_OF_MAXIMUM
     # Round trips are dear, so on a cluster any rows that fit are worth taking.
     if matrix.is_local:
         is_tall = matrix.n_rows > max(FEWEST_ROWS, n_rows)
@@ -292,17 +301,47 @@ cdef object _for_non_smooth(
         )
         kind = DelegatedProblem if delegates else SmoothedProblem
         problem = kind(design, fit, penalty, unit, linear, settings, centres_intercept)
-        method = Multipliers(_newton(WorkingSet(problem, settings.working_set), settings, monitor))
+        method = _unsmoothing(WorkingSet(problem, settings.working_set), settings, monitor)
         return Delegation(method, solver_for, settings) if delegates else method
     design.surveyed()
     order = new_integers(design.order.data, design.order.size)
     subset = Design(RowSubset(design.matrix), None, design.fit_intercept, order, 1, INFINITY)
     smaller = SmoothedProblem(subset, fit.twin(), penalty, 1, None, settings, False)
     inner_monitor = Monitor(monitor.clock, 0)
-    multipliers = Multipliers(_newton(WorkingSet(smaller, True), settings, inner_monitor))
+    method = _unsmoothing(WorkingSet(smaller, True), settings, inner_monitor, True)
     tall = TallProblem(design, fit, penalty, unit, None, settings, centres_intercept)
-    inner = _with_care(OuterLoop(multipliers, inner_monitor, settings.tol, False, True), settings)
-    return RowSelection(WorkingSet(tall, False), inner, settings.seed)
+    inner = _with_care(OuterLoop(method, inner_monitor, settings.tol, False, True), settings)
+    # The method of multipliers crawls if a maximum's solution moves far when rows leave.
+    may_drop = fit.is_sum or (isinstance(method, InteriorPoint) and method.leads)
+    return RowSelection(WorkingSet(tall, False), inner, settings.seed, may_drop)
+
+
+cdef Method _unsmoothing(WorkingSet working_set, settings, Monitor monitor, bint is_subset=False):
+    """The method of multipliers, which alone ends on a vertex, and what may come before it."""
+    cdef SmoothedProblem problem = working_set.problem
+    cdef Matrix matrix = problem.design.matrix
+    method = Multipliers(_newton(working_set, settings, monitor))
+    is_wide = not is_subset and matrix.n_columns > matrix.n_rows
+    if not (
+        settings.is_default and _allows_gram(settings) and matrix.is_local
+        and _is_programme(problem)
+        and (matrix.n_rows if is_wide else matrix.n_columns) <= LARGEST_PROGRAMME
+    ):
+        return method
+    barrier = Barrier(problem.exact, (ByRows if is_wide else ByColumns)(problem.design))
+    leads = not (problem.exact.is_sum or is_wide) and matrix.n_columns <= SMALL_PROGRAMME
+    return InteriorPoint(method, barrier, leads and (is_subset or not problem.is_cheap()))
+
+
+cdef bint _is_programme(SmoothedProblem problem) except -1:
+    """Whether it is one that `Barrier` states, given an L1 penalty."""
+    if problem.exact.is_sum:
+        lower, upper, width, _, is_mirrored = problem.exact.conjugate_shape()
+        if width or is_mirrored or not lower < 0 < upper:
+            return False
+    return isinstance(problem.penalty, Separable) and not (
+        problem.linear.size or problem.chosen or problem.design.order.size
+    )
 
 
 cdef ProximalNewton _newton(WorkingSet working_set, settings, Monitor monitor):

@@ -12,14 +12,16 @@ from .array cimport Arena, Doubles, Integers
 from .dense cimport PACK, padded, stride_for
 from .gather cimport Choice, choose, transpose
 from .gram_tiles cimport add_tiles, tile_room
-from .lines cimport Lines, Segment, Segments, listed_lines, parts_for, segment_of
+from .lines cimport Lines, Segment, Segments, line_size, listed_lines, parts_for, segment_of
 from .team cimport Chunks, chunks_for, chunks_of, claim, cut, hear_interrupt, team_for
 from .vectors cimport axpy, count_nonzero, list_nonzero, pick
 
 cdef double PRODUCT_COST = 0.04  # of a multiply-add within a matrix product
 cdef double PACKING_COST = 0.6  # of copying an entry into a tile
-cdef double PAIR_COST = 2.5  # of a sparse pair, with an allowance for rows of uneven length
-cdef double CACHED_SIZE = 700  # columns, at which half of the scattered sums miss the cache
+cdef double PAIR_COST = 0.6, ROW_ENTRY_COST = 1.5  # of a sparse pair, and of reading one of them
+cdef double UNEVEN = 1.5  # the allowance for rows whose lengths are not at hand
+# Scattered sums take twice as long from so many columns on, and at worst so many times as long.
+cdef double CACHED_SIZE = 150, MISSED = 11
 cdef double ENTRY_COST = 1.5  # of clearing, adding up and mirroring an entry of the result
 cdef double SHARING_COST = 3  # times that of a pass, as a thread brings sums and a tile of its own
 cdef double PIECE_COST = 5e7  # between two chances to hear Ctrl-C
@@ -27,6 +29,7 @@ cdef double PIECE_COST = 5e7  # between two chances to hear Ctrl-C
 cdef enum:
     TILE_ENTRIES = 4096  # a tile of this size stays in the nearest cache
     LEAST_HEIGHT = 160  # rows of a wide tile, enough to repay a pass over the result
+    SAMPLED_ROWS = 199  # a prime, so that rows in a regular pattern do not look alike
     SPARE_BYTES = 100_000_000  # for the chunks' own sums
 
 
@@ -36,12 +39,27 @@ cdef double dense_gram_cost(double n_rows, Py_ssize_t size, Py_ssize_t known) no
 
 
 cdef double sparse_gram_cost(
-    double n_rows, double row_entries, Py_ssize_t size, Py_ssize_t known
+    double n_rows, double row_entries, const Lines* rows, Py_ssize_t size, Py_ssize_t known
 ) noexcept nogil:
+    """The entries are taken to be spread as unevenly as those of `rows`, which may be NULL."""
     cdef double n_pairs = (<double>size * size - <double>known * known) / 2
     cdef double density = row_entries / max(size, 1)
-    cdef double pair = PAIR_COST * (1 + min(size / CACHED_SIZE, 2.0))
-    return n_rows * (3 * row_entries + pair * density**2 * n_pairs) + ENTRY_COST * n_pairs
+    cdef double pair = PAIR_COST * _unevenness(rows) * min(1 + size / CACHED_SIZE, MISSED)
+    return n_rows * (ROW_ENTRY_COST * row_entries + pair * density**2 * n_pairs) + (
+        ENTRY_COST * n_pairs
+    )
+
+
+cdef double _unevenness(const Lines* rows) noexcept nogil:
+    """The mean square of their lengths, over the square of the mean."""
+    cdef Py_ssize_t k
+    cdef double length, lengths = 0, squares = 0
+    if rows == NULL or rows.count == 0:
+        return UNEVEN
+    for k in range(SAMPLED_ROWS):
+        length = line_size(rows, cut(rows.count, k, SAMPLED_ROWS))
+        lengths, squares = lengths + length, squares + length * length
+    return SAMPLED_ROWS * squares / lengths**2 if lengths else UNEVEN
 
 
 cdef int write_gram(GramSource source, GramTask task) except -1 nogil:
@@ -93,8 +111,8 @@ cdef int _sum_over_rows(
     if is_sparse:
         choose(&choice, source.chosen, task.size, source.lines.length)
         cost = sparse_gram_cost(
-            count, min(source.lines.n_entries / (source.lines.count + 1.0), task.size), task.size,
-            task.known,
+            count, min(source.lines.n_entries / (source.lines.count + 1.0), task.size),
+            &source.lines, task.size, task.known,
         )
     cdef int n_parts = parts_for(cost / SHARING_COST, task.n_threads)
     n_parts = min(n_parts, 2 + SPARE_BYTES // (8 * share + 1))

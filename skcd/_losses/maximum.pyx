@@ -3,8 +3,11 @@
 cimport cython
 from libc.math cimport copysign, fabs, log
 from libc.stdint cimport int8_t
+from libc.string cimport memset
 
-from .._kernels.array cimport Doubles
+from .._kernels.array cimport Doubles, Integers
+from .._kernels.sample_loss cimport CHUNK
+from .._kernels.simd cimport vectorised
 from .._kernels.vectors cimport peak, total, total_size
 from .data_fit cimport Curvature, DataFit
 from .log_sum_exp cimport LogSumExpFit, is_counted
@@ -14,12 +17,31 @@ cdef double SHARING_ROWS = 100  # about how many the first smoothing spreads the
 cdef double TIE = 1e-13  # the share by which a residual must pass the level to be above it
 
 
+cdef inline void _write_sizes(
+    Py_ssize_t n, const double* predictions, const double* targets, const double* weights,
+    double* out,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = fabs(predictions[i] - targets[i])
+    for i in range(n if weights else 0):
+        out[i] = out[i] if weights[i] > 0 else 0.0
+
+
+cdef inline void _sides(Py_ssize_t n, double level, int8_t* pieces, double* sizes) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        sizes[i] = level - sizes[i]
+        pieces[i] = <int8_t><int>(-1.0 if sizes[i] < -TIE * level else 0.0)
+
+
 @cython.final
 cdef class RoundedMax(DataFit):
     """The maximum of v · r - μ ‖v‖² / 2 over the L1 ball: v is the projection of r / μ on it."""
 
     cdef double smoothing
-    cdef Doubles depths
+    cdef Doubles sizes, depths
+    cdef Integers near
 
     cdef double _water(self, Py_ssize_t count) noexcept nogil:
         """The level that holds a volume of one over the depths, by dropping those that stay dry."""
@@ -35,30 +57,37 @@ cdef class RoundedMax(DataFit):
     cdef double evaluate(
         self, const double* predictions, double* slopes, Curvature* curvature
     ) except? -1 nogil:
-        cdef Py_ssize_t i, count = 0, n = self.size
-        cdef double top, water, residual, value = 0, inverse = 1 / self.smoothing
+        cdef Py_ssize_t i, k, count = 0, n = self.size
+        cdef double top, water, size, slope, value = 0, inverse = 1 / self.smoothing
+        self.sizes.resize(n)
+        vectorised(_write_sizes, n, predictions, self.targets, self.weights, self.sizes.data)
+        top = peak(n, self.sizes.data)
+        self.near.resize(n + 1)
         self.depths.resize(n + 1)
         for i in range(n):
-            slopes[i] = predictions[i] - self.targets[i] if is_counted(self, i) else 0
-        top = peak(n, slopes)
+            self.near.data[count] = i
+            count += not top - self.sizes.data[i] > self.smoothing
         # Depths below the top keep their digits however small the smoothing is.
-        for i in range(n):
-            self.depths[count] = (top - fabs(slopes[i])) * inverse
-            count += self.depths[count] < 1
+        for k in range(count):
+            self.depths[k] = (top - self.sizes[self.near[k]]) * inverse
         water = min(self._water(count), top * inverse)
-        for i in range(n):
-            residual = slopes[i]
-            slopes[i] = copysign(max(water - (top - fabs(residual)) * inverse, 0.0), residual)
-            value += slopes[i] * (residual - self.smoothing * slopes[i] / 2)
+        memset(slopes, 0, n * sizeof(double))
+        for k in range(count):
+            i, size = self.near[k], self.sizes[self.near[k]]
+            slope = max(water - (top - size) * inverse, 0.0)
+            slopes[i] = copysign(slope, predictions[i] - self.targets[i]) if slope else 0
+            value += slope * (size - self.smoothing * slope / 2)
         if curvature == NULL:
             return value
         cdef bint is_full = top * inverse > water
-        curvature.weights.resize(n)
-        curvature.flat.resize(n if is_full else 0)
-        for i in range(n):
-            curvature.weights[i] = inverse * (slopes[i] != 0 if is_full else is_counted(self, i))
-        for i in range(curvature.flat.size):
+        curvature.weights.fill(n, 0)
+        curvature.flat.fill(n * is_full, 0)
+        for i in range(0 if is_full else n):
+            curvature.weights[i] = inverse * is_counted(self, i)
+        for k in range(count * is_full):
+            i = self.near[k]
             curvature.flat[i] = (slopes[i] > 0) - (slopes[i] < 0)
+            curvature.weights[i] = inverse * (slopes[i] != 0)
         return value
 
 
@@ -82,15 +111,18 @@ cdef class MaxFit(NonSmoothFit):
             (<RoundedMax>self.smoothed).smoothing = smoothing
         return NonSmoothFit.smooth(self, smoothing, centre)
 
-    cdef inline double _size(self, const double* predictions, Py_ssize_t i) noexcept nogil:
-        return fabs(predictions[i] - self.targets[i]) if weight_of(self, i) > 0 else 0
-
     cdef double _largest(self, const double* predictions, Py_ssize_t n) noexcept nogil:
-        cdef Py_ssize_t i
+        cdef Py_ssize_t count, first = 0
+        cdef double[CHUNK] sizes
         cdef double result = 0, check = 0
-        for i in range(n):
-            result = max(result, self._size(predictions, i))
-            check += self._size(predictions, i)
+        while first < n:
+            count = min(CHUNK, n - first)
+            vectorised(
+                _write_sizes, count, predictions + first, self.targets + first,
+                self.weights + first if self.weights else self.weights, &sizes[0],
+            )
+            result, check = max(result, peak(count, sizes)), check + total(count, sizes)
+            first += count
         return result + 0 * check  # a maximum would hide NaN
 
     cdef double _count(self, Py_ssize_t n) noexcept nogil:
@@ -127,7 +159,5 @@ cdef class MaxFit(NonSmoothFit):
     cdef void sides(
         self, const double* predictions, double level, int8_t* pieces, double* firmness
     ) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.size):
-            firmness[i] = level - self._size(predictions, i)
-            pieces[i] = -(firmness[i] < -TIE * level)
+        vectorised(_write_sizes, self.size, predictions, self.targets, self.weights, firmness)
+        vectorised(_sides, self.size, level, pieces, firmness)

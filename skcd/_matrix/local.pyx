@@ -358,5 +358,5 @@ cdef double _cost_by_rows(
     if not self.by_rows:
         return columns_gram_cost(entries, n_rows, known)
     return PICKING_COST * self.pass_cost * n_rows / self.n_rows + sparse_gram_cost(
-        n_rows, entries.n_entries / <double>self.n_rows, size, known
+        n_rows, entries.n_entries / <double>self.n_rows, &self.lines, size, known
     )

@@ -285,5 +285,5 @@ cdef double columns_gram_cost(const Lines* columns, double n_rows, Py_ssize_t kn
     if columns.index_size == 0:
         return dense_gram_cost(n_rows, columns.count, known)
     return TRANSPOSING_COST * columns.n_entries + sparse_gram_cost(
-        n_rows, columns.n_entries / <double>columns.length, columns.count, known
+        n_rows, columns.n_entries / <double>columns.length, NULL, columns.count, known
     )

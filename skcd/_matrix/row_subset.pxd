@@ -17,6 +17,7 @@ cdef class RowSubset(LocalMatrix):
 
     cdef int take(self, Integers* rows) except -1 nogil
     cdef int append(self, const double* row) except -1 nogil
+    cdef int clear_constants(self, Doubles* levels) except -1 nogil
     cdef int close(self) except -1 nogil
 
 

@@ -55,6 +55,25 @@ cdef class RowSubset(LocalMatrix):
                 self.indices.append(<int32_t>j)
         return self.starts.append(self.values.size)
 
+    cdef int clear_constants(self, Doubles* levels) except -1 nogil:
+        """Zero the columns that have one value in every row, and write what each has lost."""
+        cdef Py_ssize_t i, j, k
+        cdef Integers n_equal
+        levels.fill(self.n_columns, 0)
+        n_equal.fill(self.n_columns, 0)
+        for i in range(self.n_rows):
+            for k in range(self.starts[i], self.starts[i + 1]):
+                j = self.indices[k] if self.stores_indices else k - self.starts[i]
+                levels.data[j] = levels.data[j] if i else self.values[k]
+                n_equal[j] += self.values[k] == levels.data[j]
+        for j in range(self.n_columns):
+            levels.data[j] *= n_equal[j] == self.n_rows
+        for i in range(self.n_rows):
+            for k in range(self.starts[i], self.starts[i + 1]):
+                j = self.indices[k] if self.stores_indices else k - self.starts[i]
+                self.values[k] -= levels.data[j]
+        return self.close()
+
     cdef int close(self) except -1 nogil:
         return self.view(
             stored_lines(

@@ -12,6 +12,7 @@ from ..costs cimport Budget
 cdef double FINER_ON_GRAM = 0.01  # there a model's last digits cost far less than the next model
 # A visit, in products with its column. Dense columns share theirs, and stay in the cache.
 cdef double SPARSE_VISIT = 1.6, DENSE_VISIT = 0.8
+cdef double GATHERING = 4  # such products, for a copy of columns that are read from rows so far
 cdef double MEMORY = 0.7  # the share of earlier subproblems' work on columns that still counts
 
 
@@ -108,4 +109,12 @@ cdef int _budget_columns(Subproblem self, Goal goal, Budget* budget) except -1 n
             cost, n_products * self.hessian.submatrix.pass_cost(), size, n_keys, goal.reuse,
             self.spent_on_columns, _left(goal),
         )
+        budget.work -= _preparation(self, goal) * self.hessian.submatrix.pass_cost()
     return 0
+
+
+cdef double _preparation(Subproblem self, Goal goal) noexcept nogil:
+    """The products that come before a first pass: for the columns, and each block's Hessian."""
+    cdef double width = self.hessian.size / (self.on_columns.iterate.penalty.n_blocks + 1e-300)
+    cdef bint renews_blocks = goal.is_step and width > self.hessian.submatrix.design.n_outputs
+    return GATHERING * self.hessian.submatrix.in_place + renews_blocks * (2 + width / 2)

@@ -14,6 +14,7 @@ from ..._kernels.dense cimport Factor
 from ..._kernels.random cimport Random, uniform
 from ..._kernels.vectors cimport axpy, dot, dot3, highest, rescale, total
 from ..._losses.non_smooth cimport NonSmoothFit, weight_of
+from ..._matrix.design cimport Design, column_of
 from ..._matrix.row_subset cimport RowSubset, root_leverages
 from .. cimport costs
 from ..certificate cimport Certificate
@@ -33,6 +34,9 @@ cdef double WIDER = 3, FINEST = 1e-5  # the smaller problem's first smoothing, o
 cdef double TOO_FEW_ROWS = 0.98  # were kept, if an objective falls below this share of the real one
 cdef double BACK = 1.0 / 3  # the share of a step that is kept when it rose
 cdef int MAX_STEPS_BACK = 8
+cdef double CONSTANT = 1e-9  # a variance below this share of the squared mean may be rounding
+cdef int NEARLY_SETTLED = 16  # rows of a batch for each that strayed: a sum then needs fewer
+cdef int MOST_DROPS = 6  # at one strength, after which rows only join and so cannot cycle
 
 
 @cython.final
@@ -103,16 +107,18 @@ cdef class RowSelection(Method):
     cdef Random random
     cdef Py_ssize_t batch, n_wanted
     cdef double strength
-    cdef bint is_settled
+    cdef bint is_settled, may_drop
+    cdef int drops_left
     cdef Array[int8_t] kept, pieces, later_pieces
     cdef Integers rows, merged_pieces
-    cdef Doubles reach, firmness, beyond, targets, weights, predictions, work
+    cdef Doubles reach, firmness, beyond, targets, weights, levels, predictions, work
 
-    def __init__(self, working_set, OuterLoop inner, Random seed):
+    def __init__(self, working_set, OuterLoop inner, Random seed, bint may_drop):
         Method.__init__(self, working_set)
         self.tall, self.inner, self.smaller = self.problem, inner, inner.problem
         self.exact, self.subset = self.tall.exact, inner.problem.design.matrix
         self.factor, self.random, self.strength, self.is_global = Factor(), seed, NAN, True
+        self.may_drop = may_drop
         self.batch = costs.row_batch(self.exact.size, self.design.size, self.exact.is_sum)
 
     cdef int begin(self, Point* point) except -1 nogil:
@@ -136,6 +142,7 @@ cdef class RowSelection(Method):
         self.work.resize(n)
         if self.strength != self.problem.strength:
             self.strength, self.is_settled = self.problem.strength, False
+            self.drops_left = MOST_DROPS * self.may_drop
             self.n_wanted = self.batch * (FIRST_BATCHES if is_sum else 1)
             self.kept.fill(n, False)
             if is_sum and self.tall.slopes.size == 0:
@@ -163,17 +170,20 @@ cdef class RowSelection(Method):
             self.tall.bound - self.problem.penalty.value(reached.coef.data),
             self.later_pieces.data, self.beyond.data,
         )
-        # Of the rows that strayed, take those that did so first on the way, or that went furthest.
+        # Of the rows that strayed, take those that did so first on the way, or that went furthest
+        # and have the most say.
         for i in range(n):
             self.work[i] = -INFINITY
             if self.later_pieces[i] != self.pieces[i] and not self.kept[i] and self.reach[i] > 0:
                 n_strayed += 1
                 self.work[i] = (
                     -self.firmness[i] / (self.firmness[i] + self.beyond[i] + 1e-300)
-                    if is_sum else -self.beyond[i]
+                    if is_sum else -self.beyond[i] * self.reach[i]
                 )
+        if self.drops_left and (not is_sum or NEARLY_SETTLED * n_strayed < self.batch):
+            self._drop_firm_rows()
         self._keep(self.batch)
-        self.is_settled = n_strayed == 0
+        self.is_settled, self.is_under_way = n_strayed == 0, n_strayed > 0
         self.n_wanted = (
             2 * self.n_wanted if is_sum and n_strayed > self.batch else self.batch // LATER_SHARE
         )
@@ -187,6 +197,18 @@ cdef class RowSelection(Method):
         highest(self.work.size, self.work.data, count, &self.rows)
         for i in range(self.rows.size):
             self.kept[self.rows[i]] = True
+        return 0
+
+    cdef int _drop_firm_rows(self) except -1 nogil:
+        """Keep only a batch of the rows that the last solution leaves nearest to a kink."""
+        cdef Py_ssize_t i
+        for i in range(self.kept.size):
+            self.beyond[i] /= -self.reach[i] if self.exact.is_sum else -1
+            self.beyond[i], self.kept[i] = self.beyond[i] if self.kept[i] else -INFINITY, False
+        self.drops_left -= 1
+        self.work.swap(self.beyond)
+        self._keep(self.batch)
+        self.work.swap(self.beyond)
         return 0
 
     cdef int _step_back(self, Point* point, double before) except -1 nogil:
@@ -280,7 +302,7 @@ cdef class RowSelection(Method):
         cdef int k
         self.subset.close()
         self.smaller.design.resize(self.weights.data)
-        self.smaller.design.survey(NULL, NULL)
+        _survey(self.smaller.design, &self.levels)
         self.smaller.exact.load(self.targets.data, self.weights.data, self.targets.size)
         self.smaller.measure_loss()
         self.smaller.null_loss = self.tall.null_loss
@@ -294,20 +316,43 @@ cdef class RowSelection(Method):
             self.inner.monitor.give_up_below = TOO_FEW_ROWS * goal.certificate.objective
         self.inner.point.coef.copy(goal.point.coef)
         self.inner.point.intercepts.copy(goal.point.intercepts)
+        self._move_intercept(1)
         self.inner.method.forget()
         self.smaller.start(
             &self.inner.point,
             coarsest > 0
             or dot(goal.point.coef.size, goal.point.coef.data, goal.point.coef.data) > 0
         )
-        self.smaller.best_bound = -INFINITY
+        self.smaller.best_bound, self.smaller.is_far = -INFINITY, True
         self.inner.solve(&self.strength, 1)
+        self._move_intercept(-1)
         self.inner.point.slopes.copy(self.smaller.best_slopes)
         goal.monitor.passes += share * self.inner.monitor.passes
         goal.monitor.schedule = self.inner.monitor.schedule
         for k in range(N_METHODS):
             goal.monitor.work[k] = self.inner.monitor.work[k]
         return 0
+
+    cdef void _move_intercept(self, double sign) noexcept nogil:
+        """Between the real columns and those of the smaller problem."""
+        cdef Py_ssize_t j
+        cdef Point* point = &self.inner.point
+        for j in range(self.levels.size):
+            point.intercepts[0] += sign * self.levels[column_of(self.design, j)] * point.coef[j]
+
+
+cdef int _survey(Design design, Doubles* levels) except -1 nogil:
+    """A column can be constant on few rows, as a rare category's is once it has been standardised.
+
+    Centring it implicitly would leave rounding errors, which a step would take for data.
+    """
+    cdef Py_ssize_t j
+    design.survey(NULL, NULL)
+    for j in range(design.means.size):
+        if design.squares[j] < CONSTANT * design.total_weight * design.means[j] ** 2:
+            (<RowSubset>design.matrix).clear_constants(levels)
+            return design.survey(NULL, NULL)
+    return levels.resize(0)
 
 
 cdef void _blend(Doubles* values, double share, Doubles* others) noexcept nogil:

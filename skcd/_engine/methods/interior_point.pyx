@@ -1,0 +1,178 @@
+"""Turn to interior points on a linear programme that the method of multipliers finds hard.
+
+On a degenerate one, or one that all but interpolates, that method meets its kinks a step at a time.
+Interior points take some twenty steps whatever the data, though each is dear and none starts warm.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, log, sqrt
+
+from ..._kernels.array cimport Doubles
+from ..._kernels.vectors cimport clip
+from ..._models.barrier cimport Barrier
+from ..._penalties.separable cimport Separable, Term, term_of
+from .. cimport costs
+from ..goal cimport Goal
+from ..method cimport Method
+from ..monitor cimport INTERIOR_POINT
+from ..point cimport Point, swap
+from ..reductions.smoothing cimport SmoothedProblem
+
+cdef int MAX_STEPS = 100  # towards one gap
+# The steps' worth of work that `inner` may spend first. Only it ends a small problem on a vertex.
+cdef double WAIT = 6, CHEAP_WAIT = 100
+cdef double FEW_STEPS = 15  # fewer than it takes, as `inner` slows down towards the end
+cdef double MARGIN = 0.3  # on the gap that is wanted, for what the check may lose
+cdef double FURTHER = 0.01  # of a gap that has not been enough
+cdef double FINEST = 1e-12  # of the objective: a gap at which a Gram matrix has no digits left
+cdef double HANDED_ON = 0.01  # of the coarsest smoothing, for `inner` to go on from there
+
+
+@cython.final
+cdef class InteriorPoint(Method):
+    """`inner` goes first unless this `leads`. It also has any other penalty, and what rounding
+    keeps interior points from finishing."""
+
+    cdef Method inner
+    cdef SmoothedProblem smoothed
+    cdef Barrier barrier
+    cdef Point reached
+    cdef readonly bint leads
+    # Whether the barrier has a point for these `l1`, can take that no further, and has this round.
+    cdef bint has_begun, is_spent, is_in_charge
+    cdef Doubles l1
+    cdef bint is_due
+    # What `inner` has spent at a strength, and the price of a step if it is known.
+    cdef double strength, spent, price
+
+    def __init__(self, Method inner, Barrier barrier, bint leads):
+        Method.__init__(self, inner.working_set)
+        self.inner, self.smoothed, self.barrier, self.leads = inner, inner.problem, barrier, leads
+
+    cdef void forget(self) noexcept nogil:
+        self.has_begun = self.is_spent = self.is_due = False
+        self.spent = self.price = 0
+        self.inner.forget()
+
+    cdef bint escalate(self) except -1 nogil:
+        self.is_due = True
+        return self._applies()
+
+    cdef bint needs_working_set(self, Point* point) except -1 nogil:
+        if self.strength != self.problem.strength:
+            self.strength, self.spent, self.is_due = self.problem.strength, 0, False
+        self.is_due = self.is_due or self.leads or self._is_sooner(point)
+        self.is_in_charge = self.is_due and self._applies()
+        return not self.is_in_charge
+
+    cdef bint _is_sooner(self, Point* point) except -1 nogil:
+        """Whether `inner` has had its chance, and at its rate has more work to come than this."""
+        cdef double n_steps = self.spent / self._price() if self.spent else 0
+        if n_steps < (CHEAP_WAIT if self.problem.is_cheap() else WAIT):
+            return False
+        cdef double objective = self.problem.loss_of(point.predictions.data)
+        objective += self.problem.penalty.value(point.coef.data)
+        cdef double gap = clip(1 - self.smoothed.best_bound / objective, FINEST, 1)
+        return n_steps * log(gap / max(self.smoothed.tol, FINEST)) > -FEW_STEPS * log(gap)
+
+    cdef double _price(self) except -1 nogil:
+        if not self.price:
+            self.price = costs.interior_step_cost(self.design.matrix, self.barrier.equations.cost())
+        return self.price
+
+    cdef bint _applies(self) except -1 nogil:
+        cdef Py_ssize_t j
+        cdef Term term
+        cdef bint is_linear = True, is_wide = self.design.size > self.design.n_rows
+        self.l1.resize(self.design.size)
+        for j in range(self.design.size):
+            term = term_of(<Separable>self.problem.penalty, j)
+            is_linear &= term.l2 == 0 and term.lower == -INFINITY and term.upper == INFINITY
+            is_linear &= term.l1 < INFINITY and (term.l1 > 0 or not is_wide)
+            if term.l1 != self.l1[j]:
+                self.l1[j], self.has_begun, self.is_spent = term.l1, False, False
+        return is_linear and not self.is_spent
+
+    cdef int begin(self, Point* point) except -1 nogil:
+        if self.is_in_charge:
+            return 0
+        self.inner.begin(point)
+        if self.has_begun:
+            self.smoothed.smooth(HANDED_ON * self.smoothed.coarsest, point.slopes.data)
+            self.inner.forget()
+            self.inner.follow_loss()
+        self.has_begun = False
+        return 0
+
+    cdef int improve(self, Goal goal) except -1 nogil:
+        if not self.is_in_charge:
+            self.inner.improve(goal)
+            self.spent += goal.spent + self.problem.check_cost()
+            self.is_under_way = self.inner.is_under_way
+            return 0
+        cdef Point* point = goal.point
+        cdef double wanted = min(MARGIN * goal.final, FURTHER * self.barrier.gap)
+        if not self.has_begun:
+            self.has_begun, wanted = True, MARGIN * goal.final
+            self.barrier.start(
+                point.coef.data, point.intercepts[0], point.predictions.data, self.l1.data,
+                goal.certificate.objective,
+            )
+        cdef double objective, share = 1
+        while True:
+            objective = self._reach(wanted, goal)
+            if self._try_zeros(1, objective, goal.final):
+                break
+            # A point that might be the last is taken on until its zeros stand out.
+            if self.is_spent or self.barrier.gap > self.smoothed.tol * objective:
+                while not self._try_zeros(share * FURTHER, objective, goal.final):
+                    share *= FURTHER * (share > FINEST)
+                break
+            wanted = FURTHER * self.barrier.gap
+        self.is_under_way = not self.is_spent
+        return 0
+
+    cdef double _reach(self, double wanted, Goal goal) except -1 nogil:
+        """Step until the gap is as wanted, and return the objective there."""
+        cdef int _step
+        cdef double finest = FINEST * goal.certificate.objective
+        wanted = max(wanted, finest)
+        for _step in range(MAX_STEPS):
+            if self.barrier.gap <= wanted or goal.monitor.limit_reached():
+                break
+            goal.spend(INTERIOR_POINT, self._price(), 1)
+            if not self.barrier.step(wanted / 2):
+                break
+        self.is_spent = not finest < self.barrier.gap <= wanted
+        self._take_zeros(0, 0)
+        return self.problem.objective(&self.reached)
+
+    cdef Py_ssize_t _take_zeros(self, double share, double objective) except -1 nogil:
+        """Set `reached`, without the coefficients whose part in the penalty, or in a prediction, is
+        below this share of their room. Return how many those are."""
+        cdef Py_ssize_t j, size = self.design.size, n_zeros = 0
+        cdef const double* model = self.barrier.model.data
+        cdef double part, penalty = self.problem.penalty.value(model)
+        cdef double residual = objective / self.smoothed.exact.steepness()
+        self.reached.coef.assign(model, size)
+        self.reached.intercepts.assign(model + size, 1)
+        for j in range(size if share and penalty else 0):
+            part = sqrt(self.design.squares[j] / self.design.total_weight) / residual
+            if fabs(model[j]) * min(part, self.l1[j] / penalty) < share * self.barrier.room(j):
+                self.reached.coef[j], n_zeros = 0, n_zeros + 1
+                if self.design.fit_intercept:
+                    self.reached.intercepts[0] += model[j] * self.design.means[j]
+        return n_zeros
+
+    cdef bint _try_zeros(self, double share, double objective, double allowed) except -1 nogil:
+        """Return whether the gap is still allowed, or there are none to take."""
+        cdef Py_ssize_t n_zeros = self._take_zeros(share, objective)
+        cdef double rise = self.problem.objective(&self.reached) - objective
+        return n_zeros == 0 or self.barrier.gap + rise <= allowed
+
+    cdef int write(self, Point* base, Point* out) except -1 nogil:
+        if not self.is_in_charge:
+            return self.inner.write(base, out)
+        swap[Point](out[0], self.reached)
+        out.loss, out.has_slopes = self.problem.loss_of(out.predictions.data), True
+        return self.barrier.write_slopes(&out.slopes)

@@ -1,0 +1,209 @@
+"""A pinball loss, or the largest residual, plus an L1 penalty, as a linear programme, and
+Mehrotra's predictor and corrector for it.
+
+Each residual and then each coefficient has a pair of constraints, -limit <= value <= limit, and the
+limits times their strengths are minimised. The rows of a maximum share one limit. All upper
+constraints come first. The start is feasible, and the difference of a row's multipliers gives its
+slope.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from .._kernels.vectors cimport axpy, dot, set_sum, total
+from .._losses.non_smooth cimport weight_of
+
+cdef double HEADROOM = 1.1  # a first limit, over its value
+cdef double INSIDE = 0.995  # of the way to the boundary
+
+
+@cython.final
+cdef class Barrier:
+    def __init__(self, NonSmoothFit loss, NormalEquations equations):
+        self.design, self.loss, self.equations = equations.design, loss, equations
+        lower, upper = loss.conjugate_shape()[:2] if loss.is_sum else (-1, 1)
+        self.middle, self.reach = (lower + upper) / 2, (upper - lower) / 2
+
+    cdef int start(
+        self, const double* coef, double intercept, const double* predictions, const double* l1,
+        double objective,
+    ) except -1 nogil:
+        cdef Py_ssize_t i, j, n = self.design.n_rows, size = self.design.size, n_rows = 0
+        cdef double weight, value, spare = objective / (self.reach * self.design.total_weight)
+        self.model.assign(coef, size)
+        self.model.append(intercept)
+        self.first_own, self.n_pairs, self.n_counted = 0 if self.loss.is_sum else n, n + size, 0
+        self.slacks.fill(2 * self.n_pairs, 1)
+        self.multipliers.fill(2 * self.n_pairs, 0)
+        self.strengths.fill(self.n_pairs, 0)
+        self.curvatures.resize(0)
+        for i in range(n):
+            n_rows += weight_of(self.loss, i) > 0
+        for i in range(n):
+            weight, value = weight_of(self.loss, i), predictions[i] - self.loss.targets[i]
+            if weight > 0 and self.loss.is_sum:
+                _add_pair(self, i, value, HEADROOM * fabs(value) + spare, self.reach * weight)
+                self.multipliers[i] -= self.middle * weight / 2
+                self.multipliers[self.n_pairs + i] += self.middle * weight / 2
+            elif weight > 0:
+                _add_pair(self, i, value, HEADROOM * objective, 1.0 / n_rows)
+        for j in range(size):
+            if l1[j] > 0:
+                spare = objective / (size * l1[j])
+                _add_pair(self, n + j, coef[j], HEADROOM * fabs(coef[j]) + spare, l1[j])
+        return _measure(self)
+
+    cdef bint step(self, double least_gap) except -1 nogil:
+        """Return whether rounding has left one to take."""
+        cdef Py_ssize_t k, size = self.slacks.size
+        cdef const double* multipliers = self.multipliers.data
+        if not _factorise(self):
+            return False
+        # The predictor aims at a gap of zero, and what it would reach says where to aim.
+        self.aims.fill(size, 0)
+        _find_move(self)
+        cdef const double* shares = self.move.shares.data
+        cdef double primal = _longest(&self.move.shares), dual = _longest(&self.shares), gap = 0
+        for k in range(size):
+            gap += self.slacks[k] * (1 + primal * shares[k]) * multipliers[k] * (
+                1 + dual * self.shares[k]
+            )
+        gap = max((gap / self.gap) ** 3 * self.gap, least_gap) / self.n_counted
+        for k in range(size):
+            self.aims[k] = gap * self.inverses[k] - multipliers[k] * shares[k] * self.shares[k]
+        _find_move(self)
+        if not fabs(total(size, self.shares.data)) < INFINITY:
+            return False
+        primal, dual = INSIDE * _longest(&self.move.shares), INSIDE * _longest(&self.shares)
+        axpy(self.model.size, primal, &self.move.values[self.design.n_rows], self.model.data)
+        for k in range(size):
+            self.slacks[k] *= 1 + primal * self.move.shares[k]
+            self.multipliers[k] *= 1 + dual * self.shares[k]
+        _measure(self)
+        return True
+
+    cdef int write_slopes(self, Doubles* out) except -1 nogil:
+        """Slopes can be far smaller than the multipliers, whose rounding then unbalances them."""
+        cdef Py_ssize_t n = self.design.n_rows
+        cdef const double* weights = self.curvatures.data
+        out.copy(self.slopes)
+        if self.design.fit_intercept and self.curvatures.size:
+            axpy(n, -total(n, out.data) / total(n, weights), weights, out.data)
+        return 0
+
+    cdef double room(self, Py_ssize_t j) noexcept nogil:
+        """The share of its strength by which the pull on a coefficient falls short of it."""
+        cdef Py_ssize_t k = self.design.n_rows + j
+        cdef double least = min(self.multipliers[k], self.multipliers[self.n_pairs + k])
+        return 2 * least / self.strengths[k] if least else 0
+
+
+cdef void _add_pair(
+    Barrier self, Py_ssize_t k, double value, double limit, double strength
+) noexcept nogil:
+    self.slacks[k], self.slacks[self.n_pairs + k] = limit - value, limit + value
+    self.multipliers[k] = self.multipliers[self.n_pairs + k] = strength / 2
+    self.strengths[k], self.n_counted = strength, self.n_counted + 2
+
+
+cdef int _measure(Barrier self) except -1 nogil:
+    cdef Py_ssize_t n = self.design.n_rows
+    self.gap = dot(self.slacks.size, self.slacks.data, self.multipliers.data)
+    self.slopes.resize(n)
+    set_sum(n, self.multipliers.data, -1, self.multipliers.data + self.n_pairs, self.slopes.data)
+    axpy(n, self.middle / self.reach, self.strengths.data, self.slopes.data)
+    return 0
+
+
+cdef bint _factorise(Barrier self) except -1 nogil:
+    cdef Py_ssize_t n = self.first_own, half = self.n_pairs
+    self.inverses.resize(2 * half)
+    self.ratios.resize(2 * half)
+    self.curvatures.resize(half)
+    _write_curvatures(self)
+    if not self.equations.factorise(self.curvatures.data):
+        return False
+    if n == 0:
+        return True
+    self.gradient.fill(half, 0)
+    set_sum(n, self.ratios.data, -1, self.ratios.data + half, self.gradient.data)
+    _respond(self, True, &self.descent)
+    self.stiffness = -_over_shared(self, self.descent.shares.data)
+    return 0 < self.stiffness < INFINITY
+
+
+cdef void _write_curvatures(Barrier self) noexcept nogil:
+    cdef Py_ssize_t k, half = self.n_pairs
+    cdef const double* multipliers = self.multipliers.data
+    cdef const double* slacks = self.slacks.data
+    cdef double* inverses = self.inverses.data
+    cdef double* ratios = self.ratios.data
+    cdef double* out = self.curvatures.data
+    for k in range(2 * half):
+        inverses[k] = (1.0 if multipliers[k] > 0 else 0.0) / slacks[k]
+        ratios[k] = multipliers[k] * inverses[k]
+    set_sum(half, ratios, 1, ratios + half, out)
+    for k in range(self.first_own, half):  # the limit follows its value
+        out[k] = 4 * ratios[k] * (ratios[half + k] / (out[k] + 1e-300))
+
+
+cdef double _over_shared(Barrier self, const double* shares) noexcept nogil:
+    """Sum the multipliers of a maximum's rows, times some shares."""
+    cdef Py_ssize_t n = self.first_own, half = self.n_pairs
+    return dot(n, shares, self.multipliers.data) + dot(n, shares + half, &self.multipliers[half])
+
+
+cdef inline double _rise(Barrier self, Py_ssize_t k, double move, bint is_aimed) noexcept nogil:
+    """Of a pair's own limit, which keeps the sum of its multipliers."""
+    cdef double upper = self.ratios[k], lower = self.ratios[self.n_pairs + k]
+    cdef double excess = self.aims[k] + self.aims[self.n_pairs + k] - self.strengths[k]
+    return ((excess if is_aimed else 0) + (upper - lower) * move) / (upper + lower + 1e-300)
+
+
+cdef int _find_move(Barrier self) except -1 nogil:
+    """The Newton step for the `aims` that keeps the multipliers feasible."""
+    cdef Py_ssize_t k, n = self.first_own, half = self.n_pairs
+    cdef const double* aims = self.aims.data
+    cdef double fall
+    self.gradient.resize(half)
+    set_sum(half, aims, -1, aims + half, self.gradient.data)
+    axpy(self.design.n_rows, self.middle / self.reach, self.strengths.data, self.gradient.data)
+    for k in range(n, half):
+        self.gradient[k] -= (self.ratios[k] - self.ratios[half + k]) * _rise(self, k, 0, True)
+    _respond(self, False, &self.move)
+    if n:
+        fall = 1 - total(n, aims) - total(n, aims + half)
+        fall = (fall + _over_shared(self, self.move.shares.data)) / self.stiffness
+        self.move.values.set_sum(self.move.values, fall, self.descent.values)
+        self.move.shares.set_sum(self.move.shares, fall, self.descent.shares)
+    self.shares.resize(2 * half)
+    for k in range(2 * half):
+        self.shares[k] = aims[k] / (self.multipliers[k] + 1e-300) - self.move.shares[k] - 1
+    return 0
+
+
+cdef int _respond(Barrier self, bint is_descent, Move* out) except -1 nogil:
+    """Write the move that answers the `gradient`."""
+    cdef Py_ssize_t k, half = self.n_pairs
+    cdef double rise = -1 if is_descent else 0
+    out.values.resize(half + 1)
+    out.shares.resize(2 * half)
+    self.aims.resize(2 * half)
+    self.equations.solve(
+        self.gradient.data, <double*>NULL if is_descent else self.slopes.data, out.values.data
+    )
+    for k in range(half):
+        if k >= self.first_own:
+            rise = _rise(self, k, out.values[k], not is_descent)
+        out.shares[k] = (rise - out.values[k]) * self.inverses[k]
+        out.shares[half + k] = (rise + out.values[k]) * self.inverses[half + k]
+    return 0
+
+
+cdef double _longest(Doubles* shares) noexcept nogil:
+    """The length, up to one, of a step that keeps positive what changes by these shares."""
+    cdef Py_ssize_t k
+    cdef double least = -1
+    for k in range(shares.size):
+        least = min(least, shares.data[k])
+    return -1 / least
