@@ -1,4 +1,4 @@
-from .._kernels.array cimport Doubles
+from .._kernels.array cimport Doubles, Integers
 from .._losses.non_smooth cimport NonSmoothFit
 from .._matrix.design cimport Design
 from .normal_equations cimport NormalEquations
@@ -35,4 +35,5 @@ cdef class Barrier:
     ) except -1 nogil
     cdef bint step(self, double least_gap) except -1 nogil
     cdef int write_slopes(self, Doubles* out) except -1 nogil
+    cdef int write_without(self, Integers* zeros, Doubles* out) except -1 nogil
     cdef double room(self, Py_ssize_t j) noexcept nogil

@@ -14,6 +14,7 @@ from .._kernels.vectors cimport axpy, dot, set_sum, total
 from .._losses.non_smooth cimport weight_of
 
 cdef double HEADROOM = 1.1  # a first limit, over its value
+cdef double RIGID = 1e150  # a curvature beside which no other counts
 cdef double INSIDE = 0.995  # of the way to the boundary
 
 
@@ -91,6 +92,25 @@ cdef class Barrier:
             axpy(n, -total(n, out.data) / total(n, weights), weights, out.data)
         return 0
 
+    cdef int write_without(self, Integers* zeros, Doubles* out) except -1 nogil:
+        """Write the model with some coefficients at zero, for which the others make up."""
+        cdef Py_ssize_t k, n = self.design.n_rows
+        out.copy(self.model)
+        if zeros.size == 0:
+            return 0
+        _write_curvatures(self)
+        self.gradient.fill(self.n_pairs, 0)
+        for k in range(zeros.size):
+            self.curvatures[n + zeros.data[k]] = RIGID
+            self.gradient[n + zeros.data[k]] = RIGID * self.model[zeros.data[k]]
+        if self.equations.factorise(self.curvatures.data):
+            self.move.values.resize(self.n_pairs + 1)
+            self.equations.solve(self.gradient.data, NULL, self.move.values.data)
+            axpy(out.size, 1, &self.move.values[n], out.data)
+        for k in range(zeros.size):
+            out.data[zeros.data[k]] = 0
+        return 0
+
     cdef double room(self, Py_ssize_t j) noexcept nogil:
         """The share of its strength by which the pull on a coefficient falls short of it."""
         cdef Py_ssize_t k = self.design.n_rows + j
@@ -117,9 +137,6 @@ cdef int _measure(Barrier self) except -1 nogil:
 
 cdef bint _factorise(Barrier self) except -1 nogil:
     cdef Py_ssize_t n = self.first_own, half = self.n_pairs
-    self.inverses.resize(2 * half)
-    self.ratios.resize(2 * half)
-    self.curvatures.resize(half)
     _write_curvatures(self)
     if not self.equations.factorise(self.curvatures.data):
         return False
@@ -132,8 +149,11 @@ cdef bint _factorise(Barrier self) except -1 nogil:
     return 0 < self.stiffness < INFINITY
 
 
-cdef void _write_curvatures(Barrier self) noexcept nogil:
+cdef int _write_curvatures(Barrier self) except -1 nogil:
     cdef Py_ssize_t k, half = self.n_pairs
+    self.inverses.resize(2 * half)
+    self.ratios.resize(2 * half)
+    self.curvatures.resize(half)
     cdef const double* multipliers = self.multipliers.data
     cdef const double* slacks = self.slacks.data
     cdef double* inverses = self.inverses.data
@@ -145,6 +165,7 @@ cdef void _write_curvatures(Barrier self) noexcept nogil:
     set_sum(half, ratios, 1, ratios + half, out)
     for k in range(self.first_own, half):  # the limit follows its value
         out[k] = 4 * ratios[k] * (ratios[half + k] / (out[k] + 1e-300))
+    return 0
 
 
 cdef double _over_shared(Barrier self, const double* shares) noexcept nogil:

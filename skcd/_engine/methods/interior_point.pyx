@@ -7,7 +7,7 @@ Interior points take some twenty steps whatever the data, though each is dear an
 cimport cython
 from libc.math cimport INFINITY, fabs, log, sqrt
 
-from ..._kernels.array cimport Doubles
+from ..._kernels.array cimport Doubles, Integers
 from ..._kernels.vectors cimport clip
 from ..._models.barrier cimport Barrier
 from ..._penalties.separable cimport Separable, Term, term_of
@@ -118,21 +118,18 @@ cdef class InteriorPoint(Method):
                 point.coef.data, point.intercepts[0], point.predictions.data, self.l1.data,
                 goal.certificate.objective,
             )
-        cdef double objective, share = 1
-        while True:
-            objective = self._reach(wanted, goal)
-            if self._try_zeros(1, objective, goal.final):
+        cdef double objective = self._reach(wanted, goal), tol = self.smoothed.tol
+        cdef bint is_rough = goal.final > tol * goal.certificate.objective
+        while not self._try_zeros(objective, goal.final):
+            # Only a point that might be the last is taken on until its zeros stand out.
+            if self.is_spent or is_rough and FURTHER * self.barrier.gap > tol * objective:
+                self._take(&self.barrier.model)
                 break
-            # A point that might be the last is taken on until its zeros stand out.
-            if self.is_spent or self.barrier.gap > self.smoothed.tol * objective:
-                while not self._try_zeros(share * FURTHER, objective, goal.final):
-                    share *= FURTHER * (share > FINEST)
-                break
-            wanted = FURTHER * self.barrier.gap
+            objective = self._reach(FURTHER * self.barrier.gap, goal)
         self.is_under_way = not self.is_spent
         return 0
 
-    cdef double _reach(self, double wanted, Goal goal) except -1 nogil:
+    cdef double _reach(self, double wanted, Goal goal) except? -1 nogil:
         """Step until the gap is as wanted, and return the objective there."""
         cdef int _step
         cdef double finest = FINEST * goal.certificate.objective
@@ -144,31 +141,31 @@ cdef class InteriorPoint(Method):
             if not self.barrier.step(wanted / 2):
                 break
         self.is_spent = not finest < self.barrier.gap <= wanted
-        self._take_zeros(0, 0)
+        return self._take(&self.barrier.model)
+
+    cdef double _take(self, Doubles* model) except? -1 nogil:
+        """Set `reached`, and return its objective."""
+        self.reached.coef.assign(model.data, model.size - 1)
+        self.reached.intercepts.assign(model.data + model.size - 1, 1)
         return self.problem.objective(&self.reached)
 
-    cdef Py_ssize_t _take_zeros(self, double share, double objective) except -1 nogil:
-        """Set `reached`, without the coefficients whose part in the penalty, or in a prediction, is
-        below this share of their room. Return how many those are."""
-        cdef Py_ssize_t j, size = self.design.size, n_zeros = 0
-        cdef const double* model = self.barrier.model.data
-        cdef double part, penalty = self.problem.penalty.value(model)
+    cdef bint _try_zeros(self, double objective, double allowed) except -1 nogil:
+        """Drop the coefficients whose part in the penalty, or in a prediction, is below their room.
+        Return whether that leaves the gap as allowed, or much as it was."""
+        cdef Py_ssize_t j
+        cdef const double* coef = self.barrier.model.data
+        cdef double part, penalty = self.problem.penalty.value(coef)
         cdef double residual = objective / self.smoothed.exact.steepness()
-        self.reached.coef.assign(model, size)
-        self.reached.intercepts.assign(model + size, 1)
-        for j in range(size if share and penalty else 0):
+        cdef Integers zeros
+        cdef Doubles model
+        for j in range(self.design.size if penalty else 0):
             part = sqrt(self.design.squares[j] / self.design.total_weight) / residual
-            if fabs(model[j]) * min(part, self.l1[j] / penalty) < share * self.barrier.room(j):
-                self.reached.coef[j], n_zeros = 0, n_zeros + 1
-                if self.design.fit_intercept:
-                    self.reached.intercepts[0] += model[j] * self.design.means[j]
-        return n_zeros
-
-    cdef bint _try_zeros(self, double share, double objective, double allowed) except -1 nogil:
-        """Return whether the gap is still allowed, or there are none to take."""
-        cdef Py_ssize_t n_zeros = self._take_zeros(share, objective)
-        cdef double rise = self.problem.objective(&self.reached) - objective
-        return n_zeros == 0 or self.barrier.gap + rise <= allowed
+            if fabs(coef[j]) * min(part, self.l1[j] / penalty) < self.barrier.room(j):
+                zeros.append(j)
+        if zeros.size == 0:
+            return True
+        self.barrier.write_without(&zeros, &model)
+        return self._take(&model) - objective <= max(allowed - self.barrier.gap, self.barrier.gap)
 
     cdef int write(self, Point* base, Point* out) except -1 nogil:
         if not self.is_in_charge:
