@@ -78,8 +78,19 @@ template <int W, class T> SKCD_INLINE void product_of_type(Product p) {
     }
 }
 
+/* With narrow registers, converting an entry takes longer than its products with one strip. So a
+ * shallow panel meets two at once. Returns the product that is left. */
+template <int W> SKCD_INLINE Product double_strips(Product p) {
+    const int ROWS = 3, STRIP = 4 * W;
+    if (W != 4 || p.along == 1 || p.diagonal < p.width) return p;
+    for (; p.width >= STRIP; p.width -= STRIP, p.b += STRIP, p.out += STRIP)
+        for (Index top = 0; top < p.height; top += ROWS)
+            register_tile<W, ROWS, STRIP / W, float>(p, top, 0, 0, p.depth);
+    return p;
+}
+
 template <int W> SKCD_INLINE void skcd_product_of(const Product *p) {
-    p->a_is_single ? product_of_type<W, float>(*p) : product_of_type<W, double>(*p);
+    p->a_is_single ? product_of_type<W, float>(double_strips<W>(*p)) : product_of_type<W, double>(*p);
 }
 SKCD_KERNEL(void, skcd_product, (const Product *p), (p))
 

@@ -11,15 +11,18 @@ cimport cython
 from cython.parallel cimport prange
 from libc.string cimport memset
 
-from .._kernels.array cimport doubles_of, new_doubles, read_doubles, read_integers
+from .._kernels.array cimport Integers, doubles_of, new_doubles, read_doubles, read_integers
 from .._kernels.dense cimport padded
-from .._kernels.lines cimport parts_for
+from .._kernels.lines cimport Lines, Segments, combine, parts_for
 from .._kernels.simd cimport vectorised
 from .._kernels.team cimport team_for
 from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, squares_over, total
+from .matrix cimport ids_of
 
 #: Implicit centring loses the digits of mean² / variance. Past this ratio a column is shifted.
 MAX_OFFSET_RATIO = 1e4
+
+cdef double MOST_USED = 0.6  # of the columns, for reading those alone to pay
 
 cdef enum:
     # With fewer than one coefficient in this many, outputs are multiplied one by one.
@@ -121,7 +124,8 @@ cdef class Design:
         self.packed.fill(self.matrix.n_columns * width, 0)
         self.unpacked.resize(self.n_samples * width)
         self.pack(coef, width, self.packed.data)
-        self.matrix.multiply(self.packed.data, width, self.unpacked.data)
+        if not _multiply_support(self, width):
+            self.matrix.multiply(self.packed.data, width, self.unpacked.data)
         for k in range(n_outputs):
             for i in range(self.n_samples):
                 out[k * self.n_samples + i] = self.unpacked[i * width + k]
@@ -242,6 +246,28 @@ cdef inline void _centre_moments(
         count += not ((squares[j] < 1e300) & (mean * mean * limit <= square))
         means[j], centred[j] = mean, square
     n_unsound[0] = count
+
+
+cdef bint _multiply_support(Design self, Py_ssize_t width) except -1 nogil:
+    """Multiply `packed` by only the columns that it uses, if those are few and at hand."""
+    cdef Py_ssize_t j
+    cdef Integers support
+    cdef Doubles factors
+    cdef Segments table
+    cdef Lines lines
+    for j in range(self.matrix.n_columns):
+        if count_nonzero(width, self.packed.data + j * width):
+            support.append(j)
+            factors.extend(self.packed.data + j * width, width)
+    if not (
+        self.matrix.is_local and support.size < MOST_USED * self.matrix.n_columns
+        and self.matrix.holds(ids_of(&support))
+    ):
+        return False
+    self.matrix.columns(ids_of(&support), &table, &lines)
+    self.unpacked.fill(self.n_samples * width, 0)
+    combine(&lines, factors.data, width, NULL, self.unpacked.data, self.matrix.n_threads)
+    return True
 
 
 cdef void _interleave(

@@ -33,7 +33,10 @@ class Layout(NamedTuple):
             columns, outputs = np.divmod(support, self.n_outputs)
             places = np.bincount(columns).nonzero()[0]
             spread = np.zeros((len(values), self.n_outputs, len(places)))
-            spread[:, outputs, places.searchsorted(columns)] = values
+            if spread.size == values.size:
+                spread[:] = values.reshape(len(values), len(places), self.n_outputs).swapaxes(1, 2)
+            else:
+                spread[:, outputs, places.searchsorted(columns)] = values
         return places if self.order is None else self.order[places], spread
 
     def in_features(self, models: Models) -> Models:
