@@ -39,6 +39,7 @@ from .._losses.data_fit cimport DataFit
 from .._losses.log_sum_exp cimport LogSumExpFit
 from .._losses.non_smooth cimport NonSmoothFit
 from .._matrix.design cimport Design
+from .._matrix.local cimport LocalMatrix
 from .._matrix.matrix cimport Matrix
 from .._matrix.row_subset cimport RowSubset
 from .._models.column_hessian cimport ColumnHessian
@@ -322,10 +323,11 @@ cdef Method _unsmoothing(WorkingSet working_set, settings, Monitor monitor, bint
     cdef Matrix matrix = problem.design.matrix
     method = Multipliers(_newton(working_set, settings, monitor))
     is_wide = not is_subset and matrix.n_columns > matrix.n_rows
+    size = matrix.n_rows if is_wide else matrix.n_columns
     if not (
-        settings.is_default and _allows_gram(settings) and matrix.is_local
+        settings.is_default and _allows_gram(settings) and isinstance(matrix, LocalMatrix)
+        and size <= LARGEST_PROGRAMME and (is_subset or size <= matrix.gram_capacity)
         and _is_programme(problem)
-        and (matrix.n_rows if is_wide else matrix.n_columns) <= LARGEST_PROGRAMME
     ):
         return method
     barrier = Barrier(problem.exact, (ByRows if is_wide else ByColumns)(problem.design))

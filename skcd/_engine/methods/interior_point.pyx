@@ -41,9 +41,9 @@ cdef class InteriorPoint(Method):
     # Whether the barrier has a point for these `l1`, can take that no further, and has this round.
     cdef bint has_begun, is_spent, is_in_charge
     cdef Doubles l1
-    cdef bint is_due
-    # What `inner` has spent at a strength, and the price of a step if it is known.
+    # What `inner` has spent at a strength, the price of a step if known, and whether to take over.
     cdef double strength, spent, price
+    cdef bint is_due
 
     def __init__(self, Method inner, Barrier barrier, bint leads):
         Method.__init__(self, inner.working_set)
@@ -67,8 +67,12 @@ cdef class InteriorPoint(Method):
 
     cdef bint _is_sooner(self, Point* point) except -1 nogil:
         """Whether `inner` has had its chance, and at its rate has more work to come than this."""
-        cdef double n_steps = self.spent / self._price() if self.spent else 0
-        if n_steps < (CHEAP_WAIT if self.problem.is_cheap() else WAIT):
+        cdef double wait = CHEAP_WAIT if self.problem.is_cheap() else WAIT
+        # Pricing a sparse Gram matrix may gather its columns, so a bound comes first.
+        if self.spent < wait * costs.interior_step_cost(self.design.matrix, 0):
+            return False
+        cdef double n_steps = self.spent / self._price()
+        if n_steps < wait:
             return False
         cdef double objective = self.problem.loss_of(point.predictions.data)
         objective += self.problem.penalty.value(point.coef.data)
@@ -84,7 +88,8 @@ cdef class InteriorPoint(Method):
         cdef Py_ssize_t j
         cdef Term term
         cdef bint is_linear = True, is_wide = self.design.size > self.design.n_rows
-        self.l1.resize(self.design.size)
+        if self.l1.size != self.design.size:
+            self.l1.fill(self.design.size, 0)
         for j in range(self.design.size):
             term = term_of(<Separable>self.problem.penalty, j)
             is_linear &= term.l2 == 0 and term.lower == -INFINITY and term.upper == INFINITY
