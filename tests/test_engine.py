@@ -153,7 +153,8 @@ def package_of(module):
 
 def test_imports_point_down():
     ours, _ = imports()
-    assert {"_engine.costs", "_engine.path", "_kernels.steps"} <= ours["_engine.route"]
+    assert {"_engine.costs", "_engine.path", "_engine.tactics"} <= ours["_engine.route"]
+    assert "_kernels.steps" in ours["_engine.tactics"]
     level = {name: k for k, line in enumerate(LAYERS) for name in line.split()}
     assert set(map(package_of, ours)) == level.keys()
     assert not [

@@ -16,8 +16,7 @@
     any, once it crawls     any      none given                 the same steps on a RootHessian
 
 A reweighted penalty keeps the method, under one of the solvers that revise a plain path.
-`_tactics` says which speed-ups a coordinate method may then use, and `_kernel` how it moves a
-block. When each of those pays is for `costs` to say.
+`tactics` puts together the coordinate descent that a method then uses.
 """
 
 from dataclasses import replace
@@ -27,52 +26,32 @@ import numpy as np
 
 from libc.math cimport INFINITY
 
-from .._eso.samplers cimport Sampler
-from .._eso.spectrum cimport WIDEST_DIAGONALISED
-from .._eso.stepsizes cimport Stepsizes
 from .._kernels.array cimport new_integers
-from .._kernels.blocks cimport BlockStep, ExactStep
-from .._kernels.descent cimport Descent
 from .._kernels.gram cimport dense_gram_cost
-from .._kernels.steps cimport ShortStep, Step
 from .._losses.data_fit cimport DataFit
-from .._losses.log_sum_exp cimport LogSumExpFit
 from .._losses.non_smooth cimport NonSmoothFit
 from .._matrix.design cimport Design
 from .._matrix.local cimport LocalMatrix
 from .._matrix.matrix cimport Matrix
 from .._matrix.row_subset cimport RowSubset
-from .._models.column_hessian cimport ColumnHessian
-from .._models.iterate cimport Iterate
 from .._models.loss_model cimport LossModel
-from .._models.model cimport Model
-from .._models.root_hessian cimport RootHessian
-from .._models.secant_hessian cimport SecantHessian
-from .._penalties.regulariser cimport Regulariser, first_of
+from .._penalties.regulariser cimport Regulariser
 from .._penalties.separable cimport Separable
 from . cimport costs
 from .method cimport Method
-from .methods.hydra cimport Hydra
-from .methods.phases cimport Phases
 from .methods.subproblem cimport Subproblem
-from .methods.sweeps cimport Sweeper, Tactics
-from .monitor cimport ICD, PCDM, VARIABLE_METRIC, Monitor
+from .monitor cimport Monitor
 from .outer cimport OuterLoop
 from .problem cimport Problem
 from .reductions.newton cimport ProximalNewton
 from .reductions.smoothing cimport SmoothedProblem
+from .tactics cimport allows_gram, phases_for, subproblem_for
 from .working_set cimport WorkingSet
 
-from .._eso.samplers import NiceSampler, ShuffleSampler
-from .._kernels.asynchronous import Asynchronous
-from .._kernels.block_solves import BlockSolves
-from .._kernels.variable_metric import VariableMetric
 from .._models.barrier import Barrier
 from .._models.normal_equations import ByColumns, ByRows
-from ..sampling import _sampler_for
 from .methods.direct import DirectMethod, QuadraticMethod
 from .methods.interior_point import InteriorPoint
-from .methods.large_blocks import LargeBlocks
 from .methods.quasi_newton import QuasiNewton
 from .methods.streaming import Streaming
 from .path import Solver
@@ -85,9 +64,6 @@ from .reductions.smoothing import FixedSmoothing, Multipliers
 from .reductions.summarised import SummarisedProblem
 from .reductions.svm_dual import SvmDual
 
-cdef int SPARSA_STEPS = 10, MOST_INNER_STEPS = 10_000  # on a block: usually, and to a tolerance
-# The widest block whose Hessian a method may keep, and the most entries in all of them.
-cdef double WIDEST_KEPT = 3000, MOST_KEPT = 1e8, MOST_FACTOR_BYTES = 4e9
 cdef double FEW_FEATURES = 1000  # up to which Newton steps beat passes over an SVM's samples
 # With so many columns to a row, and fewer entries to a column, vectors cost more than products.
 cdef double VERY_WIDE = 10, SHORT_COLUMN = 4
@@ -111,7 +87,7 @@ _REWEIGHTED = {"adaptive": ReweightedSolver, "relaxed": RelaxedSolver}
 def summary_pays(Matrix matrix, settings, n_fits, bint is_ridge):
     """Return whether least squares on this matrix should begin with its Gram matrix."""
     return (
-        settings.automatic and _allows_gram(settings)
+        settings.automatic and allows_gram(settings)
         and costs.summary_pays(matrix, n_fits, is_ridge)
     )
 
@@ -171,7 +147,7 @@ def svm_dual_solver(
     problem = SvmDual(matrix, transposed, row_squares, loss, scaling, softens)
     settings.check_size(matrix.shape[0])
     cdef WorkingSet working_set = WorkingSet(problem, settings.working_set)
-    subproblem = _subproblem(working_set, working_set.penalty, settings)
+    subproblem = subproblem_for(working_set, working_set.penalty, settings)
     method = QuadraticMethod(working_set, subproblem, False)
     cdef Matrix columns = working_set.design.matrix
     if (
@@ -213,7 +189,7 @@ cdef OuterLoop _solver(Method method, Monitor monitor, settings):
 
 
 cdef OuterLoop _with_care(OuterLoop loop, settings):
-    if settings.automatic and _allows_gram(settings) and loop.problem.design.matrix.is_local:
+    if settings.automatic and allows_gram(settings) and loop.problem.design.matrix.is_local:
         loop.careful_method = partial(_careful_method, settings, loop.monitor)
     return loop
 
@@ -225,7 +201,7 @@ def _careful_method(settings, Monitor monitor, WorkingSet working_set):
     if isinstance(problem, SmoothedProblem):
         return Multipliers(_newton(working_set, settings, monitor))
     if problem.fit.quadratic or isinstance(problem, SvmDual):
-        subproblem = _subproblem(working_set, working_set.penalty, settings)
+        subproblem = subproblem_for(working_set, working_set.penalty, settings)
         return QuadraticMethod(working_set, subproblem, False)
     return _newton(working_set, settings, monitor)
 
@@ -245,7 +221,7 @@ cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
     ):
         return QuasiNewton(working_set, settings.seed)
     if fit.quadratic:
-        subproblem = _subproblem(working_set, working_set.penalty, settings, summary)
+        subproblem = subproblem_for(working_set, working_set.penalty, settings, summary)
         return QuadraticMethod(working_set, subproblem, settings.automatic and summary is None)
     method, is_bounded = settings.method, fit.max_curvature < INFINITY
     if not is_bounded and (method == "icd" or settings.metric not in ("auto", "variable")):
@@ -265,9 +241,8 @@ cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
             "maximum norm. Use eso='auto' or 'max_degree', or solver='auto'."
         )
     cdef LossModel model = LossModel(working_set.columns, fit)
-    return DirectMethod(
-        working_set, _phases(model, model.bound, working_set, working_set.penalty, settings, False)
-    )
+    phases = phases_for(model, model.bound, working_set, working_set.penalty, settings, False)
+    return DirectMethod(working_set, phases)
 
 
 cdef object _for_non_smooth(
@@ -325,7 +300,7 @@ cdef Method _unsmoothing(WorkingSet working_set, settings, Monitor monitor, bint
     is_wide = not is_subset and matrix.n_columns > matrix.n_rows
     size = matrix.n_rows if is_wide else matrix.n_columns
     if not (
-        settings.is_default and _allows_gram(settings) and isinstance(matrix, LocalMatrix)
+        settings.is_default and allows_gram(settings) and isinstance(matrix, LocalMatrix)
         and size <= LARGEST_PROGRAMME and (is_subset or size <= matrix.gram_capacity)
         and _is_programme(problem)
     ):
@@ -353,167 +328,10 @@ cdef ProximalNewton _newton(WorkingSet working_set, settings, Monitor monitor):
     if is_named and settings.metric in ("auto", "variable"):
         max_passes = settings.inner_steps or 0
         settings = replace(settings, solver="auto", metric="auto", inner_steps=None, tau=1)
-    cdef Subproblem subproblem = _subproblem(
+    cdef Subproblem subproblem = subproblem_for(
         working_set, working_set.penalty.twin(), settings, None, max_passes
     )
     cdef ProximalNewton newton = ProximalNewton(working_set, subproblem, monitor, is_named)
     newton.looks_ahead = settings.automatic
     newton.needs_lead_in = settings.automatic and not is_named
     return newton
-
-
-cdef bint _allows_gram(settings) except -1:
-    if settings.gram is not None:
-        return settings.gram
-    return settings.is_default or (settings.automatic and not settings.updates_in_parallel)
-
-
-cdef Subproblem _subproblem(
-    WorkingSet working_set, Regulariser penalty, settings, summary=None, Py_ssize_t max_passes=0
-):
-    hessian = ColumnHessian(working_set.columns, working_set.problem.fit.is_softmax)
-    cdef Phases on_columns = _phases(hessian, hessian, working_set, penalty, settings, False)
-    cdef Phases on_gram = None
-    on_columns.tactics.max_passes = max_passes
-    if _allows_gram(settings) and not max_passes:
-        gram = RootHessian(hessian) if settings.keeps_root else SecantHessian(hessian, summary)
-        on_gram = _phases(gram, gram, working_set, penalty, settings, True)
-    return Subproblem(
-        on_columns, on_gram, Hydra(on_columns.iterate, settings), settings.gram is True
-    )
-
-
-cdef Tactics _tactics(Problem problem, settings, bint is_quadratic, bint is_on_gram) except *:
-    cdef Tactics tactics
-    method, order = settings.method, settings.sampling_name
-    cdef bint is_free = method == "auto" and is_quadratic
-    tactics.name = (
-        VARIABLE_METRIC if method == "variable_metric" else ICD if method == "icd" else PCDM
-    )
-    tactics.fixed_tau, tactics.n_threads = settings.fixed_tau or is_on_gram, settings.n_threads
-    tactics.max_passes, tactics.is_on_gram, tactics.restarts = 0, is_on_gram, settings.restart
-    tactics.monotone, tactics.asynchronous = settings.monotone, settings.asynchronous
-    tactics.must_accelerate = method == "approx"
-    # APPROX beats extrapolation only where the face keeps changing, as in the box of a hard SVM.
-    tactics.may_accelerate = isinstance(problem, SvmDual) and settings.can_accelerate
-    tactics.may_accelerate &= is_free and not is_on_gram
-    cdef bint has_groups = problem.penalty.widest > 1 and problem.design.n_outputs == 1
-    tactics.may_extrapolate = is_free
-    tactics.may_solve_exactly = is_free and (is_on_gram or has_groups and _allows_gram(settings))
-    tactics.may_overshoot = is_free and settings.is_default
-    tactics.may_shrink = settings.working_set and not is_on_gram
-    tactics.may_focus, tactics.may_keep_runs = is_free and order == "auto", order == "auto"
-    return tactics
-
-
-cdef Phases _phases(
-    Model model, Model bound, WorkingSet working_set, Regulariser penalty, settings, bint is_on_gram
-):
-    cdef Iterate iterate = Iterate(model, penalty)
-    cdef Problem problem = working_set.problem
-    cdef Sampler sampler
-    if settings.sampling_name != "auto":
-        sampler = _sampler_for(settings.sampling, settings.fixed_tau or 1)
-    elif model is not bound and problem.fit.max_curvature == INFINITY:  # the theory is for this one
-        sampler = NiceSampler("nice", 1)
-    else:
-        sampler = ShuffleSampler("shuffle", 1)
-    kernel, widest = _kernel(model, bound, penalty, problem, settings)
-    rule = settings.rule if not is_on_gram else "auto"
-    given = np.asarray(settings.eso) / problem.unit if rule == "custom" else None
-    cdef Stepsizes stepsizes = Stepsizes(
-        bound, penalty, sampler, rule, given, settings.seed, widest, not settings.asynchronous
-    )
-    stepsizes.n_sides = 1 + (
-        isinstance(problem.fit, LogSumExpFit) and (<LogSumExpFit>problem.fit).two_sided
-    )
-    paired = (Asynchronous if settings.asynchronous else Descent)(model.residual, Step(penalty))
-    cdef Phases phases = Phases(Sweeper(iterate, stepsizes, kernel, paired, settings.seed))
-    phases.permit(_tactics(problem, settings, model is bound, is_on_gram))
-    return phases
-
-
-cdef tuple _kernel(Model model, Model bound, Regulariser penalty, Problem problem, settings):
-    """Return the kernel of plain passes, and the widest block that must be diagonalised for it."""
-    cdef Regulariser whole = problem.penalty
-    cdef Py_ssize_t widest = whole.widest
-    method, metric = settings.method, settings.metric
-    if settings.block_solver is not None:
-        return _block_solves(model, penalty, whole, settings), 0
-    if (
-        method == "icd" and widest > WIDEST_DIAGONALISED and problem.fit.quadratic
-        and whole.has_conjugate and problem.design.n_outputs == 1 and not problem.linear.size
-    ):
-        multiplicative, additive = settings.inner_tolerances
-        return LargeBlocks(model.residual, penalty, multiplicative, additive / problem.unit), 0
-    if model is not bound and method == "variable_metric" and metric in ("auto", "variable"):
-        _check_block_sizes(whole, method)
-        n_steps = settings.inner_steps or SPARSA_STEPS
-        return VariableMetric(model.residual, penalty, n_steps), WIDEST_DIAGONALISED
-    if metric == "short":
-        step = ShortStep(penalty)
-    elif (
-        widest == 1 or (widest == problem.design.n_outputs and problem.fit.quadratic)
-        or method in ("pcdm", "approx") or metric == "lipschitz"
-        or (method == "auto" and widest > WIDEST_DIAGONALISED)
-        or (method == "auto" and settings.rule not in ("auto", "spectral", "deflated"))
-    ):
-        step = Step(penalty)
-    else:
-        _check_block_sizes(whole, method)
-        return Descent(model.residual, _block_step(bound, penalty, problem, settings)), widest
-    if not settings.asynchronous:
-        return Descent(model.residual, step), WIDEST_DIAGONALISED
-    if not problem.fit.by_sample:
-        raise ValueError(
-            "Asynchronous threads cannot keep a sum over all rows, which this loss needs. "
-            "Use asynchronous=False."
-        )
-    return Asynchronous(model.residual, step), WIDEST_DIAGONALISED
-
-
-cdef Step _block_step(Model bound, Regulariser penalty, Problem problem, settings):
-    if settings.method == "variable_metric":
-        return BlockStep(penalty, bound.blocks, settings.inner_steps or SPARSA_STEPS)
-    if settings.method == "icd":
-        multiplicative, additive = settings.inner_tolerances
-        return BlockStep(
-            penalty, bound.blocks, MOST_INNER_STEPS, multiplicative, additive / problem.unit
-        )
-    if problem.penalty.is_plain:
-        return ExactStep(penalty, bound.blocks)
-    is_scaled = problem.penalty.takes_metric
-    return BlockStep(penalty, bound.blocks, SPARSA_STEPS, *settings.inner_tolerances, is_scaled)
-
-
-cdef object _block_solves(Model model, Regulariser penalty, Regulariser whole, settings):
-    kind = settings.block_solver
-    if kind == "cholesky" and 8 * _count_entries(whole) > MOST_FACTOR_BYTES:
-        raise ValueError(
-            f"block_solver='cholesky' would need {8e-9 * _count_entries(whole):.0f} GB for the "
-            "factors. Use 'cg', 'pcg' or 'auto', or smaller blocks."
-        )
-    widest_exact = whole.widest if kind == "cholesky" else 0
-    if kind == "auto" and settings.inner_tol is None and settings.linking_rows is None:
-        widest_exact = WIDEST_DIAGONALISED
-    return BlockSolves(
-        model.residual, penalty, widest_exact, kind != "cg" and whole.widest > widest_exact,
-        settings.linking_rows, *settings.inner_tolerances,
-    )
-
-
-cdef double _count_entries(Regulariser blocks) noexcept:
-    cdef Py_ssize_t block
-    cdef double result = 0
-    for block in range(blocks.n_blocks):
-        result += (<double>(first_of(blocks, block + 1) - first_of(blocks, block))) ** 2
-    return result
-
-
-cdef int _check_block_sizes(Regulariser blocks, method) except -1:
-    if method != "auto" and (blocks.widest > WIDEST_KEPT or _count_entries(blocks) > MOST_KEPT):
-        raise ValueError(
-            f"solver={method!r} keeps each block's Hessian, and blocks of up to {blocks.widest} "
-            "columns are too large for that. Use 'auto', 'pcdm' or 'approx'."
-        )
-    return 0
