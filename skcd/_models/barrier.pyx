@@ -96,8 +96,6 @@ cdef class Barrier:
         """Write the model with some coefficients at zero, for which the others make up."""
         cdef Py_ssize_t k, n = self.design.n_rows
         out.copy(self.model)
-        if zeros.size == 0:
-            return 0
         _write_curvatures(self)
         self.gradient.fill(self.n_pairs, 0)
         for k in range(zeros.size):
@@ -177,8 +175,10 @@ cdef double _over_shared(Barrier self, const double* shares) noexcept nogil:
 cdef inline double _rise(Barrier self, Py_ssize_t k, double move, bint is_aimed) noexcept nogil:
     """Of a pair's own limit, which keeps the sum of its multipliers."""
     cdef double upper = self.ratios[k], lower = self.ratios[self.n_pairs + k]
-    cdef double excess = self.aims[k] + self.aims[self.n_pairs + k] - self.strengths[k]
-    return ((excess if is_aimed else 0) + (upper - lower) * move) / (upper + lower + 1e-300)
+    cdef double excess = 0
+    if is_aimed:
+        excess = self.aims[k] + self.aims[self.n_pairs + k] - self.strengths[k]
+    return (excess + (upper - lower) * move) / (upper + lower + 1e-300)
 
 
 cdef int _find_move(Barrier self) except -1 nogil:
@@ -209,7 +209,6 @@ cdef int _respond(Barrier self, bint is_descent, Move* out) except -1 nogil:
     cdef double rise = -1 if is_descent else 0
     out.values.resize(half + 1)
     out.shares.resize(2 * half)
-    self.aims.resize(2 * half)
     self.equations.solve(
         self.gradient.data, <double*>NULL if is_descent else self.slopes.data, out.values.data
     )

@@ -24,7 +24,7 @@ cdef class NormalEquations:
         """Of the matrix that is factorised."""
 
     cdef bint factorise(self, const double* curvatures) except -1 nogil:
-        """Return whether that worked. The curvatures must last for as long as the factor."""
+        """Return whether that worked."""
 
     cdef int solve(self, const double* gradient, const double* guess, double* out) except -1 nogil:
         """A `guess` at the rows' gradient after the move, if there is one, saves digits."""
@@ -41,14 +41,13 @@ cdef class ByColumns(NormalEquations):
         NormalEquations.__init__(self, design)
         self.hessian = ColumnHessian(Submatrix(design))
         self.gram = GramHessian(self.hessian)
+        count_up(&self.every, design.size)
 
     cdef double cost(self) except -1 nogil:
-        count_up(&self.every, self.design.size)
         return self.design.matrix.gram_cost(ids_of(&self.every), self.design.n_rows, 0)
 
     cdef bint factorise(self, const double* curvatures) except -1 nogil:
         cdef Py_ssize_t j
-        count_up(&self.every, self.design.size)
         self.hessian.submatrix.select(ids_of(&self.every))
         self.hessian.curvature.weights.assign(curvatures, self.design.n_rows)
         self.hessian.update(True, 0)

@@ -149,7 +149,7 @@ cdef class RowSelection(Method):
                 return self._solve_sample(goal)
             if not is_sum:
                 self.work.copy(self.reach)
-                self._keep(self.batch)
+                self._keep(self.batch, self.work.data)
         self.pieces.resize(n)
         self.firmness.resize(n)
         self.exact.sides(
@@ -157,7 +157,7 @@ cdef class RowSelection(Method):
         )
         for i in range(n):
             self.work[i] = -self.firmness[i] / (self.reach[i] if is_sum else 1)
-        self._keep(self.n_wanted)
+        self._keep(self.n_wanted, self.work.data)
         self._solve_merged(goal)
         cdef Point* reached = &self.inner.point
         self.predictions.resize(n)
@@ -182,19 +182,19 @@ cdef class RowSelection(Method):
                 )
         if self.drops_left and (not is_sum or NEARLY_SETTLED * n_strayed < self.batch):
             self._drop_firm_rows()
-        self._keep(self.batch)
+        self._keep(self.batch, self.work.data)
         self.is_settled, self.is_under_way = n_strayed == 0, n_strayed > 0
         self.n_wanted = (
             2 * self.n_wanted if is_sum and n_strayed > self.batch else self.batch // LATER_SHARE
         )
         return self._step_back(goal.point, goal.certificate.objective)
 
-    cdef int _keep(self, Py_ssize_t count) except -1 nogil:
-        """Keep the rows that are highest in `work` from now on."""
+    cdef int _keep(self, Py_ssize_t count, double* scores) except -1 nogil:
+        """Keep the rows that have the highest scores from now on."""
         cdef Py_ssize_t i
-        for i in range(self.work.size if self.exact.weights != NULL else 0):
-            self.work[i] = self.work[i] if self.reach[i] > 0 else -INFINITY
-        highest(self.work.size, self.work.data, count, &self.rows)
+        for i in range(self.kept.size if self.exact.weights != NULL else 0):
+            scores[i] = scores[i] if self.reach[i] > 0 else -INFINITY
+        highest(self.kept.size, scores, count, &self.rows)
         for i in range(self.rows.size):
             self.kept[self.rows[i]] = True
         return 0
@@ -206,10 +206,7 @@ cdef class RowSelection(Method):
             self.beyond[i] /= -self.reach[i] if self.exact.is_sum else -1
             self.beyond[i], self.kept[i] = self.beyond[i] if self.kept[i] else -INFINITY, False
         self.drops_left -= 1
-        self.work.swap(self.beyond)
-        self._keep(self.batch)
-        self.work.swap(self.beyond)
-        return 0
+        return self._keep(self.batch, self.beyond.data)
 
     cdef int _step_back(self, Point* point, double before) except -1 nogil:
         """From the smaller problem's solution, until the real objective is no worse."""
