@@ -27,6 +27,7 @@ cdef Py_ssize_t row_period(Matrix matrix, Py_ssize_t size) noexcept nogil
 cdef bint is_cheap(Matrix matrix, Py_ssize_t n_outputs=*) noexcept nogil
 cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil
 cdef bint screening_pays(Matrix matrix) noexcept nogil
+cdef bint rounding_pays(Matrix matrix) noexcept nogil
 cdef bint narrowing_pays(Matrix matrix, double n_empty) noexcept nogil
 cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil
 cdef Py_ssize_t n_joining(
@@ -34,13 +35,13 @@ cdef Py_ssize_t n_joining(
     Py_ssize_t n_blocks, bint takes_all, double uptake,
 ) noexcept nogil
 cdef Py_ssize_t room_in_gram(
-    Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks, double intake
+    Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks, double intake, double share
 ) noexcept nogil
 cdef Py_ssize_t largest_set(Py_ssize_t n_blocks) noexcept nogil
 cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil
 cdef Budget column_budget(
     double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse, double spent,
-    double left,
+    double left, bint lasts,
 ) noexcept nogil
 cdef bint exact_model_pays(double gram, double column_pass) noexcept nogil
 cdef bint needs_growth(double work, Py_ssize_t n_blocks, int n_threads) noexcept nogil

@@ -11,6 +11,7 @@ cdef double MEETING_COST = 600  # of one meeting of the threads, with the exchan
 cdef double THREADED_PASS = 1e5  # the least pass that a team shares
 cdef double BOOKKEEPING = 8  # for each coordinate, between two passes or at a check
 cdef double CALL_COST = 400  # of the fixed work between two passes
+cdef double ROUND_COST = 2e4  # of a small working set, with its Gram matrix and factor
 cdef double TERM_COST = 8  # of the loss of one prediction, with its derivatives and its vectors
 cdef double PRODUCT_COST = 0.05  # of a multiply-add within a factorisation
 cdef double SOLVE_COST = 0.3  # for each entry of a factor, when it is read or rotated
@@ -51,6 +52,10 @@ cdef double LEAST_ROOM = 0.15  # of the free blocks: to grow by less would take 
 cdef double PER_VIOLATOR = 1.3, PER_FREE_BLOCK = 0.1, EXTRA_BLOCKS = 6
 # The members that take little memory: so many, or one of so many blocks.
 cdef Py_ssize_t SMALL_SET = 20_000, BLOCKS_PER_MEMBER = 24
+
+# A rounded copy's doubt grows with the rows, to a tenth of a typical penalty at the most of them.
+# Below the fewest, a check is mostly other work.
+cdef Py_ssize_t FEWEST_ROUNDED_ROWS = 32, MOST_ROUNDED_ROWS = 10_000, FEWEST_ROUNDED_COLUMNS = 500
 
 cdef double PASSES_PER_FIT = 2, FIRST_PASSES = 3  # of a path and its start, gathering included
 cdef double DENSE_FIT_PASSES = 8  # more, if no working set can help
@@ -127,7 +132,14 @@ cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil:
 
 cdef bint screening_pays(Matrix matrix) noexcept nogil:
     cdef double least = RANKING * pass_overhead(matrix.n_columns) + THREADED_PASS
-    return matrix.is_local and matrix.pass_cost > least
+    return matrix.pass_cost > least
+
+
+cdef bint rounding_pays(Matrix matrix) noexcept nogil:
+    return not (matrix.is_sparse or is_cheap(matrix)) and (
+        FEWEST_ROUNDED_ROWS <= matrix.n_rows <= MOST_ROUNDED_ROWS
+        and matrix.n_columns >= FEWEST_ROUNDED_COLUMNS
+    )
 
 
 cdef bint narrowing_pays(Matrix matrix, double n_empty) noexcept nogil:
@@ -160,19 +172,20 @@ cdef Py_ssize_t n_joining(
 
 
 cdef Py_ssize_t room_in_gram(
-    Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks, double intake
+    Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks, double intake, double share
 ) noexcept nogil:
     """How many blocks of dense columns may join, if a round has lately freed `intake`.
 
     They should not cost the set its Gram matrix. And each adds rows to it, though on wide data most
-    violators merely resemble another: so beyond those likely needed, take only a pass's worth.
+    violators merely resemble another: so beyond those likely needed, take only a check's worth,
+    which is the `share` of a pass.
     """
     cdef double width = max(matrix.n_columns / <double>n_blocks, 1.0), room = n_blocks
     cdef double capacity = matrix.gram_capacity / width - n_free
     if matrix.is_sparse or not matrix.is_local:
         return n_blocks
     if n_free and matrix.n_columns > matrix.n_rows:
-        room = matrix.pass_cost / (PRODUCT_COST * matrix.n_rows * n_free * width**2)
+        room = share * matrix.pass_cost / (PRODUCT_COST * matrix.n_rows * n_free * width**2)
         room += PER_FREED * intake + EXTRA_BLOCKS
     return <Py_ssize_t>(room if capacity < LEAST_ROOM * n_free + 1 else min(room, capacity))
 
@@ -183,14 +196,15 @@ cdef Py_ssize_t largest_set(Py_ssize_t n_blocks) noexcept nogil:
 
 cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil:
     """Solving ahead saves checks, and loses the solves that follow a failed one."""
-    return MAX_DEPTH if check > solve / 2 else 1
+    return MAX_DEPTH if check + ROUND_COST > solve / 2 else 1
 
 
 cdef Budget column_budget(
     double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse, double spent,
-    double left,
+    double left, bint lasts,
 ) noexcept nogil:
-    """The work on columns that should come before a Gram matrix, which serves `reuse` solves.
+    """The work on columns that should come before a Gram matrix, which serves `reuse` solves, and
+    probably more if it `lasts`.
 
     What was `spent` on columns lately foretells what is to come, unless the factor that is `left`
     for the error to fall is small. Passes that are about to finish may go on.
@@ -202,7 +216,9 @@ cdef Budget column_budget(
     cdef double price = min(gram / (saving + 1e-300), gram + 2 * factor_cost(size, size, 0))
     cdef double share = min(1.0, reuse * log(max(left, 1.0)) / LONG_WAY)
     price /= reuse
-    return Budget(price - share * (TYPICAL_PASSES * whole_pass + spent), GRACE * price / whole_pass)
+    cdef double typical = TYPICAL_PASSES * whole_pass
+    cdef double due = typical + spent if lasts else max(typical, spent)
+    return Budget(price - share * due, GRACE * price / whole_pass)
 
 
 cdef bint exact_model_pays(double gram, double column_pass) noexcept nogil:

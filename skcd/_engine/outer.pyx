@@ -270,6 +270,7 @@ cdef int _solve_ahead(
         self.work()
         self.method.write(&self.point, &self.queue[self.n_queued])
         self.queue[self.n_queued].passes = self.monitor.passes
+        self.queue[self.n_queued].weakening = max(strengths[self.n_queued] / strengths[0], 1e-300)
         self.n_queued += 1
     self.monitor.passes = passes
     return self.problem.set_strength(strengths[0])

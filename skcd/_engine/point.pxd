@@ -6,8 +6,8 @@ cdef struct Point:
     # loss in the predictions, and those of the loss and any linear term in the coefficients.
     Doubles coef, intercepts, predictions, slopes, gradient
     double loss, bound
-    # What was spent on it, if it was solved ahead.
-    double passes
+    # If it was solved ahead: what was spent on it, and its strength over that of its batch's first.
+    double passes, weakening
     bint has_predictions
     # Whether a method has left the loss and its slopes too, at the best intercepts.
     bint has_slopes

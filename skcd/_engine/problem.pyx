@@ -38,9 +38,10 @@ cdef double FINEST_SCALE = 1e-15  # to which a bisection goes
 cdef class Problem:
     def __init__(self, Design design, DataFit fit, Regulariser penalty, double unit, linear=None):
         self.design, self.fit, self.penalty, self.unit = design, fit, penalty, unit
-        self.repair, self.screen = Repair(design, penalty, fit.is_softmax), Screen(design)
+        self.repair = Repair(design, penalty, fit.is_softmax)
+        self.screen = Screen(design, penalty, fit.has_gap)
         self.null_loss, self.descends, self.polished = NAN, True, 1
-        self.may_screen = design.n_outputs == 1 and linear is None
+        self.may_screen = design.matrix.is_local and linear is None
         read_doubles(&self.linear, linear)
 
     cdef int set_strength(self, double strength) except -1 nogil:
@@ -52,7 +53,8 @@ cdef class Problem:
         return costs.is_cheap(self.design.matrix, self.design.n_outputs)
 
     cdef double check_cost(self) noexcept nogil:
-        return costs.check_cost(self.design.matrix, self.design.n_outputs)
+        cdef double cost = costs.check_cost(self.design.matrix, self.design.n_outputs)
+        return self.screen.share() * cost
 
     cdef int start(self, Point* point, bint is_warm) except -1 nogil:
         """Evaluate a first point: the model that it holds if `is_warm`, or else zero."""
@@ -104,15 +106,12 @@ cdef class Problem:
             if not points[k].has_slopes:
                 _balance(self, points + k)
             points[k].gradient.resize(self.design.size)
-            points[k].is_screened = points[k].has_slopes = False
-        cdef bint screens = (
-            self.may_screen and self.penalty.is_norm() and not self.penalty.is_ridge
-            and costs.screening_pays(self.design.matrix)
-        )
-        points.is_screened = (
-            screens and count == 1 and self.screen.differentiate(points, self.penalty)
-        )
-        if not points.is_screened:
+            points[k].has_slopes = False
+        cdef bint screens = self.may_screen and self.penalty.is_even() and not self.penalty.is_ridge
+        cdef bint is_screened = screens and self.screen.differentiate(points, count)
+        for k in range(count):
+            points[k].is_screened = is_screened
+        if not is_screened:
             self.differentiate(points, count)
             if screens:
                 self.screen.remember(points + count - 1)

@@ -1,13 +1,24 @@
 from .._kernels.array cimport Doubles, Integers
+from .._matrix.rounded cimport RoundedCopy
 from .._matrix.submatrix cimport Submatrix
 from .._penalties.regulariser cimport Regulariser
 from .point cimport Point
 
 
 cdef class Screen:
+    cdef Regulariser penalty
+    # Without one, an error is estimated from gradients, which no bound can stand in for.
+    cdef bint has_gap
     cdef Submatrix survivors
-    cdef Doubles slopes, gradient, norms, work
-    cdef Integers ids
+    # None if it cannot serve.
+    cdef RoundedCopy rounded
+    # Of the last point whose every column was read.
+    cdef Doubles slopes, gradient
+    cdef Doubles norms, zeros, sizes, work
+    cdef Integers blocks, ids
+    # The points checked so far or sure to come, and the rounded checks that failed in a row.
+    cdef Py_ssize_t n_checks, n_failures
 
+    cdef double share(self) noexcept nogil
+    cdef bint differentiate(self, Point* points, Py_ssize_t count) except -1 nogil
     cdef int remember(self, Point* point) except -1 nogil
-    cdef bint differentiate(self, Point* point, Regulariser penalty) except -1 nogil

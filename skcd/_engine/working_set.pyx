@@ -67,9 +67,10 @@ cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
         self.free.size, n_violating, self.design.n_rows, self.design.size, n_blocks,
         self.problem.takes_all_violators, uptake,
     )
-    count = min(
-        count, costs.room_in_gram(self.design.matrix, self.free.size, n_blocks, self.intake)
+    cdef Py_ssize_t room = costs.room_in_gram(
+        self.design.matrix, self.free.size, n_blocks, self.intake, self.problem.screen.share()
     )
+    count = min(count, room)
     self.is_complete = n_violating <= count
     highest(n_blocks, scores, count, &self.joining)
     self.n_offered = self.joining.size

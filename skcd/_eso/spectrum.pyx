@@ -2,12 +2,15 @@
 
 from cython.parallel cimport prange
 from libc.math cimport sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 from .._kernels.eigen cimport diagonalise
 from .._kernels.lines cimport parts_for
 from .._kernels.random cimport normal
 from .._kernels.team cimport cut, team_for
-from .._kernels.vectors cimport axpy, dot, dot3, peak, pick
+from .._kernels.vectors cimport axpy, count_nonzero, dot, dot3, peak, pick
+from .._matrix.matrix cimport find_places, ids_of
 
 cdef double EXHAUSTED = 1e-8  # a new direction this short means that the space is spanned
 cdef double MARGIN = 1.02  # on an eigenvalue that is seen from below
@@ -94,6 +97,8 @@ cdef int block_constants(
     if is_isotropic(hessian, blocks) and not hessian.blocks.are_read:
         pick(count, hessian.diagonal.data, blocks.starts.data, out.data)
         return 0
+    cdef Integers old_offsets, pending
+    old_offsets.swap(offsets[0])
     offsets.fill(1, 0)
     for block in range(count):
         size = blocks.starts[block + 1] - blocks.starts[block]
@@ -106,21 +111,59 @@ cdef int block_constants(
             scaling.fill(size, 1 / sqrt(top) if top > 0 else 0)
             estimate_spectrum(hessian, &chosen, scaling.data, BLOCK_STEPS, &random, &spectrum)
             out.data[block] = MARGIN * spectrum.largest * top
-    hessian.blocks.vectors.resize(offsets.data[count])
-    hessian.blocks.values.resize(hessian.size)
+    _carry_over(hessian, blocks, &old_offsets, out.data, &pending)
     cdef int n_parts = parts_for(
-        EIGEN_COST * offsets.data[count] + hessian.residual.columns.n_entries,
+        (EIGEN_COST * offsets.data[count] + hessian.residual.columns.n_entries) * pending.size
+        / max(count, 1),
         hessian.submatrix.design.matrix.n_threads,
     )
     size = hessian.state_size + (min(widest, blocks.widest) + 4) ** 2
     work.fill(n_parts * size, 0)
     for part in prange(n_parts, num_threads=team_for(n_parts)):
-        for block in range(cut(count, part, n_parts), cut(count, part + 1, n_parts)):
-            if offsets.data[block + 1] > offsets.data[block]:
-                out.data[block] = _diagonalise_block(
-                    hessian, blocks, block, work.data + part * size
-                )
+        for j in range(cut(pending.size, part, n_parts), cut(pending.size, part + 1, n_parts)):
+            out.data[pending[j]] = _diagonalise_block(
+                hessian, blocks, pending[j], work.data + part * size
+            )
     return 0
+
+
+cdef int _carry_over(
+    Model hessian, Regulariser blocks, Integers* old_offsets, double* tops, Integers* pending
+) except -1 nogil:
+    """Keep the blocks of least squares that the last working set had too, and list the others."""
+    cdef Py_ssize_t block, first, size, room, old, count = blocks.n_blocks
+    cdef Integers ids, places
+    cdef Doubles vectors, values
+    cdef const int64_t* offsets = hessian.blocks.offsets.data
+    ids.resize(count)
+    for block in range(count):
+        ids[block] = hessian.submatrix.ids[blocks.starts[block]]
+    cdef bint lasts = hessian.is_shared and (blocks.is_even() or not hessian.blocks.hold_ridges)
+    if not (lasts and hessian.version == hessian.blocks.version):
+        hessian.blocks.ids.resize(0)
+        hessian.blocks.vectors.release()
+    find_places(ids_of(&ids), ids_of(&hessian.blocks.ids), &places)
+    vectors.resize(offsets[count])
+    values.resize(hessian.size)
+    for block in range(count):
+        first, old, room = blocks.starts[block], places[block], offsets[block + 1] - offsets[block]
+        size = blocks.starts[block + 1] - first
+        if room == 0:
+            continue
+        # What stands in for an empty column depends on the penalty.
+        if old < 0 or old_offsets[0][old + 1] - old_offsets[0][old] != room or (
+            count_nonzero(size, &hessian.diagonal[first]) < size
+        ):
+            pending.append(block)
+            continue
+        memcpy(&vectors[offsets[block]], &hessian.blocks.vectors[old_offsets[0][old]], 8 * room)
+        memcpy(&values[first], &hessian.blocks.values[hessian.blocks.starts[old]], 8 * size)
+        tops[block] = values[first + size - 1]
+    hessian.blocks.vectors.swap(vectors)
+    hessian.blocks.values.swap(values)
+    hessian.blocks.ids.swap(ids)
+    hessian.blocks.version = hessian.version if lasts else -1
+    return hessian.blocks.starts.copy(blocks.starts)
 
 
 cdef double _diagonalise_block(

@@ -1,3 +1,5 @@
+from libc.stdint cimport int64_t
+
 from .array cimport Doubles, Integers
 from .lines cimport Lines
 from .steps cimport Prox, Step
@@ -12,6 +14,9 @@ cdef struct InnerLimits:
 cdef class BlockMatrices:
     cdef Integers offsets
     cdef Doubles vectors, values
+    # Each block's first coordinate in the design and its place here, for this version of a Hessian.
+    cdef Integers ids, starts
+    cdef int64_t version
     # Whether they include what each coordinate's ridge has beyond that of its block.
     cdef bint hold_ridges
     # Whether a step reads them, even where a working set happens to have only plain blocks.

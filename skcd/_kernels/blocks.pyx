@@ -26,7 +26,9 @@ cdef void fill_gram(
             out[b * size + a] = out[a * size + b] = line_dot(columns, first + b, work)
         for slab in range(columns.n_slabs):
             segment = segment_of(columns, first + a, slab)
-            for k in range(segment.size):
+            if columns.index_size == 0:
+                memset(work + segment.offset, 0, segment.size * sizeof(double))
+            for k in range(segment.size if columns.index_size else 0):
                 work[position_at(columns, &segment, k)] = 0
 
 

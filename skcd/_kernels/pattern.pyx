@@ -1,8 +1,9 @@
-"""Questions about the entries of a compressed sparse matrix."""
+"""Loops over the entries of a compressed sparse matrix, as it is checked and set up."""
 
 from cython cimport floating
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
 from .array cimport Integers, address_of, integers_of
 from .team cimport cut, team_for
@@ -87,3 +88,26 @@ cdef Py_ssize_t _count_others(
             count += values[k] != 1
         first += RUN
     return count
+
+
+def extend_lines(entries, starts, last, out):
+    """Copy each line's entries, and then the one in `last`. All have one type of 4 or 8 bytes."""
+    cdef Py_ssize_t count = len(starts) - 1
+    cdef const int64_t* first = integers_of(starts, count + 1)
+    cdef const void* source = address_of(entries)
+    cdef const void* end = address_of(last)
+    if out.itemsize == 4:
+        _extend(<int32_t*>source, first, count, (<int32_t*>end)[0], <int32_t*>address_of(out))
+    else:
+        _extend(<int64_t*>source, first, count, (<int64_t*>end)[0], <int64_t*>address_of(out))
+
+
+cdef void _extend(
+    const index* entries, const int64_t* starts, Py_ssize_t count, index last, index* out
+) noexcept nogil:
+    cdef Py_ssize_t line
+    cdef int64_t first, size
+    for line in range(count):
+        first, size = starts[line], starts[line + 1] - starts[line]
+        memcpy(out + first + line, entries + first, size * sizeof(index))
+        memcpy(out + first + line + size, &last, sizeof(index))

@@ -20,6 +20,7 @@ cdef enum:
     TYPICAL_SAMPLES = 1000
 
 cdef double SLIGHT_FALL = 0.01  # of a loss, which can be taken off it without losing digits
+cdef double SAFE_SHIFT = 0.1  # over which a smooth loss's curvature hardly changes
 
 
 cdef struct Bracket:
@@ -161,16 +162,18 @@ cdef class DataFit:
         self, double* predictions, double* intercepts, double* slopes, Curvature* curvature,
         double* value,
     ) noexcept nogil:
-        """Do what `balance` does from a loss that was evaluated, if that needs no evaluation."""
+        """Do what `balance` does from a loss that was evaluated, if that needs no evaluation.
+        Or else return False, after a short Newton step that spares `balance` its first."""
         if self.n_outputs > 1:
             return False
         cdef Shift shift = self.best_shift(
             total(self.size, slopes), total(self.size, curvature.weights.data)
         )
-        if not _make_shift(self, shift, predictions, slopes, curvature, value):
-            return False
-        intercepts[0] += shift.step
-        return True
+        cdef bint is_settled = _make_shift(self, shift, predictions, slopes, curvature, value)
+        if is_settled or self.convex and not self.piecewise and fabs(shift.step) < SAFE_SHIFT:
+            add_constant(0 if is_settled else self.size, shift.step, predictions)
+            intercepts[0] += shift.step
+        return is_settled
 
     cdef bint separates(self, const double* predictions) noexcept nogil:
         """Whether a loss that never reaches zero has found a way to approach it."""

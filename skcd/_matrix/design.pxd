@@ -1,4 +1,5 @@
 from .._kernels.array cimport Doubles, Integers
+from .._kernels.dense cimport padded
 from .matrix cimport Matrix
 
 
@@ -23,6 +24,7 @@ cdef class Design:
     cdef void unpack(self, const double* packed, Py_ssize_t width, double* out) noexcept nogil
     cdef int multiply(self, const double* coef, double* out) except -1 nogil
     cdef int correlate(self, double** vectors, Py_ssize_t count, double** out) except -1 nogil
+    cdef const double* side_by_side(self, double** vectors, Py_ssize_t count) except NULL nogil
     cdef void centre(self, const double* slopes, double* gradient) noexcept nogil
     cdef const double* sum_slopes(self, const double* slopes) noexcept nogil
     cdef void add_intercepts(self, const double* intercepts, double* predictions) noexcept nogil
@@ -37,3 +39,7 @@ cdef inline Py_ssize_t column_of(Design design, Py_ssize_t coordinate) noexcept 
 
 cdef inline Py_ssize_t output_of(Design design, Py_ssize_t coordinate) noexcept nogil:
     return coordinate % design.n_outputs if design.n_outputs > 1 else 0
+
+
+cdef inline Py_ssize_t width_of(Design design, Py_ssize_t count) noexcept nogil:
+    return 1 if count * design.n_outputs == 1 else padded(count * design.n_outputs)

@@ -11,18 +11,14 @@ cimport cython
 from cython.parallel cimport prange
 from libc.string cimport memset
 
-from .._kernels.array cimport Integers, doubles_of, new_doubles, read_doubles, read_integers
-from .._kernels.dense cimport padded
-from .._kernels.lines cimport Lines, Segments, combine, parts_for
+from .._kernels.array cimport doubles_of, new_doubles, read_doubles, read_integers
+from .._kernels.lines cimport parts_for
 from .._kernels.simd cimport vectorised
 from .._kernels.team cimport team_for
 from .._kernels.vectors cimport add_constant, axpy, count_nonzero, dot, squares_over, total
-from .matrix cimport ids_of
 
 #: Implicit centring loses the digits of mean² / variance. Past this ratio a column is shifted.
 MAX_OFFSET_RATIO = 1e4
-
-cdef double MOST_USED = 0.6  # of the columns, for reading those alone to pay
 
 cdef enum:
     # With fewer than one coefficient in this many, outputs are multiplied one by one.
@@ -124,8 +120,7 @@ cdef class Design:
         self.packed.fill(self.matrix.n_columns * width, 0)
         self.unpacked.resize(self.n_samples * width)
         self.pack(coef, width, self.packed.data)
-        if not _multiply_support(self, width):
-            self.matrix.multiply(self.packed.data, width, self.unpacked.data)
+        self.matrix.multiply(self.packed.data, width, self.unpacked.data)
         for k in range(n_outputs):
             for i in range(self.n_samples):
                 out[k * self.n_samples + i] = self.unpacked[i * width + k]
@@ -133,24 +128,26 @@ cdef class Design:
 
     cdef int correlate(self, double** vectors, Py_ssize_t count, double** out) except -1 nogil:
         """Write the products of the uncentred columns with several vectors, in one pass."""
-        cdef Py_ssize_t n_outputs = self.n_outputs, width = padded(count * n_outputs)
-        cdef const double* source = vectors[0]
-        if count * n_outputs == 1:
-            if not self.is_surveyed:
-                return self.survey(source, out[0])
-            if self.order.size == 0:
-                return self.matrix.correlate(source, 1, out[0])
-            width = 1
-        else:
-            if not self.is_surveyed:
-                self.survey(NULL, NULL)
-            self.unpacked.resize(self.n_samples * width)
-            _interleave(self, vectors, count, width)
-            source = self.unpacked.data
+        cdef Py_ssize_t width = width_of(self, count)
+        if not self.is_surveyed:
+            if width == 1:
+                return self.survey(vectors[0], out[0])
+            self.survey(NULL, NULL)
+        if width == 1 and self.order.size == 0:
+            return self.matrix.correlate(vectors[0], 1, out[0])
         self.packed.resize(self.matrix.n_columns * width)
-        self.matrix.correlate(source, width, self.packed.data)
+        self.matrix.correlate(self.side_by_side(vectors, count), width, self.packed.data)
         _deinterleave(self, count, width, out)
         return 0
+
+    cdef const double* side_by_side(self, double** vectors, Py_ssize_t count) except NULL nogil:
+        """Return each output of some vectors, `width_of` numbers to a row, until the next call."""
+        cdef Py_ssize_t width = width_of(self, count)
+        if width == 1:
+            return vectors[0]
+        self.unpacked.resize(self.n_samples * width)
+        _interleave(self, vectors, count, width)
+        return self.unpacked.data
 
     cdef void centre(self, const double* slopes, double* gradient) noexcept nogil:
         """Turn a result of `correlate` into that of the centred columns."""
@@ -246,28 +243,6 @@ cdef inline void _centre_moments(
         count += not ((squares[j] < 1e300) & (mean * mean * limit <= square))
         means[j], centred[j] = mean, square
     n_unsound[0] = count
-
-
-cdef bint _multiply_support(Design self, Py_ssize_t width) except -1 nogil:
-    """Multiply `packed` by only the columns that it uses, if those are few and at hand."""
-    cdef Py_ssize_t j
-    cdef Integers support
-    cdef Doubles factors
-    cdef Segments table
-    cdef Lines lines
-    for j in range(self.matrix.n_columns):
-        if count_nonzero(width, self.packed.data + j * width):
-            support.append(j)
-            factors.extend(self.packed.data + j * width, width)
-    if not (
-        self.matrix.is_local and support.size < MOST_USED * self.matrix.n_columns
-        and self.matrix.holds(ids_of(&support))
-    ):
-        return False
-    self.matrix.columns(ids_of(&support), &table, &lines)
-    self.unpacked.fill(self.n_samples * width, 0)
-    combine(&lines, factors.data, width, NULL, self.unpacked.data, self.matrix.n_threads)
-    return True
 
 
 cdef void _interleave(

@@ -16,7 +16,7 @@ from .._kernels.lines cimport (
 from .._kernels.panel_gram cimport panel_gram_cost, write_gram_by_panels
 from .._kernels.team cimport cut
 from .._kernels.vectors cimport count_nonzero, sort_places
-from .matrix cimport Ids, columns_gram_cost, count_up, ids_of, take_lines
+from .matrix cimport Ids, columns_gram_cost, count_up, ids_of, multiply_support, take_lines
 
 from .._kernels.pattern import holds_only_ones
 from .storage import append_constant, subtract
@@ -131,11 +131,13 @@ cdef class LocalMatrix(Matrix):
         return 0
 
     cdef int multiply(self, const double* coefs, Py_ssize_t width, double* out) except -1 nogil:
-        if not self.by_rows:
+        if (self.by_rows or width > 1) and multiply_support(self, coefs, width, out):
+            return 0
+        if self.by_rows:
+            dots(&self.lines, coefs, width, out, self.n_threads)
+        else:
             memset(out, 0, self.n_rows * width * sizeof(double))
             combine(&self.lines, coefs, width, NULL, out, self.n_threads)
-        elif width > 1 or not self.store.multiply(self, coefs, out):
-            dots(&self.lines, coefs, width, out, self.n_threads)
         return 0
 
     cdef int correlate(self, const double* vectors, Py_ssize_t width, double* out) except -1 nogil:

@@ -60,7 +60,6 @@ cdef inline int threads_of(Matrix matrix) noexcept nogil:
 cdef class ColumnStore:
     # For each column: its place here or -1, and in each slab its number of entries.
     cdef Array[int32_t] slot_of, counts
-    cdef Integers support
     cdef Segments table
     cdef Arena memory
     cdef Lines lines
@@ -71,9 +70,11 @@ cdef class ColumnStore:
     cdef int missing(self, Ids ids, Integers* out) except -1 nogil
     cdef int add(self, Matrix matrix, Ids ids, const Lines* rows, Ids places) except -1 nogil
     cdef int take(self, Ids ids, Segments* table, Lines* out) except -1 nogil
-    cdef int multiply(self, Matrix matrix, const double* coef, double* out) except -1 nogil
 
 
+cdef bint multiply_support(
+    Matrix matrix, const double* coefs, Py_ssize_t width, double* out
+) except -1 nogil
 cdef int take_lines(const Lines* lines, Ids ids, Segments* table, Lines* out) except -1 nogil
 cdef int count_up(Integers* out, Py_ssize_t count) except -1 nogil
 cdef int find_places(Ids ids, Ids among, Integers* out) except -1 nogil

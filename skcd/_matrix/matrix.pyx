@@ -23,6 +23,8 @@ cdef enum:
     GRAM_ENTRY_BYTES = 24  # with its factor and the threads' sums
     TRANSPOSING_COST = 20  # of a sparse entry
 
+cdef double MOST_USED = 0.6  # of the columns, for several outputs to gain by reading those alone
+
 
 cdef class Matrix:
     """A matrix whose columns are the features of a problem. Its caches serve one thread."""
@@ -234,20 +236,31 @@ cdef class ColumnStore:
             slots[k] = self.slot_of[ids.first[k]]
         return take_lines(&self.lines, ids_of(&slots), table, out)
 
-    cdef int multiply(self, Matrix matrix, const double* coef, double* out) except -1 nogil:
-        """Write A coef from the stored columns, if they are enough, and return whether they are."""
-        cdef Doubles factors
-        cdef Py_ssize_t k
-        list_nonzero(matrix.n_columns, coef, &self.support)
-        if not self.holds(ids_of(&self.support)):
-            return False
-        factors.fill(self.lines.count, 0)
-        for k in range(self.support.size):
-            factors[self.slot_of[self.support[k]]] = coef[self.support[k]]
-        memset(out, 0, matrix.n_rows * sizeof(double))
-        if self.lines.count:
-            combine(&self.lines, factors.data, 1, NULL, out, matrix.n_threads)
-        return True
+
+cdef bint multiply_support(
+    Matrix matrix, const double* coefs, Py_ssize_t width, double* out
+) except -1 nogil:
+    """Write A coefs from the columns in use, if those are at hand, and return whether they were."""
+    cdef Py_ssize_t k, column = -1
+    cdef Integers entries, support
+    cdef Doubles factors
+    cdef Segments table
+    cdef Lines lines
+    list_nonzero(matrix.n_columns * width, coefs, &entries)
+    for k in range(entries.size):
+        if entries[k] >= (column + 1) * width:
+            column = entries[k] if width == 1 else entries[k] // width
+            support.append(column)
+            factors.extend(coefs + column * width, width)
+    if support.size and not matrix.holds(ids_of(&support)) or (
+        width > 1 and support.size > MOST_USED * matrix.n_columns
+    ):
+        return False
+    memset(out, 0, matrix.n_rows * width * sizeof(double))
+    if support.size:
+        matrix.columns(ids_of(&support), &table, &lines)
+        combine(&lines, factors.data, width, NULL, out, matrix.n_threads)
+    return True
 
 
 cdef int take_lines(const Lines* lines, Ids ids, Segments* table, Lines* out) except -1 nogil:

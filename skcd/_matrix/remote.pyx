@@ -15,7 +15,7 @@ from .._kernels.gram cimport GramSource, GramTask, dense_gram_cost, write_gram
 from .._kernels.lines cimport Lines, Segments
 from .._kernels.team cimport cut
 from .local cimport LocalMatrix
-from .matrix cimport ColumnStore, Ids, Matrix, columns_gram_cost, count_up, ids_of
+from .matrix cimport ColumnStore, Ids, Matrix, columns_gram_cost, count_up, ids_of, multiply_support
 
 cdef double ROUND_COST = 2e7  # of a round trip, however little it does
 cdef double ENTRY_BYTES = 12  # of a sparse entry, which is the unit of cost
@@ -53,7 +53,7 @@ cdef class RemoteMatrix(Matrix):
         return 0
 
     cdef int multiply(self, const double* coefs, Py_ssize_t width, double* out) except -1 nogil:
-        if width > 1 or not self.store.multiply(self, coefs, out):
+        if not multiply_support(self, coefs, width, out):
             with gil:
                 given = new_doubles(coefs, self.n_columns * width).reshape(-1, width)
                 _write(self.source.matvec(given), out, self.n_rows * width)

@@ -1,5 +1,7 @@
 """Check an array's storage and bring it to a form that the kernels can read safely."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -79,13 +81,28 @@ def subtract(X: MatrixLike, shifts: Floats, weights: Weights) -> MatrixLike:
 
 
 def append_constant(X: MatrixLike, value: float) -> MatrixLike:
+    """Return a canonical X with one more column, as CSR if it is sparse."""
     # Single precision is kept only if it holds the value exactly.
-    column = np.full(
-        (X.shape[0], 1), value, X.dtype if float(X.dtype.type(value)) == value else float
-    )
-    if sp.issparse(X):  # SciPy joins matrices of one format without converting them
-        return canonical(sp.hstack([X.tocsr(), sp.csr_array(column)], format="csr"), 1)
-    return canonical(np.hstack([X, column]), 1)
+    dtype = X.dtype if float(X.dtype.type(value)) == value else np.dtype(float)
+    n_rows, n_columns = X.shape
+    if not sp.issparse(X):
+        return canonical(np.hstack([X, np.full((n_rows, 1), value, dtype)]), 1)
+    X = X.tocsr()
+    starts = X.indptr.astype(np.int64)
+    size = starts[-1] + n_rows
+
+    def extended(entries: np.ndarray, last: float, kind: Any) -> np.ndarray:
+        out = np.empty(size, kind)
+        pattern.extend_lines(entries.astype(kind, copy=False), starts, np.array([last], kind), out)
+        return out
+
+    index = np.int32 if max(size, n_columns + 1) < 2**31 else np.int64
+    result = sp.csr_array((n_rows, n_columns + 1), dtype=dtype)
+    result.data = extended(X.data, value, dtype)
+    result.indices = extended(X.indices, n_columns, index)
+    result.indptr = (starts + np.arange(n_rows + 1)).astype(index)
+    result.has_sorted_indices = X.has_sorted_indices
+    return result
 
 
 def centre_targets(targets: Floats, weights: Weights) -> tuple[Floats, Floats]:

@@ -24,6 +24,7 @@ cdef class Submatrix:
         self, const double* coef, const double* weights, double* out
     ) except -1 nogil
     cdef int correlate(self, const double* vector, double* out) except -1 nogil
+    cdef int correlate_each(self, double** vectors, Py_ssize_t count, double* out) except -1 nogil
     cdef void centre(self, const double* slopes, double* gradient) noexcept nogil
     cdef int moments(
         self, Ids places, const double* weights, double* sums, double* squares

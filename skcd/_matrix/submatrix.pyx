@@ -8,7 +8,7 @@ from .._kernels.lines cimport (
     combine, dense_reading_cost, dots, line_moments, listed_lines, reading_cost,
 )
 from .._kernels.vectors cimport axpy, pick, put
-from .design cimport column_of, output_of
+from .design cimport column_of, output_of, width_of
 from .matrix cimport ids_of, take_lines
 
 
@@ -104,6 +104,23 @@ cdef class Submatrix:
         self.whole.resize(self.design.size)
         self.design.correlate(<double**>&vector, 1, &self.whole.data)
         pick(self.size, self.whole.data, self.ids.data, out)
+        return 0
+
+    cdef int correlate_each(self, double** vectors, Py_ssize_t count, double* out) except -1 nogil:
+        """Write A' times several vectors, one after another, from one pass over the columns."""
+        cdef Py_ssize_t j, k, own, width = width_of(self.design, count)
+        cdef Segments table
+        cdef Lines lines
+        self.design.matrix.columns(ids_of(&self.used), &table, &lines)
+        self.whole.resize(self.used.size * width)
+        dots(
+            &lines, self.design.side_by_side(vectors, count), width, self.whole.data,
+            self.design.matrix.n_threads,
+        )
+        for j in range(self.size):
+            own = self.places[j] * width + output_of(self.design, self.ids[j])
+            for k in range(count):
+                out[k * self.size + j] = self.whole[own + k * self.design.n_outputs]
         return 0
 
     cdef void centre(self, const double* slopes, double* gradient) noexcept nogil:

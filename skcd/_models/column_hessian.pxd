@@ -19,13 +19,14 @@ cdef class ColumnHessian(Model):
     cdef bint is_fixed
     cdef double constant
     cdef Doubles factors, inverse_weights, sample_weights, work
-    cdef bint has_inverses
+    cdef bint has_inverses, lacks_diagonal
     cdef Integers channels, followed_ids
     cdef int64_t followed_version, followed_edition
 
     cdef int fix(self, const double* weights, double constant) except -1 nogil
     cdef int update(self, bint eliminates, double constant) except -1 nogil
-    cdef int follow(self) except -1 nogil
+    cdef int follow(self, bint needs_diagonal=*) except -1 nogil
+    cdef int measure_diagonal(self) except -1 nogil
     cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil
     cdef bint unweigh(self, const double* state, double* out) noexcept nogil
     cdef int apply(self, double* change) except -1 nogil

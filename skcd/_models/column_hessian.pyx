@@ -50,12 +50,13 @@ cdef class ColumnHessian(Model):
         eliminates &= self.submatrix.design.fit_intercept
         return self.free.follow(&self.curvature, n, eliminates * self.submatrix.design.n_outputs)
 
-    cdef int follow(self) except -1 nogil:
-        """Measure the coordinates that the submatrix now has."""
+    cdef int follow(self, bint needs_diagonal=True) except -1 nogil:
+        """Measure the coordinates that the submatrix now has. A Gram matrix has its own diagonal,
+        so without intercepts the columns need not be read for it."""
         cdef Py_ssize_t j, size = self.submatrix.size
         cdef bint has_same_curvature = self.followed_version == self.version
         if has_same_curvature and self.followed_edition == self.submatrix.edition:
-            return 0
+            return self.measure_diagonal() if needs_diagonal else 0
         self.followed_version, self.followed_edition = self.version, self.submatrix.edition
         self.size, self.edition = size, self.edition + 1
         self.residual.is_shared = self.n_rows == self.n_samples or (
@@ -66,8 +67,11 @@ cdef class ColumnHessian(Model):
             self.channels[j] = output_of(self.submatrix.design, self.submatrix.ids[j])
         if self.is_fixed:
             self.diagonal.pick(self.submatrix.design.squares, self.submatrix.ids)
-        else:
-            _follow_curvature(self, has_same_curvature)
+        elif self.free.width or self.constant or needs_diagonal:
+            _follow_curvature(self, has_same_curvature and not self.lacks_diagonal)
+        self.lacks_diagonal = not (
+            self.is_fixed or self.free.width or self.constant or needs_diagonal
+        )
         if self.constant:
             self.factors.fill(size, self.constant)
             return self.set_intercepts(1, 1, 1)
@@ -76,6 +80,13 @@ cdef class ColumnHessian(Model):
             rescale(size, sqrt(self.submatrix.design.total_weight), self.factors.data)
             return self.set_intercepts(1, self.submatrix.design.n_outputs, -1)
         return self.set_intercepts(self.free.width, self.free.rank, -1)
+
+    cdef int measure_diagonal(self) except -1 nogil:
+        """Make up for what `follow` has left out."""
+        if self.lacks_diagonal:
+            _follow_curvature(self, False)
+        self.lacks_diagonal = False
+        return 0
 
     cdef int set_intercepts(self, Py_ssize_t width, Py_ssize_t size, double sign) except -1 nogil:
         self.residual.intercepts = LowRank(self.factors.data, NULL, width, size, sign)

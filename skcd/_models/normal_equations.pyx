@@ -87,14 +87,21 @@ cdef class ByRows(NormalEquations):
 
     def __init__(self, Design design):
         NormalEquations.__init__(self, design)
-        self.transposed = design.surveyed().matrix.transposed()
         count_up(&self.every, design.n_rows)
 
     cdef double cost(self) except -1 nogil:
+        self._transpose()
         return self.transposed.gram_cost(ids_of(&self.every), self.design.size, 0)
 
+    cdef int _transpose(self) except -1 nogil:
+        """At first use, as the design's survey may replace its matrix."""
+        if self.transposed is None:
+            with gil:
+                self.transposed = self.design.surveyed().matrix.transposed()
+        return 0
     cdef bint factorise(self, const double* curvatures) except -1 nogil:
         cdef Py_ssize_t k, n = self.design.n_rows, stride = stride_for(n)
+        self._transpose()
         self.inverses.resize(n + self.design.size)
         for k in range(self.inverses.size):
             self.inverses[k] = 1 / (curvatures[k] + 1e-300)

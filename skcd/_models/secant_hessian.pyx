@@ -4,9 +4,12 @@ Steps along a path point much the same way, so a few of them keep it true where 
 """
 
 cimport cython
+from libc.string cimport memcpy
 
 from .._kernels.dense cimport padded
-from .._kernels.vectors cimport axpy, dot, pick
+from .._kernels.lines cimport Lines, combine, stored_lines
+from .._kernels.simd cimport vectorised
+from .._kernels.vectors cimport axpy, dot, pick, set_sum
 from .._matrix.matrix cimport find_places, ids_of
 
 cdef enum:
@@ -28,19 +31,22 @@ cdef class SecantHessian(GramHessian):
         _renumber(self)
         _copy_plain(self)
         for k in range(max(self.n_pairs - MEMORY, 0), self.n_pairs):
+            _multiply(self, self.plain.data, _pair(self, k), &self.seen)
+            axpy(self.size, 1, _pair(self, k) + self.size, self.seen.data)
             _update(self, _pair(self, k))
         return _present(self)
 
     cdef double correct(self, const double* step, const double* change) except? -1 nogil:
-        cdef Py_ssize_t j, size = self.size
+        cdef Py_ssize_t size = self.size
         if self.n_pairs == 0:
             self.ids.copy(self.submatrix.ids)
             self.pairs.fill(2 * MEMORY * size, 0)
             _copy_plain(self)
         cdef double* pair = _pair(self, self.n_pairs)
-        for j in range(size):
-            pair[j] = step[j]
-            pair[size + j] = change[j] - dot(size, &self.plain[j * padded(size)], step)
+        memcpy(pair, step, size * sizeof(double))
+        _multiply(self, self.plain.data, step, &self.seen)
+        set_sum(size, change, -1, self.seen.data, pair + size)
+        memcpy(self.seen.data, change, size * sizeof(double))
         self.n_pairs += 1
         cdef double ratio = _update(self, pair)
         _present(self)
@@ -75,19 +81,37 @@ cdef int _copy_plain(SecantHessian self) except -1 nogil:
     return self.corrected.copy(self.plain)
 
 
+cdef int _multiply(
+    SecantHessian self, const double* matrix, const double* step, Doubles* out
+) except -1 nogil:
+    cdef Lines rows = stored_lines(self.size, padded(self.size), matrix, 8, NULL, 0, NULL)
+    out.fill(rows.length, 0)
+    return combine(&rows, step, 1, NULL, out.data, 1)
+
+
 cdef double _update(SecantHessian self, const double* step) except? -1 nogil:
-    cdef Py_ssize_t j, size = self.size, stride = padded(size)
-    self.work.resize(2 * size)
-    cdef double* seen = self.work.data
-    cdef double* expected = seen + size
-    for j in range(size):
-        seen[j] = dot(size, &self.plain[j * stride], step) + step[size + j]
-        expected[j] = dot(size, &self.corrected[j * stride], step)
-    cdef double bend = dot(size, seen, step), old_bend = dot(size, expected, step)
-    for j in range(size if 0 < old_bend / MOST_CHANGE < bend < MOST_CHANGE * old_bend else 0):
-        axpy(size, seen[j] / bend, seen, &self.corrected[j * stride])
-        axpy(size, -expected[j] / old_bend, expected, &self.corrected[j * stride])
+    """Make the corrected matrix take a step to the change that was `seen`."""
+    _multiply(self, self.corrected.data, step, &self.work)
+    cdef double bend = dot(self.size, self.seen.data, step)
+    cdef double old_bend = dot(self.size, self.work.data, step)
+    if 0 < old_bend / MOST_CHANGE < bend < MOST_CHANGE * old_bend:
+        vectorised(
+            _add_squares, self.size, 1 / bend, self.seen.data, -1 / old_bend, self.work.data,
+            self.corrected.data,
+        )
     return bend / old_bend if old_bend > 0 else 1
+
+
+cdef inline void _add_squares(
+    Py_ssize_t size, double a, const double* x, double b, const double* y, double* matrix
+) noexcept nogil:
+    """Add a x x' + b y y'."""
+    cdef Py_ssize_t i, j, stride = padded(size)
+    cdef double left, right
+    for i in range(size):
+        left, right = a * x[i], b * y[i]
+        for j in range(stride):
+            matrix[i * stride + j] += left * x[j] + right * y[j]
 
 
 cdef int _present(SecantHessian self) except -1 nogil:

@@ -73,6 +73,9 @@ cdef class Groups(Regulariser):
         """Whether the separable part is at most a ridge, which leaves only norms to compute."""
         return self.separable.is_norm() and self.term(0, 0).l1 == 0
 
+    cdef bint is_even(self) noexcept nogil:
+        return self.separable.is_norm()
+
     cdef bint is_cone(self, Py_ssize_t block) noexcept nogil:
         """Whether no bound is away from zero, which gives closed forms."""
         cdef Py_ssize_t k

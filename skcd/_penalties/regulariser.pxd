@@ -39,6 +39,7 @@ cdef class Regulariser(Prox):
     cdef double value(self, const double* x) except? -1 nogil
     cdef double change(self, const double* old, const double* new) except? -1 nogil
     cdef bint is_norm(self) noexcept nogil
+    cdef bint is_even(self) noexcept nogil
     cdef bint is_zero(self) noexcept nogil
     cdef int weakly_held(
         self, const double* squares, double largest, double limit, double level, Integers* out

@@ -51,6 +51,10 @@ cdef class Regulariser(Prox):
         """Whether it is a sum of one term for every coordinate, without bounds."""
         return False
 
+    cdef bint is_even(self) noexcept nogil:
+        """Whether it is known to depend on the coordinates' sizes alone."""
+        return self.is_norm()
+
     cdef bint is_zero(self) noexcept nogil:
         """Whether there is at most a constraint."""
         return False

@@ -32,6 +32,7 @@ cdef class Subproblem:
         _budget_columns(self, goal, &budget)
         self.ended_on_gram = False
         if budget.work > 0 or self.on_columns.passes_left(_left(goal)) < budget.passes:
+            self.hessian.measure_diagonal()
             self.on_columns.iterate.begin(x, gradient)
             if self.hessian.submatrix.can_gather():
                 is_done = self.on_columns.descend(
@@ -107,7 +108,7 @@ cdef int _budget_columns(Subproblem self, Goal goal, Budget* budget) except -1 n
         n_products *= 2 if self.hessian.curvature.probabilities.size else 1
         budget[0] = costs.column_budget(
             cost, n_products * self.hessian.submatrix.pass_cost(), size, n_keys, goal.reuse,
-            self.spent_on_columns, _left(goal),
+            self.spent_on_columns, _left(goal), goal.reuse > 1 and not goal.is_step,
         )
         budget.work -= _preparation(self, goal) * self.hessian.submatrix.pass_cost()
     return 0

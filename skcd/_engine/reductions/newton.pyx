@@ -115,7 +115,7 @@ cdef class ProximalNewton(Method):
             if is_polished and error < before * QUICK_RATE:
                 self.damping = max(self.damping, _choose_damping(self, 0, goal) * STEADYING)
             self.n_steps, before = self.n_steps + 1, error
-            self.hessian.follow()
+            self.hessian.follow(False)
             self.pull.copy(self.here.gradient)
             self.hessian.adjust(self.here.slopes.data, self.pull.data)
             self.last_x.copy(self.x)
@@ -141,7 +141,7 @@ cdef class ProximalNewton(Method):
         where it is expected to end."""
         cdef Py_ssize_t size = self.x.size, n = self.here.slopes.size
         self.hessian.update(True, 0)
-        self.hessian.follow()
+        self.hessian.follow(False)
         self.has_model = False
         self.change.assign(slopes, n)
         self.hessian.free.centre(self.change.data, goal.point.slopes.data)
