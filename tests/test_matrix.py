@@ -194,3 +194,28 @@ def test_stumps(check, layout, max_bins):
     bins = bin_features(LAYOUTS[layout](X), None, max_bins)
     assert_array_equal(np.unique(bins.features), [0, 1, 2])
     check(StumpMatrix(bins, 2), np.where(X[:, bins.features] > bins.thresholds, 1.0, -1.0))
+
+
+@pytest.mark.parametrize("n_threads", [1, 2])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_columns_of_two_values_have_the_same_gram_matrix(order, dtype, n_threads):
+    rng, n = np.random.default_rng(0), 30_011
+    X = (rng.random((n, 53)) < np.geomspace(1e-4, 0.9, 53)) * rng.normal(size=53) + rng.random(53)
+    X[:, [3, 20, 52]] = rng.standard_normal((n, 3))
+    X[:, 7], X[5000, 30], X[9000:, 31] = 2, 9, -X[9000:, 31]
+    X[25_000:, 10:] += rng.random((n - 25_000, 43))
+    X, vectors = np.asarray(X, dtype, order=order), rng.standard_normal((2, n))
+    joined = np.column_stack([X, vectors.T, np.ones(n)])
+    folds = np.select([np.arange(n) < 4000, np.arange(n) < 7001, np.arange(n) < 20_000], [2, 0, 3], 1)
+    for weights in (None, folds / 2, 1 + rng.random(n)):
+        gram = joined.T @ (joined if weights is None else weights[:, None] * joined)
+        assert_close(np.tril(LocalMatrix(X, n_threads).joint_gram(weights, vectors)), np.tril(gram))
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_bad_second_value_of_a_column_shows_in_its_square(bad):
+    X = np.eye(40).repeat(100, axis=0)
+    X[:, 5], X[700, 5] = 0, bad
+    squares = LocalMatrix(X, 1).joint_gram(None, np.ones((1, len(X)))).diagonal()
+    assert_array_equal(np.flatnonzero(~np.isfinite(squares)), [5])

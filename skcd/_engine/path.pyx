@@ -152,7 +152,7 @@ cdef class Solver(OuterLoop):
         self.monitor.is_listened_to = False
         self.trace(np.array([INFINITY]), None, None, None)
         self.monitor.is_listened_to = is_listened_to
-        if self.point.gradient.size == 0 or self.point.is_screened:
+        if self.point.gradient.size == 0 or self.point.screening:
             self.problem.differentiate(&self.point, 1)
         gradient = new_doubles(self.point.gradient.data, self.point.gradient.size)
         return self.problem.penalty.critical_strength(gradient)

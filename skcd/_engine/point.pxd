@@ -11,8 +11,9 @@ cdef struct Point:
     bint has_predictions
     # Whether a method has left the loss and its slopes too, at the best intercepts.
     bint has_slopes
-    # Whether the gradient is only a bound on the size of those entries that a screen has passed.
-    bint is_screened
+    # Unless this is 0, it is the edition of a screen, and the gradient is only a bound on the size
+    # of the entries which that has passed.
+    Py_ssize_t screening
 
 
 cdef extern from "<utility>" namespace "std" nogil:

@@ -110,7 +110,7 @@ cdef class Problem:
         cdef bint screens = self.may_screen and self.penalty.is_even() and not self.penalty.is_ridge
         cdef bint is_screened = screens and self.screen.differentiate(points, count)
         for k in range(count):
-            points[k].is_screened = is_screened
+            points[k].screening = is_screened * self.screen.edition
         if not is_screened:
             self.differentiate(points, count)
             if screens:
@@ -131,13 +131,10 @@ cdef class Problem:
         return 0
 
     cdef int local_gradient(self, Point* point, Submatrix columns, Doubles* out) except -1 nogil:
-        if not point.is_screened:
-            out.pick(point.gradient, columns.ids)
-            add_constant(out.size, self.constant * self.constant_slope, out.data)
-            return 0
-        out.resize(columns.size)
-        columns.correlate(point.slopes.data, out.data)
-        columns.centre(point.slopes.data, out.data)
+        if point.screening:
+            return self.screen.complete(point, columns, out)
+        out.pick(point.gradient, columns.ids)
+        add_constant(out.size, self.constant * self.constant_slope, out.data)
         return 0
 
     cdef int certify(self, Point* point, double tol, Certificate* out) except -1 nogil:

@@ -9,10 +9,10 @@ cimport cython
 from libc.math cimport fabs, sqrt
 
 from .._kernels.simd cimport vectorised
-from .._kernels.vectors cimport count_nonzero, set_sum
+from .._kernels.vectors cimport count_nonzero, put, set_sum
 from .._matrix.design cimport Design
 from .._matrix.local cimport LocalMatrix
-from .._matrix.matrix cimport ids_of
+from .._matrix.matrix cimport find_places, ids_of
 from . cimport costs
 from .costs cimport MAX_DEPTH
 
@@ -46,7 +46,7 @@ cdef class Screen:
         """Write the gradients, or bounds where those will do. Or return that a pass is needed."""
         if not self.survivors.design.is_surveyed:
             return False
-        self.n_checks += count
+        self.n_checks, self.edition = self.n_checks + count, self.edition + 1
         if count == 1 and self.gradient.size and _bound_by_drift(self, points):
             return _resolve(self, points, 1)
         if not _may_round(self, points + count - 1):
@@ -58,6 +58,25 @@ cdef class Screen:
             return False
         self.n_failures = 0
         return True
+
+    cdef int complete(self, Point* point, Submatrix columns, Doubles* out) except -1 nogil:
+        """Write the gradient of a point that was screened, on some columns."""
+        cdef Py_ssize_t k
+        cdef Integers places, missing, ids
+        self.ids.size *= point.screening == self.edition
+        find_places(ids_of(&columns.ids), ids_of(&self.ids), &places)
+        for k in range(places.size):
+            if places[k] < 0:
+                missing.append(k)
+        ids.pick(columns.ids, missing)
+        out.pick(point.gradient, columns.ids)
+        if ids.size:
+            self.survivors.select(ids_of(&ids))
+            self.work.resize(ids.size)
+            self.survivors.correlate(point.slopes.data, self.work.data)
+            self.survivors.centre(point.slopes.data, self.work.data)
+            put(ids.size, self.work.data, missing.data, out.data)
+        return 0
 
     cdef int remember(self, Point* point) except -1 nogil:
         if self.n_checks < REPAYING and self.rounded is not None and (
@@ -108,6 +127,7 @@ cdef bint _bound_by_rounding(Screen self, Point* points, Py_ssize_t count) excep
         return False
     for k in range(count):
         self.rounded.write_sizes(k, 1, points[k].gradient.data)
+    self.ids.size = 0
     if count > 1 or not self.has_gap or not _is_far(self, points):
         if not _select(self, points, count):
             return False
@@ -154,15 +174,14 @@ cdef bint _select(Screen self, Point* points, Py_ssize_t count) except -1 nogil:
 cdef bint _resolve(Screen self, Point* points, Py_ssize_t count) except -1 nogil:
     """Put the survivors' gradients in the place of their bounds."""
     cdef double* slopes[<int>MAX_DEPTH]
-    cdef Py_ssize_t j, k, size = self.ids.size
+    cdef Py_ssize_t k, size = self.ids.size
     for k in range(count):
         slopes[k] = points[k].slopes.data
     self.work.resize(count * size)
     self.survivors.correlate_each(slopes, count, self.work.data)
     for k in range(count):
         self.survivors.centre(slopes[k], self.work.data + k * size)
-        for j in range(size):
-            points[k].gradient[self.ids[j]] = self.work[k * size + j]
+        put(size, self.work.data + k * size, self.ids.data, points[k].gradient.data)
     return True
 
 

@@ -10,6 +10,7 @@ from libc.string cimport memset
 
 from .array cimport Arena, Doubles, Integers
 from .dense cimport PACK, padded, stride_for
+from .dummies cimport add_dummy_tiles, dummy_room
 from .gather cimport Choice, choose, transpose
 from .gram_tiles cimport add_tiles, tile_room
 from .lines cimport Lines, Segment, Segments, line_size, listed_lines, parts_for, segment_of
@@ -105,6 +106,7 @@ cdef int _sum_over_rows(
     cdef Py_ssize_t stride = stride_for(task.size), share = fresh * stride
     cdef Py_ssize_t height = min(count, max(LEAST_HEIGHT, TILE_ENTRIES // stride // PACK * PACK))
     cdef Py_ssize_t room = 2 * (stride + PACK) if is_sparse else tile_room(task.size, height)
+    cdef Py_ssize_t room_for_dummies = dummy_room(source, task, count)
     cdef double cost = dense_gram_cost(count, task.size, task.known)
     cdef Choice choice
     cdef Doubles sums, work
@@ -122,13 +124,13 @@ cdef int _sum_over_rows(
     cdef GramTask own
     cdef double* tile
     sums.fill((chunks.count - 1) * share, 0)
-    work.fill(n_parts * room, 0)
+    work.fill(n_parts * (room + room_for_dummies), 0)
     for i in range(fresh):
         memset(task.out + i * task.stride, 0, padded(task.size) * sizeof(double))
     while first < count:
         last, chunks = min(first + piece, count), chunks_of(chunks.count)
         for _turn in prange(chunks.count, schedule="dynamic", num_threads=team_for(n_parts)):
-            part, own, tile = claim(&chunks), task, work.data + threadid() * room
+            part, own, tile = claim(&chunks), task, work.data + threadid() * (room + room_for_dummies)
             if part:
                 own = GramTask(
                     task.known, task.size, task.weights, &sums[(part - 1) * share], stride, 1
@@ -138,6 +140,8 @@ cdef int _sum_over_rows(
             if is_sparse:
                 _add_rows(&source.lines, &choice, own, rows, begin, end, tile)
             else:
+                if room_for_dummies:
+                    begin = add_dummy_tiles(source, own, rows, begin, end, tile + room)
                 add_tiles(source, own, rows, begin, end, height, tile)
         first = last
         if first < count:

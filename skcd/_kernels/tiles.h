@@ -14,54 +14,68 @@ struct Tile {
     const double *weights;
 };
 
-/* Calls `use` with each place and the columns' packs there. The last overlaps the one before. */
-template <int W, class T, class Use> SKCD_INLINE void each_pack(const Tile &tile, Use use) {
+/* Calls `use` with each place, and a function that loads a column's pack there, times any weights.
+ * The last pack overlaps the one before. Two columns of the next tile are requested meanwhile. */
+template <int W, class T, class Use>
+SKCD_INLINE void each_pack(const Tile &tile, const double *weights, const intptr_t *upcoming, Use use) {
     const Index n = tile.length;
-    for (Index k = 0; k < n; k += W) {
-        const Index at = std::min(k, n - W);
-        SKCD_PACK(W) packs[SKCD_TILE];
-        SKCD_UNROLL for (int c = 0; c < SKCD_TILE; c++) {
-            packs[c] = load<W>((const T *)tile.columns[c] + at);
-            skcd_prefetch(tile.upcoming[c] + at * sizeof(T));
-            if (at < k) packs[c] *= last_lanes<W>(n - k);
+    const T *columns[SKCD_TILE];
+    SKCD_EACH(c, SKCD_TILE) columns[c] = (const T *)tile.columns[c];
+    const intptr_t first = upcoming[0], second = upcoming[1];
+    Index k = 0;
+    const auto run = [&](auto pack) SKCD_LAMBDA {
+        for (; k + W <= n; k += W) {
+            skcd_prefetch((const T *)first + k);
+            skcd_prefetch((const T *)second + k);
+            use(k, pack);
         }
-        use(at, packs);
-    }
+    };
+    if (weights) run([&](int c) SKCD_LAMBDA { return load<W>(columns[c] + k) * load<W>(weights + k); });
+    else run([&](int c) SKCD_LAMBDA { return load<W>(columns[c] + k); });
+    if (k == n) return;
+    SKCD_PACK(W) factor = last_lanes<W>(n - k);
+    if (weights) factor *= load<W>(weights + n - W);
+    use(n - W, [&](int c) SKCD_LAMBDA { return load<W>(columns[c] + n - W) * factor; });
 }
 
 /* `table` has `count` numbers for each column: the products, or the multiples that are added. */
 template <int W, int GROUP, class T>
 SKCD_INLINE void tile_products(const Tile &tile, bool adds, Index count, Index first, double *vectors,
                                double *table) {
-    for (; first + GROUP <= count; first += GROUP) {
-        double *own = vectors + first * tile.stride;
+    const Index stride = tile.stride;
+    /* One vector alone would take nearly as long as two, so none is left over. */
+    for (; first + GROUP <= count && (GROUP < 3 || first + GROUP + 1 != count); first += GROUP) {
+        double *own = vectors + first * stride;
         SKCD_PACK(W) held[SKCD_TILE][GROUP] = {};
         if (adds) {
             SKCD_EACH(c, SKCD_TILE) SKCD_EACH(g, GROUP) held[c][g] += table[c * count + first + g];
-            each_pack<W, T>(tile, [&](Index at, SKCD_PACK(W) *packs) SKCD_LAMBDA {
-                SKCD_EACH(c, SKCD_TILE) if (tile.weights) packs[c] *= load<W>(tile.weights + at);
-                SKCD_EACH(g, GROUP) {
-                    SKCD_PACK(W) sum = load<W>(own + g * tile.stride + at);
-                    SKCD_EACH(c, SKCD_TILE) sum += held[c][g] * packs[c];
-                    store(own + g * tile.stride + at, sum);
+            each_pack<W, T>(tile, tile.weights, tile.upcoming + 2, [&](Index at, auto pack) SKCD_LAMBDA {
+                SKCD_PACK(W) sums[GROUP];
+                SKCD_EACH(g, GROUP) sums[g] = load<W>(own + g * stride + at);
+                SKCD_EACH(c, SKCD_TILE) {
+                    const SKCD_PACK(W) column = pack(c);
+                    SKCD_EACH(g, GROUP) sums[g] += held[c][g] * column;
                 }
+                SKCD_EACH(g, GROUP) store(own + g * stride + at, sums[g]);
             });
             continue;
         }
-        each_pack<W, T>(tile, [&](Index at, SKCD_PACK(W) *packs) SKCD_LAMBDA {
-            SKCD_EACH(g, GROUP) {
-                const SKCD_PACK(W) part = load<W>(own + g * tile.stride + at);
-                SKCD_EACH(c, SKCD_TILE) held[c][g] += packs[c] * part;
+        each_pack<W, T>(tile, nullptr, tile.upcoming, [&](Index at, auto pack) SKCD_LAMBDA {
+            SKCD_PACK(W) parts[GROUP];
+            SKCD_EACH(g, GROUP) parts[g] = load<W>(own + g * stride + at);
+            SKCD_EACH(c, SKCD_TILE) {
+                const SKCD_PACK(W) column = pack(c);
+                SKCD_EACH(g, GROUP) held[c][g] += column * parts[g];
             }
         });
         SKCD_EACH(c, SKCD_TILE) SKCD_EACH(g, GROUP)
             table[c * count + first + g] += add_lanes<W>(held[c][g]);
     }
-    if constexpr (GROUP > 1) tile_products<W, GROUP / 2, T>(tile, adds, count, first, vectors, table);
+    if constexpr (GROUP > 1) tile_products<W, GROUP - 1, T>(tile, adds, count, first, vectors, table);
 }
 
 template <int W> SKCD_INLINE void skcd_tile_of(const Tile tile, bool adds, Index count, double *v, double *table) {
-    const int GROUP = W == 8 ? 5 : 2; /* the most whose sums fit in the registers */
+    const int GROUP = W == 8 ? 5 : 3; /* the most whose sums fit in the registers */
     if (tile.value_size == 4) tile_products<W, GROUP, float>(tile, adds, count, 0, v, table);
     else tile_products<W, GROUP, double>(tile, adds, count, 0, v, table);
 }
@@ -71,11 +85,9 @@ SKCD_KERNEL(void, skcd_tile, (const Tile *tile, bool adds, Index count, double *
 /* Adds the weighted Gram matrix of the columns, below its diagonal. */
 template <int W, class T> SKCD_INLINE void tile_gram(const Tile &tile, double *gram) {
     SKCD_PACK(W) sums[SKCD_TILE][SKCD_TILE] = {};
-    each_pack<W, T>(tile, [&](Index at, SKCD_PACK(W) *packs) SKCD_LAMBDA {
-        SKCD_EACH(a, SKCD_TILE) {
-            const SKCD_PACK(W) left = tile.weights ? packs[a] * load<W>(tile.weights + at) : packs[a];
-            SKCD_EACH(b, SKCD_TILE) if (b < a) sums[a][b] += left * packs[b];
-        }
+    each_pack<W, T>(tile, tile.weights, tile.upcoming + 2, [&](Index at, auto pack) SKCD_LAMBDA {
+        SKCD_EACH(a, SKCD_TILE) SKCD_EACH(b, SKCD_TILE)
+            if (b < a) sums[a][b] += pack(a) * load<W>((const T *)tile.columns[b] + at);
     });
     SKCD_EACH(a, SKCD_TILE) SKCD_EACH(b, SKCD_TILE)
         if (b < a) gram[a * SKCD_TILE + b] += add_lanes<W>(sums[a][b]);

@@ -106,7 +106,7 @@ cdef object _repacked(
     rounds &= labels.slab_bits <= 16
     values = np.empty(X.lines.n_entries + 1, np.float32 if rounds else X.array.dtype)
     indices = np.empty(len(values), np.uint16 if labels.slab_bits <= 16 else np.int32)
-    table = np.zeros((X.n_rows, n_slabs, 4), dtype=np.int64)
+    table = np.empty((X.n_rows, n_slabs, 4), dtype=np.int64)
     _relabel(
         &X.lines, labels, values, address_of(indices), <Segment*>address_of(table), X.n_threads
     )
@@ -167,37 +167,33 @@ cdef int _relabel(
 ) except -1:
     cdef void* values = address_of(entries)
     cdef bint is_single = entries.itemsize == 4
-    cdef Py_ssize_t part, row, room = labels.n_slabs
-    cdef Integers cursors
+    cdef Py_ssize_t part, row, room = 0
     cdef Array[int32_t] found
     for row in range(rows.count):
         room = max(room, segment_of(rows, row, 0).size)
     room += PADDING
-    cursors.resize(n_parts * room)
     found.resize(n_parts * room)
     cdef int32_t* own
-    cdef int64_t* ends
     for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
-        own, ends = found.data + part * room, cursors.data + part * room
+        own = found.data + part * room
         for row in range(first_line(rows, part, n_parts), first_line(rows, part + 1, n_parts)):
             if is_single and labels.slab_bits <= 16:
-                _write(rows[0], row, labels, own, ends, <float*>values, <uint16_t*>indices, table)
+                _write(rows[0], row, labels, own, <float*>values, <uint16_t*>indices, table)
             elif is_single:
-                _write(rows[0], row, labels, own, ends, <float*>values, <int32_t*>indices, table)
+                _write(rows[0], row, labels, own, <float*>values, <int32_t*>indices, table)
             elif labels.slab_bits <= 16:
-                _write(rows[0], row, labels, own, ends, <double*>values, <uint16_t*>indices, table)
+                _write(rows[0], row, labels, own, <double*>values, <uint16_t*>indices, table)
             else:
-                _write(rows[0], row, labels, own, ends, <double*>values, <int32_t*>indices, table)
+                _write(rows[0], row, labels, own, <double*>values, <int32_t*>indices, table)
     return 0
 
 
 cdef void _write(
-    Lines rows, Py_ssize_t row, Labels labels, int32_t* found, int64_t* cursors, real* values,
-    index* indices, Segment* table,
+    Lines rows, Py_ssize_t row, Labels labels, int32_t* found, real* values, index* indices,
+    Segment* table,
 ) noexcept nogil:
     cdef Segment segment = segment_of(&rows, row, 0)
-    cdef Segment* out = table + row * labels.n_slabs
-    cdef int64_t k, slab, place = rows.starts[row]
+    cdef int64_t k, slab, first, end, place = rows.starts[row]
     cdef int bits = labels.slab_bits
     cdef int32_t within = (1 << bits) - 1, own_label = labels.of_rows[row]
     cdef double own_square = 0
@@ -208,19 +204,19 @@ cdef void _write(
     for k in range(segment.size):
         if found[k] < 0:
             own_square += value_at(&rows, &segment, k) ** 2
-        else:
-            out[found[k] >> bits].size += 1
-    out[own_label >> bits].size += own_square != 0
     for slab in range(labels.n_slabs):
-        out[slab].values, out[slab].indices = <intptr_t>&values[place], <intptr_t>&indices[place]
-        out[slab].offset, cursors[slab] = slab * labels.slab_length, place
-        place += out[slab].size
-    for k in range(segment.size):
-        if found[k] >= 0:
-            place = cursors[found[k] >> bits]
-            cursors[found[k] >> bits] = place + 1
+        first, end = place, segment.size
+        # Every entry is written, and only the slab's own are kept. So the last must be one of them.
+        while end and found[end - 1] >> bits != slab:
+            end -= 1
+        for k in range(end):
             values[place] = <real>value_at(&rows, &segment, k)
             indices[place] = <index>(found[k] & within)
-    if own_square != 0:
-        place = cursors[own_label >> bits]
-        values[place], indices[place] = <real>sqrt(own_square), <index>(own_label & within)
+            place += found[k] >> bits == slab
+        if own_square != 0 and own_label >> bits == slab:
+            values[place], indices[place] = <real>sqrt(own_square), <index>(own_label & within)
+            place += 1
+        table[row * labels.n_slabs + slab] = Segment(
+            <intptr_t>&values[first], <intptr_t>&indices[first], place - first,
+            slab * labels.slab_length,
+        )

@@ -270,7 +270,13 @@ cdef class Groups(Regulariser):
 
     cdef Scales dual_scales(self, const double* gradient) noexcept nogil:
         cdef Py_ssize_t block
-        cdef double needed = 1, cautious = 1
+        cdef double needed = 1, cautious = 1, square
+        if self.is_round():
+            for block in range(self.n_blocks):
+                square = self.square(block, gradient)
+                if cautious * cautious * square > self.norms[block] ** 2 > 0:
+                    cautious = self.norms[block] / sqrt(square)
+            return Scales(1 if self.term(0, 0).l2 else cautious, cautious)
         for block in range(self.n_blocks):
             # A group that is within its norm at the larger scale lowers neither.
             if needed * needed * self.square(block, gradient) > self.norms[block] ** 2:

@@ -93,7 +93,7 @@ cdef class SummarisedProblem(Problem):
         point.loss = max(self.null_loss + (fitted - explained) / 2, 0.0)
         point.slopes.resize(2)
         point.slopes[0], point.slopes[1] = point.loss, explained - 2 * self.null_loss
-        point.has_predictions = point.is_screened = False
+        point.has_predictions, point.screening = False, 0
         return 0
 
     cdef double conjugate(self, Point* dual, double scale) except? -1 nogil:
