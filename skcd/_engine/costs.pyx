@@ -85,7 +85,7 @@ cdef double factor_cost(double size, double n_added, double n_removed) noexcept 
     """Of bringing a Cholesky factor to this size, and solving with it once."""
     cdef double kept = size - n_added
     return (
-        PRODUCT_COST * (size**3 - kept**3) / 6 + pass_overhead(<Py_ssize_t>size)
+        PRODUCT_COST * (size**2 * size - kept**2 * kept) / 6 + pass_overhead(<Py_ssize_t>size)
         + SOLVE_COST * size * (size * (1 + n_removed + min(n_added, 2.0) / 2) + 3 * n_added)
     )
 

@@ -29,7 +29,7 @@ cdef class GramHessian(Model):
     cdef Integers keys
     cdef Array[int32_t] slot_of
     # A factor outlasts a change of coordinates, but not one of `version + n_revisions`.
-    cdef int64_t served_edition, n_revisions
+    cdef int64_t served_edition, extended_edition, n_revisions
     # For each coordinate: its row of the matrix, the part of the state for its output, and their
     # sum.
     cdef Integers slots, offsets, rows

@@ -51,6 +51,7 @@ cdef class GramHessian(Model):
             self.version = self.source.version
         else:
             _extend(self)
+            self.extended_edition = self.submatrix.edition
         self.slots.resize(self.size)
         for j in range(self.size):
             self.slots[j] = _key(self, j) if self.is_summarised else self.slot_of[_key(self, j)]
@@ -170,10 +171,13 @@ cdef inline Py_ssize_t _key(GramHessian self, Py_ssize_t j) noexcept nogil:
 
 
 cdef double _cost(GramHessian self, bint is_current) except -1 nogil:
-    cdef Py_ssize_t j, known = 0, count = 0
-    for j in range(0 if self.is_summarised else self.submatrix.size):
-        if j == 0 or _key(self, j) != _key(self, j - 1):
-            count, known = count + 1, known + (is_current and self.slot_of[_key(self, j)] >= 0)
+    cdef Py_ssize_t j, known = 0, count = self.submatrix.size
+    if self.is_summarised or is_current and self.extended_edition == self.submatrix.edition:
+        return 0
+    if self.source.is_shared:
+        count = self.submatrix.used.size
+    for j in range(self.submatrix.size if is_current else 0):
+        known += (j == 0 or _key(self, j) != _key(self, j - 1)) and self.slot_of[_key(self, j)] >= 0
     if known == count:
         return 0
     if self.source.curvature.links.size:

@@ -13,7 +13,7 @@ from .._kernels.vectors cimport axpy, dot, pick, set_sum
 from .._matrix.matrix cimport find_places, ids_of
 
 cdef enum:
-    MEMORY = 8  # the updates that are made again when the working set changes
+    MEMORY = 3  # the updates that are made again when the working set changes
 
 cdef double MOST_CHANGE = 10  # in the curvature along a step; more is rounding, or too long a step
 

@@ -35,10 +35,10 @@ cdef double ROUGH_BALANCE = 1e-6, FINE_BALANCE = 1e-10  # of the intercepts: to 
 cdef double POOR_STEP = 0.08  # the share by which its model misjudged the curvature along it
 # An old model that costs r steps to renew is kept while a step leaves under SLOWEST ^ (1 / r) of
 # the error, and never at more than SLOWEST.
-cdef double FRESH_RATE = 1e-3, SLOWEST = 0.3
+cdef double FRESH_RATE = 0.02, SLOWEST = 0.4
 # A start is nearly balanced, so the error after its first step says little of the model. One that
 # costs so many steps gets a second, unless the error has grown by this factor.
-cdef double DEAR_MODEL = 5, FIRST_RATE = 5
+cdef double DEAR_MODEL = 2, FIRST_RATE = 5
 cdef double SLIGHT_CHANGE = 0.15  # of the samples' curvatures, in the root mean square
 cdef double ROUGH_GOAL = 1e-8  # of the loss: an error far above the rounding that a state gathers
 
