@@ -19,8 +19,8 @@ from .costs cimport MAX_DEPTH
 cdef double MOST_SURVIVING = 0.5  # the share of a pass beyond which a full one is made
 cdef double MOST_IN_USE = 0.25  # of the coordinates, for a rounded check to be worth trying
 cdef double MOST_GATHERED = 0.08  # of them: survivors at zero, which may have to be copied
-# A rounded copy is repaid by so many checks. They will come if the penalty resists less than this
-# share of the strongest pull.
+# A rounded copy is repaid by so many checks. They will come if the data is wide, so that the set in
+# use stays small, and the penalty resists less than this share of the strongest pull.
 cdef Py_ssize_t REPAYING = 5
 cdef double FAR = 0.25
 cdef double CLEARLY = 8  # times its doubt: a violation beside which the bounds hardly widen the gap
@@ -79,7 +79,8 @@ cdef class Screen:
         return 0
 
     cdef int remember(self, Point* point) except -1 nogil:
-        if self.n_checks < REPAYING and self.rounded is not None and (
+        cdef bint is_wide = point.coef.size > 2 * point.slopes.size
+        if self.n_checks < REPAYING and self.rounded is not None and is_wide and (
             self.penalty.dual_scales(point.gradient.data).cautious < FAR
         ):
             self.n_checks = REPAYING

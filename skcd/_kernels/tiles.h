@@ -82,17 +82,35 @@ template <int W> SKCD_INLINE void skcd_tile_of(const Tile tile, bool adds, Index
 SKCD_KERNEL(void, skcd_tile, (const Tile *tile, bool adds, Index count, double *v, double *table),
             (*tile, adds, count, v, table))
 
-/* Adds the weighted Gram matrix of the columns, below its diagonal. */
-template <int W, class T> SKCD_INLINE void tile_gram(const Tile &tile, double *gram) {
+/* Adds the weighted Gram matrix of the columns, below its diagonal, and any vector's products. */
+template <int W, bool IS_WEIGHTED, bool HAS_VECTOR, class T>
+SKCD_INLINE void tile_gram(const Tile &tile, double *gram, const double *vector, double *products) {
     SKCD_PACK(W) sums[SKCD_TILE][SKCD_TILE] = {};
-    each_pack<W, T>(tile, tile.weights, tile.upcoming + 2, [&](Index at, auto pack) SKCD_LAMBDA {
-        SKCD_EACH(a, SKCD_TILE) SKCD_EACH(b, SKCD_TILE)
-            if (b < a) sums[a][b] += pack(a) * load<W>((const T *)tile.columns[b] + at);
+    const double *weights = tile.weights;
+    each_pack<W, T>(tile, nullptr, tile.upcoming, [&](Index at, auto pack) SKCD_LAMBDA {
+        SKCD_PACK(W) packs[SKCD_TILE];
+        SKCD_EACH(a, SKCD_TILE) {
+            packs[a] = pack(a);
+            if (HAS_VECTOR) sums[a][a] += packs[a] * load<W>(vector + at);
+            const SKCD_PACK(W) left = IS_WEIGHTED ? packs[a] * load<W>(weights + at) : packs[a];
+            SKCD_EACH(b, SKCD_TILE) if (b < a) sums[a][b] += left * packs[b];
+        }
     });
-    SKCD_EACH(a, SKCD_TILE) SKCD_EACH(b, SKCD_TILE)
-        if (b < a) gram[a * SKCD_TILE + b] += add_lanes<W>(sums[a][b]);
+    SKCD_EACH(a, SKCD_TILE) {
+        if (HAS_VECTOR) products[a] += add_lanes<W>(sums[a][a]);
+        SKCD_EACH(b, SKCD_TILE) if (b < a) gram[a * SKCD_TILE + b] += add_lanes<W>(sums[a][b]);
+    }
 }
-template <int W> SKCD_INLINE void skcd_tile_gram_of(const Tile tile, double *gram) {
-    tile.value_size == 4 ? tile_gram<W, float>(tile, gram) : tile_gram<W, double>(tile, gram);
+
+template <int W, class T, class... Out>
+SKCD_INLINE void any_tile_gram(const Tile &tile, bool has_vector, Out... out) {
+    if (has_vector) tile.weights ? tile_gram<W, true, true, T>(tile, out...) : tile_gram<W, false, true, T>(tile, out...);
+    else tile.weights ? tile_gram<W, true, false, T>(tile, out...) : tile_gram<W, false, false, T>(tile, out...);
 }
-SKCD_KERNEL(void, skcd_tile_gram, (const Tile *tile, double *gram), (*tile, gram))
+template <int W>
+SKCD_INLINE void skcd_tile_gram_of(const Tile tile, double *gram, const double *v, double *products) {
+    if (tile.value_size == 4) any_tile_gram<W, float>(tile, v, gram, v, products);
+    else any_tile_gram<W, double>(tile, v, gram, v, products);
+}
+SKCD_KERNEL(void, skcd_tile_gram, (const Tile *tile, double *gram, const double *v, double *products),
+            (*tile, gram, v, products))

@@ -26,7 +26,7 @@ cdef extern from "tiles.h" nogil:
         const double* weights
 
     void skcd_tile(const Tile* tile, bint adds, Py_ssize_t count, double* vectors, double* table)
-    void skcd_tile_gram(const Tile* tile, double* gram)
+    void skcd_tile_gram(const Tile* tile, double* gram, const double* vector, double* products)
 
 cdef enum:
     LEAST_STATE = 64  # entries, below which a tile's bookkeeping costs more than it saves
@@ -89,19 +89,24 @@ cdef void _visit_columns(
 ) noexcept nogil:
     cdef Py_ssize_t c, b, n_used, place = 0, width = sweep.widest
     cdef double[16] gram
-    cdef bint has_moved, has_gram
+    cdef bint has_moved = False, has_gram
     while place < count:
         for c in range(TILE):
             tile.columns[c] = <void*>_column(residual, blocks[min(place + c, count - 1)] * width)
             tile.upcoming[c] = _column(residual, blocks[min(place + TILE + c, count - 1)] * width)
             _request(residual, sweep, blocks[min(place + 2 * TILE + c, count - 1)] * width)
         memset(table, 0, TILE * width * sizeof(double))
-        skcd_tile(tile, False, width, sweep.state, table)
-        n_used, has_moved, has_gram = min(count - place, TILE), False, False
+        memset(gram, 0, sizeof(gram))
+        # A tile after one that moved will probably need its Gram matrix, and is read once for both.
+        has_gram = has_moved and width == 1
+        if has_gram:
+            skcd_tile_gram(tile, gram, sweep.state, table)
+        else:
+            skcd_tile(tile, False, width, sweep.state, table)
+        n_used, has_moved = min(count - place, TILE), False
         for c in range(n_used):
             if has_moved and not has_gram:
-                memset(gram, 0, sizeof(gram))
-                skcd_tile_gram(tile, gram)
+                skcd_tile_gram(tile, gram, NULL, NULL)
                 has_gram = True
             for b in range(c if has_moved else 0):
                 _add(width, gram[c * TILE + b], table + b * width, table + c * width)
