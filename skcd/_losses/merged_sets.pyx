@@ -89,15 +89,19 @@ cdef inline void _share_out(
 ) noexcept nogil:
     """One step of the transposed root's product."""
     cdef Py_ssize_t k
-    cdef double[PACK] whole, part
-    cdef Merge merge = tree.merges[t]
+    cdef double share = tree.links[2 * t], root = tree.links[2 * t + 1]
+    cdef double* left = flows + tree.merges[t].left * width
+    cdef double* right = flows + tree.merges[t].right * width
+    cdef double[PACK] lefts, rights
+    cdef double whole, part
+    for k in range(width):  # all is read before anything is written, or it would not be vectorised
+        whole = flows[(tree.first + t) * width + k]
+        part = share * whole + root * contrasts[k]
+        lefts[k], rights[k] = left[k] + (whole - part), right[k] + part
     for k in range(width):
-        whole[k] = flows[(tree.first + t) * width + k]
-        part[k] = tree.links[2 * t] * whole[k] + tree.links[2 * t + 1] * contrasts[k]
+        left[k] = lefts[k]
     for k in range(width):
-        flows[merge.right * width + k] += part[k]
-    for k in range(width):
-        flows[merge.left * width + k] += whole[k] - part[k]
+        right[k] = rights[k]
 
 
 cdef inline void _apply_to_panel(Tree tree, double* panel, double* out) noexcept nogil:
