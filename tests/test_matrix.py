@@ -207,7 +207,9 @@ def test_columns_of_two_values_have_the_same_gram_matrix(order, dtype, n_threads
     X[25_000:, 10:] += rng.random((n - 25_000, 43))
     X, vectors = np.asarray(X, dtype, order=order), rng.standard_normal((2, n))
     joined = np.column_stack([X, vectors.T, np.ones(n)])
-    folds = np.select([np.arange(n) < 4000, np.arange(n) < 7001, np.arange(n) < 20_000], [2, 0, 3], 1)
+    folds = np.select(
+        [np.arange(n) < 4000, np.arange(n) < 7001, np.arange(n) < 20_000], [2, 0, 3], 1
+    )
     for weights in (None, folds / 2, 1 + rng.random(n)):
         gram = joined.T @ (joined if weights is None else weights[:, None] * joined)
         assert_close(np.tril(LocalMatrix(X, n_threads).joint_gram(weights, vectors)), np.tril(gram))

@@ -3,7 +3,7 @@
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
+from libcpp.algorithm cimport copy_n
 
 from .._kernels.eigen cimport diagonalise
 from .._kernels.lines cimport parts_for
@@ -156,8 +156,8 @@ cdef int _carry_over(
         ):
             pending.append(block)
             continue
-        memcpy(&vectors[offsets[block]], &hessian.blocks.vectors[old_offsets[0][old]], 8 * room)
-        memcpy(&values[first], &hessian.blocks.values[hessian.blocks.starts[old]], 8 * size)
+        copy_n(&hessian.blocks.vectors[old_offsets[0][old]], room, &vectors[offsets[block]])
+        copy_n(&hessian.blocks.values[hessian.blocks.starts[old]], size, &values[first])
         tops[block] = values[first + size - 1]
     hessian.blocks.vectors.swap(vectors)
     hessian.blocks.values.swap(values)

@@ -1,7 +1,7 @@
 """Add dense rows to a Gram matrix, where most columns take only two values.
 
 Such a column is a string of bits, however it was scaled, and the product of two follows from the
-count of their common bits. Each tile of rows is checked for itself, so any column may stop being so.
+count of their common bits. Each tile of rows is checked for itself, so a third value does no harm.
 """
 
 from libc.stdint cimport intptr_t, uint64_t
@@ -96,7 +96,8 @@ cdef Tile _lay_out(const GramSource* source, GramTask task, double* work) noexce
     cdef Tile tile
     cdef Py_ssize_t width = task.size - source.n_border
     cdef bint by_rows = source.chosen != NULL
-    tile.width, tile.down, tile.right = width, width if by_rows else 1, 1 if by_rows else source.n_rows
+    tile.width, tile.down = width, width if by_rows else 1
+    tile.right = 1 if by_rows else source.n_rows
     tile.packed, tile.products = work, work + HEIGHT * _widest_pack(task)
     tile.clear = tile.products + task.size * _widest_pack(task)
     tile.set, tile.strays = tile.clear + width, <uint64_t*>(tile.clear + 2 * width)
@@ -134,12 +135,12 @@ cdef inline void _classify(Tile* tile, Py_ssize_t value_size) noexcept nogil:
         _find_bits(tile[0], <const double*>tile.corner)
     tile.n_dummies = tile.n_others = 0
     for j in range(tile.width):
-        if tile.strays[j] and tile.set[j] == tile.clear[j]:
+        if tile.strays[j] and tile.set[j] == tile.clear[j]:  # it may only have shown its second
             tile.strays[j] = 0
             for i in range(HEIGHT):
                 if tile.set[j] == tile.clear[j]:
                     tile.set[j] = _entry(tile, value_size, i, j)
-                if not _entry(tile, value_size, i, j) in (tile.clear[j], tile.set[j]):
+                if _entry(tile, value_size, i, j) not in (tile.clear[j], tile.set[j]):
                     tile.strays[j] = 1
                     break
         if tile.strays[j]:
@@ -154,7 +155,7 @@ cdef inline void _classify(Tile* tile, Py_ssize_t value_size) noexcept nogil:
 
 
 cdef inline void _find_bits(Tile tile, const real* values) noexcept nogil:
-    """Read the entries in the order in which they lie. A bit is set unless its entry is `clear`."""
+    """A bit is set unless its entry is `clear`. Entries are read in the order that they lie in."""
     cdef Py_ssize_t i, j, k
     cdef uint64_t word, strays, bit
     cdef uint64_t* words

@@ -130,7 +130,8 @@ cdef int _sum_over_rows(
     while first < count:
         last, chunks = min(first + piece, count), chunks_of(chunks.count)
         for _turn in prange(chunks.count, schedule="dynamic", num_threads=team_for(n_parts)):
-            part, own, tile = claim(&chunks), task, work.data + threadid() * (room + room_for_dummies)
+            part, own = claim(&chunks), task
+            tile = work.data + threadid() * (room + room_for_dummies)
             if part:
                 own = GramTask(
                     task.known, task.size, task.weights, &sums[(part - 1) * share], stride, 1

@@ -7,23 +7,41 @@ template <class T> SKCD_INLINE Index lines_ahead(Index group, Index n) {
     return std::max<Index>(group, BYTES_AHEAD / (n * sizeof(T) + 1));
 }
 
+/* Calls `use` at each whole pack of a line, and `request` once for each cache line: within the
+ * cache, a prefetch takes as long as a load. */
+template <int W, class T, class Request, class Use>
+SKCD_INLINE void each_whole_pack(Index n, Request request, Use use) {
+    const Index LINE = 64 / sizeof(T);
+    Index k = 0;
+    for (; k + LINE <= n; k += LINE) {
+        request(k);
+        SKCD_UNROLL for (Index within = 0; within < LINE; within += W) use(k + within);
+    }
+    if (k < n) request(k);
+    for (; k + W <= n; k += W) use(k);
+}
+
 /* out[i] += line i . v, for `count` dense lines that are `stride` apart. */
 template <int W, class T>
 SKCD_INLINE void panel_dots(Index count, Index n, const T *lines, Index stride, const double *v,
                             double *out) {
     const int GROUP = 4;
     const Index ahead = lines_ahead<T>(GROUP, n) * stride;
+    SKCD_PACK(W) end = {};
+    if (n >= W) end = load<W>(v + n - W) * last_lanes<W>(n % W);
     Index i = 0;
     for (; n >= W && i + GROUP <= count; i += GROUP, lines += GROUP * stride) {
-        SKCD_PACK(W) sums[GROUP] = {};
-        for (Index k = 0; k < n; k += W) {
-            const Index at = std::min(k, n - W);
-            const SKCD_PACK(W) part = at == k ? load<W>(v + k) : load<W>(v + at) * last_lanes<W>(n - k);
-            SKCD_UNROLL for (int g = 0; g < GROUP; g++) {
-                skcd_prefetch(lines + g * stride + at + ahead);
-                sums[g] += load<W>(lines + g * stride + at) * part;
-            }
-        }
+        SKCD_PACK(W) sums[GROUP];
+        SKCD_UNROLL for (int g = 0; g < GROUP; g++) sums[g] = end * load<W>(lines + g * stride + n - W);
+        each_whole_pack<W, T>(
+            n,
+            [&](Index k) SKCD_LAMBDA {
+                SKCD_UNROLL for (int g = 0; g < GROUP; g++) skcd_prefetch(lines + g * stride + k + ahead);
+            },
+            [&](Index k) SKCD_LAMBDA {
+                const SKCD_PACK(W) part = load<W>(v + k);
+                SKCD_UNROLL for (int g = 0; g < GROUP; g++) sums[g] += load<W>(lines + g * stride + k) * part;
+            });
         SKCD_UNROLL for (int g = 0; g < GROUP; g++) out[i + g] += add_lanes<W>(sums[g]);
     }
     for (; i < count; i++, lines += stride) out[i] += run_dot<W>(n, lines, v);
@@ -44,17 +62,23 @@ SKCD_INLINE void panel_sums(Index count, Index n, const T *lines, Index stride, 
         chosen[found] = lines + i * stride, weights[found] = factors[i];
         if ((found += factors[i] != 0) < GROUP) continue;
         found = 0;
-        Index k = 0;
-        for (; n >= W && k < n; k += W) {
-            const Index at = std::min(k, n - W);
+        const auto sum_at = [&](Index k) SKCD_LAMBDA {
             SKCD_PACK(W) sum = {};
-            SKCD_UNROLL for (int g = 0; g < GROUP; g++) {
-                skcd_prefetch(chosen[g] + at + ahead);
-                sum += weights[g] * load<W>(chosen[g] + at);
-            }
-            store(out + at, load<W>(out + at) + (at == k ? sum : sum * last_lanes<W>(n - k)));
+            SKCD_UNROLL for (int g = 0; g < GROUP; g++) sum += weights[g] * load<W>(chosen[g] + k);
+            return sum;
+        };
+        if (n >= W) {
+            /* The last pack overlaps the one before, and both have the same sums there. */
+            const SKCD_PACK(W) end = load<W>(out + n - W) + sum_at(n - W);
+            each_whole_pack<W, T>(
+                n - 1,
+                [&](Index k) SKCD_LAMBDA {
+                    SKCD_UNROLL for (int g = 0; g < GROUP; g++) skcd_prefetch(chosen[g] + k + ahead);
+                },
+                [&](Index k) SKCD_LAMBDA { store(out + k, load<W>(out + k) + sum_at(k)); });
+            store(out + n - W, end);
         }
-        for (; k < n; k++) {
+        for (Index k = 0; n < W && k < n; k++) {
             double sum = 0;
             SKCD_UNROLL for (int g = 0; g < GROUP; g++) sum += weights[g] * chosen[g][k];
             out[k] += sum;

@@ -274,7 +274,7 @@ cdef class Groups(Regulariser):
         if self.is_round():
             for block in range(self.n_blocks):
                 square = self.square(block, gradient)
-                if cautious * cautious * square > self.norms[block] ** 2 > 0:
+                if self.norms[block] and cautious * cautious * square > self.norms[block] ** 2:
                     cautious = self.norms[block] / sqrt(square)
             return Scales(1 if self.term(0, 0).l2 else cautious, cautious)
         for block in range(self.n_blocks):
