@@ -172,16 +172,16 @@ def test_a_design_measures_its_coordinates(layout, fit_intercept):
 
 def test_the_transpose_keeps_the_products_of_rows(pair):
     matrix, X = pair
-    A, columns, places, _ = transposed(matrix)
+    A, places, _ = transposed(matrix)
     rng = np.random.default_rng(0)
     for shape in (len(X), (len(X), 3)):
         duals = rng.standard_normal(shape)
         image, expected = A.matvec(duals), X.T @ duals
         assert_close(A.rmatvec(image), X @ expected)
-        if columns is None:
+        if places is None:
             assert_close(image, expected)
-        elif len(columns):
-            assert_close(image[places], expected[columns])
+        elif (shared := places >= 0).any():
+            assert_close(image[places[shared]], expected[shared])
     assert_close(A.measure(None)[1], (X**2).sum(axis=1))
 
 

@@ -1,4 +1,5 @@
 from libc.stdint cimport int64_t
+from libc.string cimport memmove
 
 from .array cimport Integers
 
@@ -44,6 +45,14 @@ cdef inline void set_sum(
         return
     for i in range(n):
         out[i] = x[i] + a * y[i]
+
+
+cdef inline void copy(Py_ssize_t n, const double* x, double* out) noexcept nogil:
+    """The two may be the same."""
+    if n < LONG:
+        memmove(out, x, n * sizeof(double))
+    elif x != out:
+        mix(n, 1, x, 0, NULL, 0, out)
 
 
 cdef inline void rescale(Py_ssize_t n, double a, double* x) noexcept nogil:

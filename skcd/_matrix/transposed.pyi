@@ -1,13 +1,14 @@
 from typing import NamedTuple
 
-from .._typing import Indices
+import numpy as np
+from numpy.typing import NDArray
+
 from .local import LocalMatrix
 from .matrix import Matrix
 
 class Transpose(NamedTuple):
     matrix: Matrix
-    shared: Indices | None = None
-    places: Indices | None = None
+    places: NDArray[np.int32] | None = None
     is_rounded: bool = False
 
 def transposed(X: LocalMatrix, may_round: bool = ..., may_stream: bool = ...) -> Transpose: ...

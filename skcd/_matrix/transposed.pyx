@@ -12,14 +12,14 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t, intptr_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, intptr_t, uint16_t, uint32_t
 from libc.string cimport memset
 
-from .._kernels.array cimport Array, Integers, address_of, new_integers
+from .._kernels.array cimport Array, Integers, address_of
 from .._kernels.lines cimport (
     Lines, Segment, first_line, position_at, segment_of, skcd_prefetch, value_at,
 )
-from .._kernels.team cimport team_for
+from .._kernels.team cimport cut, team_for
 from .local cimport LocalMatrix
 
 ctypedef fused real:
@@ -47,19 +47,17 @@ cdef struct Use:
     uint16_t count, band
 
 
-cdef struct Labels:
-    # A label's low `slab_bits` are its place in a slab, and the rest is the slab. Entries labelled
-    # -1, which no other row shares, become one entry that holds their norm, at the row's own label.
-    const int32_t* of_columns
-    const int32_t* of_rows
-    int slab_bits
-    Py_ssize_t n_slabs, slab_length
+cdef struct Places:
+    # Where each column goes. The entries at -1, which no other row shares, become one entry that
+    # holds their norm. Those follow the `n_shared` columns, in the order of their rows.
+    int32_t* of_columns
+    uint32_t n_shared, n_slabs, slab_length
 
 
-#: A matrix A with A' A = X X', and unless that `is_rounded` to single precision or is X' itself,
-#: which columns of X are which of its rows.
+#: A matrix A with A' A = X X'. Unless that `is_rounded` to single precision or is X' itself, `places`
+#: has its row for each column of X, or -1.
 Transpose = namedtuple(
-    "Transpose", "matrix shared places is_rounded", defaults=(None, None, False), module=__name__
+    "Transpose", "matrix places is_rounded", defaults=(None, False), module=__name__
 )
 
 
@@ -76,75 +74,55 @@ def transposed(LocalMatrix X, bint may_round=False, bint may_stream=False):
     if n_slabs == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):
         return Transpose(X.transposed(1))
     merges = X.array.dtype.itemsize == 8  # a merged entry would be rounded in single precision
-    cdef Integers shared
-    _order_columns(&X.lines, X.n_threads, merges, &shared)
-    return _repacked(X, &shared, n_slabs, merges, may_round and merges)
+    return _repacked(X, n_slabs, merges, may_round and merges)
 
 
-cdef object _repacked(
-    LocalMatrix X, Integers* shared, Py_ssize_t n_slabs, bint merges, bint rounds
-):
-    cdef Py_ssize_t k, slab = 0, place = 0, count = shared.size + X.n_rows * merges
-    cdef Array[int32_t] of_columns, of_rows
-    cdef Integers places
-    length = count // n_slabs // 8 * 8 + 8
-    cdef Labels labels = Labels(NULL, NULL, length.bit_length(), n_slabs, length)
-    of_columns.fill(X.n_columns, -1)
-    of_rows.fill(X.n_rows, 0)
-    places.resize(shared.size)
-    for k in range(count):
-        if k < shared.size:
-            of_columns[shared.data[k]] = <int32_t>((slab << labels.slab_bits) + place)
-            places[k] = slab * labels.slab_length + place
-        else:
-            of_rows[k - shared.size] = <int32_t>((slab << labels.slab_bits) + place)
-        slab += 1
-        if slab == n_slabs:
-            slab, place = 0, place + 1
-    labels.of_columns, labels.of_rows = of_columns.data, of_rows.data
-    # Beyond 16 bits a pass waits for the coefficients, and not for the values.
-    rounds &= labels.slab_bits <= 16
+cdef object _repacked(LocalMatrix X, int n_slabs, bint merges, bint rounds):
+    of_columns = np.empty(X.n_columns, dtype=np.int32)
+    cdef Places places = Places(<int32_t*>address_of(of_columns), 0, n_slabs, 0)
+    _place_columns(&X.lines, X.n_threads, merges, &places)
+    is_short = places.slab_length <= 1 << 16
+    rounds &= is_short  # otherwise a pass waits for the coefficients, and not for the values
     values = np.empty(X.lines.n_entries + 1, np.float32 if rounds else X.array.dtype)
-    indices = np.empty(len(values), np.uint16 if labels.slab_bits <= 16 else np.int32)
+    indices = np.empty(len(values), np.uint16 if is_short else np.int32)
     table = np.empty((X.n_rows, n_slabs, 4), dtype=np.int64)
-    _relabel(
-        &X.lines, labels, values, address_of(indices), <Segment*>address_of(table), X.n_threads
+    _relabel(&X.lines, places, values, indices, <Segment*>address_of(table), X.n_threads)
+    matrix = LocalMatrix.of_columns(
+        table, places.slab_length * n_slabs, values, indices, X.n_threads
     )
-    matrix = LocalMatrix.of_columns(table, length * n_slabs, values, indices, X.n_threads)
-    if rounds:
-        return Transpose(matrix, is_rounded=True)
-    return Transpose(
-        matrix, new_integers(shared.data, shared.size), new_integers(places.data, places.size)
-    )
+    return Transpose(matrix, None if rounds else of_columns, rounds)
 
 
-cdef int _order_columns(const Lines* rows, int n_parts, bint merges, Integers* out) except -1 nogil:
-    """List the columns by a counting sort, without any that are merged."""
-    cdef Py_ssize_t part, j, count, band, key, n_bands = min(rows.count, N_BANDS)
+cdef inline int32_t _dealt(Places places, uint32_t rank) noexcept nogil:
+    return rank % places.n_slabs * places.slab_length + rank // places.n_slabs
+
+
+cdef int _place_columns(const Lines* rows, int n_parts, bint merges, Places* out) except -1 nogil:
+    """Rank the columns by a counting sort, highest key first, and deal them out in that order."""
+    cdef Py_ssize_t part, key, n_bands = min(rows.count, N_BANDS), n_ranked = 0
+    cdef Py_ssize_t n_keys = n_bands + MOST_COUNTED + PADDING
     cdef Array[Use] uses
-    cdef Integers places
+    cdef Integers ranks
     uses.resize(n_parts * rows.length)
+    ranks.fill(n_parts * n_keys, 0)
     for part in prange(n_parts, num_threads=team_for(n_parts)):
         _count_part(rows[0], part, n_parts, n_bands, uses.data + part * rows.length)
-    places.fill(n_bands + MOST_COUNTED + 1, 0)
-    for j in range(rows.length):
-        count = band = 0
+    for part in prange(n_parts, num_threads=team_for(n_parts)):
+        _write_keys(
+            uses.data, rows.length, part, n_parts, n_bands, merges, out.of_columns,
+            ranks.data + part * n_keys,
+        )
+    for key in range(n_keys - 1, 0, -1):
         for part in range(n_parts):
-            count += uses.data[part * rows.length + j].count
-            band = max(band, uses.data[part * rows.length + j].band)
-        key = 1 + band if count < RARE else n_bands + min(count, MOST_COUNTED)
-        uses.data[j].band = key = key * (count > merges)
-        places.data[key] += 1
-    count = 0
-    for key in range(places.size - 1, -1, -1):
-        places[key], count = count, count + places[key]
-    out.resize(rows.length)
-    count = places[0]
-    for j in range(rows.length):
-        key = uses.data[j].band
-        out.data[places.data[key]] = j
-        places.data[key] += 1
-    return out.resize(count)
+            ranks[part * n_keys + key], n_ranked = n_ranked, n_ranked + ranks[part * n_keys + key]
+    out.n_shared = n_ranked
+    out.slab_length = (n_ranked + rows.count * merges) // out.n_slabs // 8 * 8 + 8
+    for part in prange(n_parts, num_threads=team_for(n_parts)):
+        _place_by_keys(
+            cut(rows.length, part, n_parts), cut(rows.length, part + 1, n_parts), out[0],
+            ranks.data + part * n_keys,
+        )
+    return 0
 
 
 cdef void _count_part(
@@ -162,11 +140,39 @@ cdef void _count_part(
             use[0] = Use(use.count + (use.count < MOST_COUNTED), band)
 
 
+cdef void _write_keys(
+    const Use* uses, Py_ssize_t length, Py_ssize_t own, int n_parts, Py_ssize_t n_bands,
+    bint merges, int32_t* keys, int64_t* counts,
+) noexcept nogil:
+    """For one part of the columns. Those that are empty or merged get zero."""
+    cdef Py_ssize_t j, part, count, band, key
+    for j in range(cut(length, own, n_parts), cut(length, own + 1, n_parts)):
+        count = band = 0
+        for part in range(n_parts):
+            count += uses[part * length + j].count
+            band = max(band, uses[part * length + j].band)
+        key = 1 + band if count < RARE else n_bands + min(count, MOST_COUNTED)
+        keys[j] = key = key * (count > merges)
+        counts[key] += 1
+
+
+cdef void _place_by_keys(
+    Py_ssize_t first, Py_ssize_t last, Places places, int64_t* ranks
+) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef int32_t key
+    for j in range(first, last):
+        key = places.of_columns[j]
+        places.of_columns[j] = _dealt(places, ranks[key]) | -(key == 0)
+        ranks[key] += 1
+
+
 cdef int _relabel(
-    const Lines* rows, Labels labels, entries, void* indices, Segment* table, int n_parts
+    const Lines* rows, Places places, entries, positions, Segment* table, int n_parts
 ) except -1:
     cdef void* values = address_of(entries)
-    cdef bint is_single = entries.itemsize == 4
+    cdef void* indices = address_of(positions)
+    cdef bint is_single = entries.itemsize == 4, is_short = positions.itemsize == 2
     cdef Py_ssize_t part, row, room = 0
     cdef Array[int32_t] found
     for row in range(rows.count):
@@ -177,46 +183,44 @@ cdef int _relabel(
     for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
         own = found.data + part * room
         for row in range(first_line(rows, part, n_parts), first_line(rows, part + 1, n_parts)):
-            if is_single and labels.slab_bits <= 16:
-                _write(rows[0], row, labels, own, <float*>values, <uint16_t*>indices, table)
+            if is_single and is_short:
+                _write(rows[0], row, places, own, <float*>values, <uint16_t*>indices, table)
             elif is_single:
-                _write(rows[0], row, labels, own, <float*>values, <int32_t*>indices, table)
-            elif labels.slab_bits <= 16:
-                _write(rows[0], row, labels, own, <double*>values, <uint16_t*>indices, table)
+                _write(rows[0], row, places, own, <float*>values, <int32_t*>indices, table)
+            elif is_short:
+                _write(rows[0], row, places, own, <double*>values, <uint16_t*>indices, table)
             else:
-                _write(rows[0], row, labels, own, <double*>values, <int32_t*>indices, table)
+                _write(rows[0], row, places, own, <double*>values, <int32_t*>indices, table)
     return 0
 
 
 cdef void _write(
-    Lines rows, Py_ssize_t row, Labels labels, int32_t* found, real* values, index* indices,
+    Lines rows, Py_ssize_t row, Places places, int32_t* found, real* values, index* indices,
     Segment* table,
 ) noexcept nogil:
     cdef Segment segment = segment_of(&rows, row, 0)
     cdef int64_t k, slab, first, end, place = rows.starts[row]
-    cdef int bits = labels.slab_bits
-    cdef int32_t within = (1 << bits) - 1, own_label = labels.of_rows[row]
+    cdef uint32_t top, within, length = places.slab_length
+    cdef uint32_t own_place = _dealt(places, places.n_shared + row)
+    cdef int64_t n_known = rows.n_entries - place - AHEAD
     cdef double own_square = 0
     for k in range(segment.size):
-        if k + AHEAD < segment.size:
-            skcd_prefetch(<intptr_t>&labels.of_columns[position_at(&rows, &segment, k + AHEAD)])
-        found[k] = labels.of_columns[position_at(&rows, &segment, k)]
-    for k in range(segment.size):
-        if found[k] < 0:
-            own_square += value_at(&rows, &segment, k) ** 2
-    for slab in range(labels.n_slabs):
-        first, end = place, segment.size
+        if k < n_known:  # on into the next rows
+            skcd_prefetch(<intptr_t>&places.of_columns[position_at(&rows, &segment, k + AHEAD)])
+        found[k] = places.of_columns[position_at(&rows, &segment, k)]
+        own_square += (value_at(&rows, &segment, k) * (<uint32_t>found[k] >> 31)) ** 2
+    for slab in range(places.n_slabs):
+        first, end, top = place, segment.size, slab * length
         # Every entry is written, and only the slab's own are kept. So the last must be one of them.
-        while end and found[end - 1] >> bits != slab:
+        while end and <uint32_t>found[end - 1] - top >= length:
             end -= 1
         for k in range(end):
-            values[place] = <real>value_at(&rows, &segment, k)
-            indices[place] = <index>(found[k] & within)
-            place += found[k] >> bits == slab
-        if own_square != 0 and own_label >> bits == slab:
-            values[place], indices[place] = <real>sqrt(own_square), <index>(own_label & within)
+            within = <uint32_t>found[k] - top
+            values[place], indices[place] = <real>value_at(&rows, &segment, k), <index>within
+            place += within < length
+        if own_square != 0 and own_place - top < length:
+            values[place], indices[place] = <real>sqrt(own_square), <index>(own_place - top)
             place += 1
-        table[row * labels.n_slabs + slab] = Segment(
-            <intptr_t>&values[first], <intptr_t>&indices[first], place - first,
-            slab * labels.slab_length,
+        table[row * places.n_slabs + slab] = Segment(
+            <intptr_t>&values[first], <intptr_t>&indices[first], place - first, top
         )

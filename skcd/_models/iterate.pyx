@@ -1,9 +1,9 @@
 """A point of a subproblem, with the state that lets the kernels move it."""
 
 cimport cython
-from libc.string cimport memmove, memset
+from libc.string cimport memset
 
-from .._kernels.vectors cimport axpy, dot, set_sum, total_size
+from .._kernels.vectors cimport axpy, copy, dot, set_sum, total_size
 
 cdef double NOISE = 1e-13  # in a measured value, relative to the size of its linear term
 
@@ -55,8 +55,8 @@ cdef class Iterate:
         return True
 
     cdef int move_to(self, const double* x, const double* state, double value) noexcept nogil:
-        memmove(self.x.data, x, self.size * sizeof(double))
-        memmove(self.state.data, state, self.state.size * sizeof(double))
+        copy(self.size, x, self.x.data)
+        copy(self.state.size, state, self.state.data)
         self.value = value
         return 0
 

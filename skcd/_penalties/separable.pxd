@@ -53,7 +53,7 @@ cdef inline double cost(Term term, double x) noexcept nogil:
 
 cdef inline bint is_open(Term term, double pull) noexcept nogil:
     """Whether only the L1 term resists a pull in this direction."""
-    return term.l2 == 0 and (term.upper == INFINITY if pull > 0 else term.lower == -INFINITY)
+    return (term.l2 == 0) & ((term.upper if pull > 0 else -term.lower) == INFINITY)
 
 
 cdef inline bint is_weak(Term term, double norm, double most, double level) noexcept nogil:
@@ -67,7 +67,7 @@ cdef inline bint is_weak(Term term, double norm, double most, double level) noex
 
 
 cdef inline bint is_held(Term term, double x) noexcept nogil:
-    return (x == 0 and term.l1 > 0) or x == term.lower or x == term.upper
+    return (x == 0) & (term.l1 > 0) | (x == term.lower) | (x == term.upper)
 
 
 cdef inline double pull_up(Term term, double x, double slope) noexcept nogil:

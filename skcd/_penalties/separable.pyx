@@ -12,11 +12,23 @@ from libc.stdint cimport int64_t, intptr_t
 from .._kernels.array cimport Integers, doubles_of, new_doubles, read_doubles
 from .._kernels.lines cimport skcd_prefetch
 from .._kernels.simd cimport vectorised
-from .._kernels.vectors cimport clip, dot, list_nonzero, peak, rescale, total_size
+from .._kernels.vectors cimport clip, dot, list_nonzero, peak, rescale, total, total_size
 from .concavity cimport SUPPORT, Concavity, Tangent, tangent
 from .regulariser cimport Face, Scales
 
 cdef double STRONGEST = 1e300  # leaves room for products with it
+
+
+cdef enum:
+    BATCH = 256  # terms that are worked out in registers, and then added up
+
+
+cdef struct Batch:
+    double[BATCH] l1, l2, lower, upper
+
+
+cdef enum Sum:
+    VALUE, CHANGE, CONJUGATE
 
 
 @cython.final
@@ -152,25 +164,15 @@ cdef class Separable(Regulariser):
             x[j] = clip(x[j], term_of(self, j).lower, term_of(self, j).upper)
 
     cdef double value(self, const double* x) except? -1 nogil:
-        cdef Py_ssize_t j
         cdef double result = 0
-        if not self.stride:
-            if self.terms[0].l2:
-                result = self.terms[0].l2 * dot(self.size, x, x) / 2
-            return result + self.terms[0].l1 * total_size(self.size, x, NULL)
-        for j in range(self.size):
-            result += cost(term_of(self, j), x[j])
-        return result
+        if self.stride:
+            return _sum(self, VALUE, x, NULL, 1)
+        if self.terms[0].l2:
+            result = self.terms[0].l2 * dot(self.size, x, x) / 2
+        return result + self.terms[0].l1 * total_size(self.size, x, NULL)
 
     cdef double change(self, const double* old, const double* new) except? -1 nogil:
-        cdef Py_ssize_t j
-        cdef Term term
-        cdef double result = 0, before, after
-        for j in range(self.size if self.stride or not self.is_zero() else 0):
-            if old[j] != new[j]:
-                before, after, term = fabs(old[j]), fabs(new[j]), term_of(self, j)
-                result += (after - before) * (term.l1 + term.l2 * (after + before) / 2)
-        return result
+        return 0 if self.is_zero() else _sum(self, CHANGE, new, old, 1)
 
     cdef bint is_zero(self) noexcept nogil:
         cdef Py_ssize_t j
@@ -212,33 +214,22 @@ cdef class Separable(Regulariser):
         return Scales(needed, cautious)
 
     cdef double conjugate(self, const double* gradient, double scale) except? -1 nogil:
-        cdef Py_ssize_t j
-        cdef Term term
-        cdef double result = 0, pull, x
         if self.is_norm() and self.terms[0].l2 == 0:
             return 0
         if self.is_norm() and self.terms[0].l1 == 0:
             return scale * scale * dot(self.size, gradient, gradient) / (2 * self.terms[0].l2)
-        for j in range(self.size):
-            term, pull = term_of(self, j), -scale * gradient[j]
-            if fabs(pull) > term.l1 or term.lower > 0 or term.upper < 0:
-                if is_open(term, pull):
-                    pull = clip(pull, -term.l1, term.l1)
-                x = shrink(term, 0, pull)
-                result += pull * x - cost(term, x)
-        return result
+        return _sum(self, CONJUGATE, gradient, NULL, -scale)
 
     cdef int violations(self, const double* x, const double* gradient, double* out) except -1 nogil:
-        cdef Py_ssize_t j
-        cdef Term term = term_of(self, 0)
-        cdef double slope
+        cdef Py_ssize_t first = 0, count
+        cdef Batch batch
         if self.is_norm():
-            vectorised(_norm_violations, self.size, term, x, gradient, out)
+            vectorised(_norm_violations, self.size, self.terms[0], x, gradient, out)
             return 0
-        for j in range(self.size):
-            term = term_of(self, j)
-            slope = gradient[j] + term.l2 * x[j]
-            out[j] = max(pull_up(term, x[j], slope), pull_down(term, x[j], slope))
+        while first < self.size:
+            count = _load(self, first, &batch)
+            vectorised(_violations, count, &batch, x + first, gradient + first, out + first)
+            first += count
         return 0
 
     cdef int free_blocks(self, const double* x, Integers* out) except -1 nogil:
@@ -247,8 +238,8 @@ cdef class Separable(Regulariser):
             return list_nonzero(self.size, x, out)
         out.resize(0)
         for j in range(self.size):
-            if not is_held(term_of(self, j), x[j]):
-                out.append(j)
+            out.append(j)
+            out.size -= is_held(term_of(self, j), x[j])
         return 0
 
     cdef int face(self, const double* x, Face* out) except -1 nogil:
@@ -275,6 +266,108 @@ cdef class Separable(Regulariser):
             out.lower[j], out.upper[j], out.curvature[j] = term.lower, term.upper, term.l2
             out.slope[j] = term.l2 * x[j] + (term.l1 if x[j] > 0 else -term.l1)
         return 0
+
+
+cdef Py_ssize_t _load(Separable self, Py_ssize_t first, Batch* out) noexcept nogil:
+    """Set out the terms from `first` on, and return how many there are."""
+    cdef Py_ssize_t count = min(self.size - first, <Py_ssize_t>BATCH)
+    if self.scales.size:
+        vectorised(_set_scaled, count, self.terms[0], self.scales.data + first, out)
+    elif self.stride:
+        vectorised(_set_apart, count, self.terms.data + first, 1, out)
+    elif first == 0:
+        vectorised(_set_apart, count, self.terms.data, 0, out)
+    return count
+
+
+cdef inline void _set_apart(
+    Py_ssize_t count, const Term* terms, Py_ssize_t stride, Batch* out
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        _set_term(out, k, terms[k * stride])
+
+
+cdef inline void _set_scaled(
+    Py_ssize_t count, Term term, const double* scales, Batch* out
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        _set_term(out, k, scaled(term, scales[k]))
+
+
+cdef inline void _set_term(Batch* batch, Py_ssize_t k, Term term) noexcept nogil:
+    batch.l1[k], batch.l2[k] = term.l1, term.l2
+    batch.lower[k], batch.upper[k] = term.lower, term.upper
+
+
+cdef inline Term _term(const Batch* batch, Py_ssize_t k) noexcept nogil:
+    return Term(batch.l1[k], batch.l2[k], batch.lower[k], batch.upper[k])
+
+
+cdef double _sum(
+    Separable self, Sum kind, const double* x, const double* old, double factor
+) noexcept nogil:
+    """Every term is worked out in full, as which side of a box it is on cannot be predicted."""
+    cdef Py_ssize_t first = 0, count
+    cdef Batch batch
+    cdef double[BATCH] parts
+    cdef double result = 0
+    while first < self.size:
+        count = _load(self, first, &batch)
+        if kind == VALUE:
+            vectorised(_values, count, &batch, x + first, parts)
+        elif kind == CHANGE:
+            vectorised(_changes, count, &batch, old + first, x + first, parts)
+        else:
+            vectorised(_conjugates, count, &batch, factor, x + first, parts)
+        first, result = first + count, result + total(count, parts)
+    return result
+
+
+cdef inline void _values(
+    Py_ssize_t count, const Batch* batch, const double* x, double* out
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        out[k] = cost(_term(batch, k), x[k])
+
+
+cdef inline void _changes(
+    Py_ssize_t count, const Batch* batch, const double* old, const double* new, double* out
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double before, after, change
+    for k in range(count):
+        before, after = fabs(old[k]), fabs(new[k])
+        change = (after - before) * (batch.l1[k] + batch.l2[k] * (after + before) / 2)
+        out[k] = change if before != after else 0.0
+
+
+cdef inline void _conjugates(
+    Py_ssize_t count, const Batch* batch, double factor, const double* gradient, double* out
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef Term term
+    cdef double pull, resisted, x
+    for k in range(count):
+        term, pull = _term(batch, k), factor * gradient[k]
+        resisted = clip(pull, -term.l1, term.l1)
+        pull = resisted if is_open(term, pull) else pull
+        x = shrink(term, 0, pull)
+        out[k] = pull * x - cost(term, x)
+
+
+cdef inline void _violations(
+    Py_ssize_t count, const Batch* batch, const double* x, const double* gradient, double* out
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef Term term
+    cdef double slope
+    for k in range(count):
+        term = _term(batch, k)
+        slope = gradient[k] + term.l2 * x[k]
+        out[k] = max(pull_up(term, x[k], slope), pull_down(term, x[k], slope))
 
 
 cdef inline void _norm_violations(

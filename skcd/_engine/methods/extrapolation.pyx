@@ -10,7 +10,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from ..._kernels.simd cimport vectorised
-from ..._kernels.vectors cimport add_dot_each, axpy, clip, count_nonzero, peak, set_sum
+from ..._kernels.vectors cimport add_dot_each, axpy, clip, copy, count_nonzero, peak, set_sum
 
 cdef enum:
     MEMORY = 5  # moves
@@ -45,9 +45,13 @@ cdef class Extrapolation:
         """Add the move since the last call to the span, and go to the best point in it."""
         cdef Py_ssize_t newest = 1 + self.count % MEMORY
         self.count += 1
-        _add_last_move(self, newest, 0)
+        _write_last_move(self, newest)
+        _mark(self)
         if self.count > 1 and _minimise(self, min(self.count, <Py_ssize_t>MEMORY)):
-            _add_last_move(self, newest, 1)
+            _write_last_move(self, 0)
+            axpy(self.iterate.size, 1, _move(self, 0), _move(self, newest))
+            axpy(self.iterate.state.size, 1, _state(self, 0), _state(self, newest))
+            _mark(self)
         return 0
 
 
@@ -61,21 +65,16 @@ cdef inline double* _state(Extrapolation self, Py_ssize_t row) noexcept nogil:
 
 cdef int _mark(Extrapolation self) noexcept nogil:
     set_sum(self.iterate.size, self.iterate.x.data, -1, self.iterate.origin.data, _move(self, 0))
-    memcpy(_state(self, 0), self.iterate.state.data, self.iterate.state.size * sizeof(double))
+    copy(self.iterate.state.size, self.iterate.state.data, _state(self, 0))
     return 0
 
 
-cdef void _add_last_move(Extrapolation self, Py_ssize_t row, bint keeps) noexcept nogil:
+cdef void _write_last_move(Extrapolation self, Py_ssize_t row) noexcept nogil:
+    """From the mark, which is in row 0."""
     cdef Py_ssize_t size = self.iterate.size, length = self.iterate.state.size
-    if not keeps:
-        memset(_move(self, row), 0, size * sizeof(double))
-        memset(_state(self, row), 0, length * sizeof(double))
     self.iterate.displacement.set_sum(self.iterate.x, -1, self.iterate.origin)
-    set_sum(size, self.iterate.displacement.data, -1, _move(self, 0), _move(self, 0))
-    set_sum(length, self.iterate.state.data, -1, _state(self, 0), _state(self, 0))
-    axpy(size, 1, _move(self, 0), _move(self, row))
-    axpy(length, 1, _state(self, 0), _state(self, row))
-    _mark(self)
+    set_sum(size, self.iterate.displacement.data, -1, _move(self, 0), _move(self, row))
+    set_sum(length, self.iterate.state.data, -1, _state(self, 0), _state(self, row))
 
 
 cdef bint _keep_to_face(Extrapolation self, Py_ssize_t row, bint may_refuse) except -1 nogil:
@@ -157,10 +156,13 @@ cdef bint _minimise(Extrapolation self, Py_ssize_t count) except -1 nogil:
     self.factor.solve(mix)
     while length <= -SHORTER:
         self.trial.copy(self.iterate.x)
-        self.trial_state.copy(self.iterate.state)
+        self.trial_state.resize(self.iterate.state.size)
         for a in range(count):
             axpy(size, length * mix[a], _move(self, a + 1), self.trial.data)
-            axpy(self.trial_state.size, length * mix[a], _state(self, a + 1), self.trial_state.data)
+            set_sum(
+                self.trial_state.size, self.trial_state.data if a else self.iterate.state.data,
+                length * mix[a], _state(self, a + 1), self.trial_state.data,
+            )
         for j in range(size):
             moved = clip(self.trial[j], self.face.lower[j], self.face.upper[j])
             self.work[j], self.trial[j] = moved - self.trial[j], moved

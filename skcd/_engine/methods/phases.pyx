@@ -3,7 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, log, sqrt
 
-from ..._kernels.vectors cimport highest
+from ..._kernels.simd cimport vectorised
+from ..._kernels.vectors cimport count_nonzero, dot, highest, peak
 from ..monitor cimport ACTIVE_SET, EXTRAPOLATION
 from .active_set cimport ActiveSet
 from .row_step cimport RowStep
@@ -209,24 +210,24 @@ cdef bint _step_exactly(Phases self, Goal goal) except -1 nogil:
 
 cdef int _choose_blocks(Phases self, Goal goal) except -1 nogil:
     """Leave out blocks that are held by a wide margin, and dwell on those that lag."""
-    cdef Py_ssize_t k, n_violating = 0, n_blocks = self.iterate.penalty.n_blocks
-    cdef double top = 0, square = 0, lag = 0, margin
+    cdef Py_ssize_t k, n_violating, n_kept = 0, n_blocks = self.iterate.penalty.n_blocks
+    cdef double square, lag = 0, margin
     if not self.tactics.may_shrink or self.sweeper.stepsizes.is_proven():
         return 0
     self.sweeper.visit_all()
     self.scores.resize(n_blocks)
     cdef double* scores = self.scores.data
     self.iterate.penalty.violations(self.iterate.x.data, self.sweeper.seen.data, scores)
-    for k in range(n_blocks):
-        scores[k] *= goal.working_set.inverse_norms.data[k] or 1
-        top, square = max(top, scores[k]), square + max(scores[k], 0.0) ** 2
-        n_violating += scores[k] > 0
+    cdef double* violations = self.gradient.data  # which is free between passes
+    vectorised(_rescale, n_blocks, goal.working_set.inverse_norms.data, scores, violations)
+    n_violating, square = count_nonzero(n_blocks, violations), dot(n_blocks, violations, violations)
     if n_violating and self.errors.size % FULL_PASS_PERIOD:
-        margin = min(HELD_OF_TOP * top, HELD_OF_TYPICAL * sqrt(square / n_violating))
-        self.sweeper.visited.size, self.sweeper.is_arranged = 0, False
+        margin = HELD_OF_TYPICAL * sqrt(square / n_violating)
+        margin = min(margin, HELD_OF_TOP * peak(n_blocks, violations))
         for k in range(n_blocks):
-            if not scores[k] < -margin:
-                self.sweeper.visited.append(k)
+            self.sweeper.visited.data[n_kept] = k
+            n_kept += not scores[k] < -margin
+        self.sweeper.visited.size, self.sweeper.is_arranged = n_kept, False
     if self.tactics.may_focus and n_violating > FEWEST_TO_FOCUS and not self.is_accelerated:
         highest(n_blocks, scores, n_violating // LAGGING_SHARE, &self.lagging)
         for k in range(self.lagging.size):
@@ -234,6 +235,17 @@ cdef int _choose_blocks(Phases self, Goal goal) except -1 nogil:
         if 2 * lag > square:
             self.sweeper.focus(goal, &self.lagging, FOCUS_BUDGET * self.sweeper.pass_cost)
     return 0
+
+
+cdef inline void _rescale(
+    Py_ssize_t size, const double* inverse_norms, double* scores, double* violations
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double factor, score
+    for k in range(size):
+        factor = inverse_norms[k]
+        scores[k] = score = scores[k] * (factor if factor > 0 else 1.0)
+        violations[k] = score if score > 0 else 0.0
 
 
 cdef int _accelerate(Phases self, Goal goal) except -1 nogil:

@@ -17,8 +17,9 @@ given over C.
 
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.stdint cimport int32_t
 
-from ..._kernels.array cimport Doubles, Integers, doubles_of, read_integers
+from ..._kernels.array cimport Doubles, address_of, doubles_of
 from ..._kernels.vectors cimport add_constant, dot, mix, peak, rescale, total, total_size
 from ..._losses.data_fit cimport DataFit
 from ..._losses.non_smooth cimport NonSmoothFit
@@ -58,19 +59,19 @@ cdef class SvmDual(Problem):
     cdef double empty_loss
     cdef const double* labels
     cdef const double* weights
-    cdef Integers shared, places
+    cdef const int32_t* places
     cdef const double* row_squares
     cdef Py_ssize_t n_samples, n_checks
     cdef object owner
     cdef Doubles slopes, model
-    cdef bint is_free, is_mirrored, is_packed, is_rounded, softens
+    cdef bint is_free, is_mirrored, is_rounded, softens
     cdef double rho, centre, last_move, stiffness, stiffest, C
 
     def __init__(self, Matrix rows, transposed, row_squares, loss, scaling, bint softens):
-        matrix, shared, places, self.is_rounded = transposed
+        matrix, places, self.is_rounded = transposed
         cdef DataFit fit = DataFit(None, None, 1)
         Problem.__init__(self, Design(matrix, None, False), fit, Separable(rows.n_rows), 1)
-        self.rows, self.is_free, self.is_packed = rows, scaling is None, places is not None
+        self.rows, self.is_free = rows, scaling is None
         self.rho, self.softens = INFINITY if self.is_free else scaling**2, softens
         self.takes_all_violators, self.descends = True, False
         if isinstance(loss, NonSmoothFit):
@@ -80,10 +81,10 @@ cdef class SvmDual(Problem):
             self.smooth, shape = loss, loss.loss.conjugate_shape()
             self.labels, self.weights = self.smooth.targets, self.smooth.weights
         self.shape, self.is_mirrored = Term(shape[2], shape[3], -shape[1], -shape[0]), shape[4]
-        self.owner, self.n_samples = row_squares, rows.n_rows
+        self.owner, self.n_samples = (row_squares, places), rows.n_rows
         self.row_squares = doubles_of(row_squares, rows.n_rows)
-        read_integers(&self.shared, shared)
-        read_integers(&self.places, places)
+        if places is not None:
+            self.places = <int32_t*>address_of(places)
         cdef Doubles zeros
         zeros.fill(rows.n_rows, 0)
         self.design.is_surveyed, self.empty_loss = True, self.loss_of(zeros.data)
@@ -269,14 +270,12 @@ cdef class SvmDual(Problem):
         return 0
 
     cdef Doubles* model_of(self, Point* point) except NULL nogil:
-        cdef Py_ssize_t k
-        if not self.is_packed:
+        if self.places == NULL:
             return &point.predictions
         self.model.resize(self.rows.n_columns)
         self.rows.correlate(point.coef.data, 1, self.model.data)
         # These sums may cancel, so they keep the very rounding that the gap was computed with.
-        for k in range(self.shared.size):
-            self.model[self.shared[k]] = point.predictions[self.places[k]]
+        _keep_shared(self.model.size, self.places, point.predictions.data, self.model.data)
         return &self.model
 
     cdef double objective(self, Point* point) except? -1 nogil:
@@ -289,3 +288,13 @@ cdef class SvmDual(Problem):
         if self.rho:
             square += point.intercepts[0] ** 2 / self.rho
         return square / 2 + self.C * self.loss_of(scores.data)
+
+
+cdef inline void _keep_shared(
+    Py_ssize_t size, const int32_t* places, const double* packed, double* model
+) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double[2] choices
+    for j in range(size):  # without a branch, which could not be predicted
+        choices[0], choices[1] = model[j], packed[max(places[j], 0)]
+        model[j] = choices[places[j] >= 0]
