@@ -232,16 +232,19 @@ def test_the_multinomial_optimum_and_gap(solver, l1_ratio, shape):
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("fit_intercept", [True, False])
 @pytest.mark.parametrize("is_weighted", [True, False])
-def test_a_pass_over_shared_columns_is_serial_descent(n_outputs, dtype, fit_intercept, is_weighted):
+@pytest.mark.parametrize(("n", "p", "n_jobs"), [(37, 11, 1), (2501, 1203, 3)])
+def test_a_pass_over_shared_columns_is_serial_descent(
+    n, p, n_jobs, n_outputs, dtype, fit_intercept, is_weighted
+):
     rng = np.random.default_rng(n_outputs)
-    X, Y = (1 + rng.standard_normal((37, 11))).astype(dtype), rng.standard_normal((37, n_outputs))
-    weights, alpha = rng.uniform(0.5, 2, 37) ** is_weighted, 0.1
+    X, Y = (1 + rng.standard_normal((n, p))).astype(dtype), rng.standard_normal((n, n_outputs))
+    weights, alpha = rng.uniform(0.5, 2, n) ** is_weighted, 0.6 / np.sqrt(n)
     model = GroupLassoBCD(
         alpha, fit_intercept=fit_intercept, solver="pcdm", sampling="cyclic", tau=1,
-        working_set=False, max_iter=1,
+        working_set=False, max_iter=1, n_jobs=n_jobs,
     ).fit(X, Y, weights)  # fmt: skip
 
-    weights, expected = weights / weights.sum(), np.zeros((11, n_outputs))
+    weights, expected = weights / weights.sum(), np.zeros((p, n_outputs))
     X, residual = (each - fit_intercept * weights @ each for each in (X.astype(float), Y))
     for _ in range(round(model.history_["passes"][-1])):
         for j, column in enumerate(X.T):

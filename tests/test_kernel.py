@@ -108,6 +108,18 @@ def test_two_threads_give_the_bits_of_one(algorithm, layout, n_slabs, centred):
     assert_allclose(threaded, list(algorithm(problem))[19::20], rtol=0, atol=1e-11)
 
 
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("n_slabs", [2, 3, 16, 40])
+@pytest.mark.parametrize("centred", [False, True], ids=["uncentred", "centred"])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_threads_that_share_single_visits_keep_their_order(layout, n_slabs, centred, weighted):
+    """Tiles have repeated columns, and the last is ragged. Forty slabs are too thin for them."""
+    problem = Problem(centred, weighted, 1, n_rows=203, n_sets=69)
+    setup = problem, LAYOUTS[layout](problem.X), False, np.split(problem.sets, 3)
+    expected = list(pcdm(problem))[22::23]
+    assert_allclose(run_kernel(*setup, n_slabs, 2), expected, rtol=0, atol=1e-11)
+
+
 @pytest.mark.parametrize("algorithm", [pcdm, approx])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_more_slabs_than_rows(algorithm, layout):

@@ -44,9 +44,12 @@ cdef Budget column_budget(
     double left, bint lasts,
 ) noexcept nogil
 cdef bint exact_model_pays(double gram, double column_pass) noexcept nogil
-cdef bint needs_growth(double work, Py_ssize_t n_blocks, int n_threads) noexcept nogil
+cdef bint needs_growth(
+    double work, Py_ssize_t n_blocks, int n_threads, bint is_tiled
+) noexcept nogil
 cdef Team choose_team(
-    double work, Py_ssize_t n_blocks, int n_threads, Py_ssize_t fixed_tau, double growth
+    double work, Py_ssize_t n_blocks, int n_threads, bint is_tiled, Py_ssize_t fixed_tau,
+    double growth,
 ) noexcept nogil
 cdef bint has_short_columns(double work) noexcept nogil
 cdef double expected_iterations(double n_rows, double n_columns) noexcept nogil

@@ -26,6 +26,7 @@ cdef double LONG_WAY = 5  # the logarithm of a fall in the error that takes that
 cdef double LOG_ACCURACY = 10  # by which the error of a linear system has to fall
 cdef double LARGEST_TAU = 256  # beyond it, meetings cost nothing worth saving
 cdef double LONG_VISIT = 10  # meetings' worth for each thread, from which a τ of one is enough
+cdef double LONG_TILED_VISIT = 0.6  # the same where visits share a meeting and the residual's reading
 cdef double RANKING = 4  # times the bookkeeping of a pass, for bounding every column's gradient
 cdef double LEAST_ASPECT = 0.1  # its logarithm, as square matrices are rarely as bad as random ones
 cdef int OUTPUTS_PER_PASS = 4  # whose arithmetic takes as long as reading the matrix
@@ -226,21 +227,25 @@ cdef bint exact_model_pays(double gram, double column_pass) noexcept nogil:
     return gram < BOUND_PASSES * column_pass + THREADED_PASS
 
 
-cdef bint needs_growth(double work, Py_ssize_t n_blocks, int n_threads) noexcept nogil:
+cdef bint needs_growth(
+    double work, Py_ssize_t n_blocks, int n_threads, bint is_tiled
+) noexcept nogil:
     """Whether `choose_team` depends on how β grows with τ, which takes work to find out."""
     cdef bint is_shared = n_threads > 1 and work * n_blocks > THREADED_PASS
-    return is_shared and work / n_threads < LONG_VISIT * MEETING_COST
+    cdef double enough = (LONG_TILED_VISIT if is_tiled else LONG_VISIT) * MEETING_COST
+    return is_shared and work / n_threads < enough
 
 
 cdef Team choose_team(
-    double work, Py_ssize_t n_blocks, int n_threads, Py_ssize_t fixed_tau, double growth
+    double work, Py_ssize_t n_blocks, int n_threads, bint is_tiled, Py_ssize_t fixed_tau,
+    double growth,
 ) noexcept nogil:
     """Minimise the time of a visit, whose `work` the threads share, times the factor β by which
     more visits are needed."""
     cdef Team best = Team(1, 1)
     cdef Py_ssize_t tau = 1
     cdef double time, least = work + STEP_COST
-    if fixed_tau or not needs_growth(work, n_blocks, n_threads):
+    if fixed_tau or not needs_growth(work, n_blocks, n_threads, is_tiled):
         return Team(max(1, fixed_tau), n_threads if work * n_blocks > THREADED_PASS else 1)
     while tau <= min(LARGEST_TAU, <double>n_blocks):
         time = (1 + (tau - 1) * growth) * (work / n_threads + STEP_COST + MEETING_COST / tau)

@@ -18,11 +18,12 @@ from libc.math cimport exp
 from libc.stdint cimport int64_t, intptr_t
 from libc.string cimport memcpy, memset
 
+from .exchange cimport Workspace, shares_of
 from .lines cimport Listing, add_listed, add_listed_dots, request_place, skcd_prefetch
 from .residuals cimport LowRank, channel_of, is_bundled
 from .steps cimport SCRATCH_PER_COORDINATE, Sweep, next_theta
 from .team cimport cut, meet, team_for, team_size
-from .tiles cimport can_tile, visit_in_tiles
+from .tiles cimport can_tile, tile_room, visit_in_tiles
 
 
 cdef enum:
@@ -46,15 +47,20 @@ cdef class Descent(Kernel):
     cdef int run_serially(self, const int64_t* blocks, Py_ssize_t count) except -1 nogil:
         """Visit blocks one by one: under APPROX, single coordinates."""
         cdef int64_t[2] ends = [0, count]
-        _make_room(self, Sets(blocks, &ends[0], 1), 1, 1)
-        if self.lag == NULL and can_tile(self.residual, &self.sweep):
-            return visit_in_tiles(self.residual, self.step, &self.sweep, self.sets)
-        _work_alone(self)
+        _make_room(self, Sets(blocks, &ends[0], 1), 1, 1, 1)
+        cdef Workspace own = _workspace(self, 0, 1)
+        if self.lag == NULL and can_tile(self.residual, self.sweep.widest, 1):
+            visit_in_tiles(
+                self.residual, self.step, &self.sweep, blocks, count, &own, &self.exchange
+            )
+        else:
+            _work_alone(self, own)
         return 0
 
     cdef int run(self, Sets sets) except -1 nogil:
         cdef Py_ssize_t k, largest = 0, first = sets.starts[0]
-        cdef int team, n_threads = min(self.sweep.n_threads, self.residual.columns.n_slabs)
+        cdef Py_ssize_t n_slabs = self.residual.columns.n_slabs
+        cdef int team, n_threads = min(self.sweep.n_threads, n_slabs)
         for k in range(sets.count):
             largest = max(largest, sets.starts[k + 1] - sets.starts[k])
         cdef Py_ssize_t n_visits = sets.starts[sets.count] - first
@@ -62,27 +68,33 @@ cdef class Descent(Kernel):
             self.lag == NULL or self.sweep.widest == 1 and n_visits == sets.count
         ):
             return self.run_serially(sets.members + first, n_visits)
-        _make_room(self, sets, largest, n_threads)
+        cdef bint is_tiled = largest == 1 and n_visits == sets.count and self.lag == NULL and (
+            can_tile(self.residual, self.sweep.widest, n_slabs)
+        )
+        _make_room(self, sets, largest, n_threads, n_slabs)
         while self.next_set < sets.count:
-            self.barrier[0] = self.barrier[1] = self.barrier[2] = 0
+            self.exchange.barrier = [0, 0, 0]
             team = team_for(n_threads)
             with parallel(num_threads=team):
-                _work(self, threadid(), team_size())
+                _work(self, _workspace(self, threadid(), team_size()), is_tiled)
         return 0
 
 
-cdef int _make_room(Descent self, Sets sets, Py_ssize_t largest, int n_threads) except -1 nogil:
-    cdef Py_ssize_t n_slabs = self.residual.columns.n_slabs
+cdef int _make_room(
+    Descent self, Sets sets, Py_ssize_t largest, int n_threads, Py_ssize_t n_slabs
+) except -1 nogil:
+    cdef Py_ssize_t width = min(largest * self.sweep.widest, self.sweep.size)
+    width = HEADER + max(width, tile_room(self.sweep.widest)) + PADDING
     self.sets, self.next_set = sets, 0
     self.residual.state, self.residual.paired = self.sweep.state, self.lag != NULL
     self.n_sums = self.residual.intercepts.size * (1 + self.residual.paired)
-    self.set_width = HEADER + min(largest * self.sweep.widest, self.sweep.size) + PADDING
     self.n_copied = self.sweep.size * (n_threads > 1)
     self.workspace_width = (
-        self.n_copied + self.n_sums + self.set_width + n_slabs
-        + SCRATCH_PER_COORDINATE * self.sweep.widest
+        self.n_copied + self.n_sums + width + n_slabs + SCRATCH_PER_COORDINATE * self.sweep.widest
     )
-    self.shares.resize(2 * n_slabs * self.set_width)
+    self.shares.resize(2 * n_slabs * width)
+    self.exchange.shares, self.exchange.n_slabs = self.shares.data, n_slabs
+    self.exchange.width = width
     return self.workspaces.resize(n_threads * self.workspace_width)
 
 
@@ -90,19 +102,16 @@ cdef inline Py_ssize_t _first_of(Descent self, Py_ssize_t block) noexcept nogil:
     return block if self.sweep.widest == 1 else self.sweep.starts[block]
 
 
-cdef inline double* _shares(Descent self, Py_ssize_t k, Py_ssize_t slab) noexcept nogil:
-    # Two buffers take turns, so that a thread may run ahead of one that is still reading.
-    return self.shares.data + (k % 2 * self.residual.columns.n_slabs + slab) * self.set_width
-
-
-cdef Workspace _workspace(Descent self, int thread) noexcept nogil:
+cdef Workspace _workspace(Descent self, int thread, int team) noexcept nogil:
     cdef Workspace own
     cdef double* sums = self.sweep.state + self.residual.tail * (1 + self.residual.paired)
     own.leader, own.theta, own.mix = thread == 0, self.theta, self.mix
+    own.team, own.first_slab = team, cut(self.exchange.n_slabs, thread, team)
+    own.last_slab = cut(self.exchange.n_slabs, thread + 1, team)
     own.point = self.workspaces.data + thread * self.workspace_width
     own.sums = own.point + self.n_copied
     own.slab_weights = own.sums + self.n_sums
-    own.scratch = own.slab_weights + self.residual.columns.n_slabs
+    own.scratch = own.slab_weights + self.exchange.n_slabs
     own.steps = own.scratch + SCRATCH_PER_COORDINATE * self.sweep.widest
     # The leader works on the originals, which it leaves alone until the first meeting.
     if own.leader:
@@ -113,19 +122,22 @@ cdef Workspace _workspace(Descent self, int thread) noexcept nogil:
     return own
 
 
-cdef void _work(Descent self, int thread, int team) noexcept nogil:
-    cdef Py_ssize_t first_slab = cut(self.residual.columns.n_slabs, thread, team)
-    cdef Py_ssize_t last_slab = cut(self.residual.columns.n_slabs, thread + 1, team)
+cdef void _work(Descent self, Workspace own, bint is_tiled) noexcept nogil:
+    """Make iterations until none is left, or the team disbands."""
     cdef Py_ssize_t slab, k = self.next_set
     cdef bint disband = False
-    cdef Workspace own = _workspace(self, thread)
-    while k < self.sets.count and not disband:
+    if is_tiled:
+        k += visit_in_tiles(
+            self.residual, self.step, &self.sweep, self.sets.members + self.sets.starts[k],
+            self.sets.count - k, &own, &self.exchange,
+        )
+    while k < self.sets.count and not (disband or is_tiled):
         own.mix = own.theta * own.theta
-        for slab in range(first_slab, last_slab):
+        for slab in range(own.first_slab, own.last_slab):
             _form_shares(self, k, slab, &own)
-        disband = meet(self.barrier, team)
+        disband = meet(self.exchange.barrier, own.team)
         _compute_steps(self, k, &own)
-        for slab in range(first_slab, last_slab):
+        for slab in range(own.first_slab, own.last_slab):
             _apply_steps(self, k, slab, &own)
         if self.residual.paired:
             own.theta = next_theta(own.mix)
@@ -134,9 +146,8 @@ cdef void _work(Descent self, int thread, int team) noexcept nogil:
         self.next_set, self.theta, self.mix = k, own.theta, own.mix
 
 
-cdef void _work_alone(Descent self) noexcept nogil:
+cdef void _work_alone(Descent self, Workspace own) noexcept nogil:
     """The same iterations for τ = 1 on one thread, which has no shares to exchange."""
-    cdef Workspace own = _workspace(self, 0)
     cdef Py_ssize_t place, block, first, size, i, slab, n_slabs = self.residual.columns.n_slabs
     cdef bint prefetches = self.residual.columns.n_entries > CACHED_ENTRIES
     for place in range(self.sets.starts[0], self.sets.starts[self.sets.count]):
@@ -193,7 +204,7 @@ cdef inline Listing _listing(Descent self, Py_ssize_t k, Py_ssize_t slab) noexce
 
 
 cdef void _form_shares(Descent self, Py_ssize_t k, Py_ssize_t slab, Workspace* own) noexcept nogil:
-    cdef double* share = _shares(self, k, slab) + HEADER
+    cdef double* share = shares_of(&self.exchange, k, slab) + HEADER
     cdef Py_ssize_t place, block, j, size
     if self.residual.normalised:
         self.residual.measure(slab, own.mix, share - HEADER)
@@ -242,7 +253,7 @@ cdef void _compute_steps(Descent self, Py_ssize_t k, Workspace* own) noexcept no
     cdef double scale = own.theta / self.share_of_blocks if self.residual.paired else 1
     cdef double moved_along = 0, gradient, target, lagged = _lag_per_step(self, own)
     cdef const double* direction = self.sweep.direction
-    cdef const double* shares = _shares(self, k, 0) + HEADER
+    cdef const double* shares = shares_of(&self.exchange, k, 0) + HEADER
     cdef double* steps = own.steps
     cdef Py_ssize_t place, block, first, size, i, j, slab
     _weigh_slabs(self, k, own.slab_weights)
@@ -254,7 +265,7 @@ cdef void _compute_steps(Descent self, Py_ssize_t k, Workspace* own) noexcept no
             j = first + i
             gradient = self.sweep.linear[j]
             for slab in range(self.residual.columns.n_slabs):
-                gradient += own.slab_weights[slab] * shares[slab * self.set_width + i]
+                gradient += own.slab_weights[slab] * shares[slab * self.exchange.width + i]
             if self.n_sums:
                 gradient += _intercept_gradient(self, j, own)
             if direction != NULL:
@@ -287,10 +298,10 @@ cdef void _weigh_slabs(Descent self, Py_ssize_t k, double* weights) noexcept nog
             weights[slab] = 1
         return
     for slab in range(n_slabs):
-        top = max(top, _shares(self, k, slab)[0])
+        top = max(top, shares_of(&self.exchange, k, slab)[0])
     for slab in range(n_slabs):
-        weights[slab] = exp(_shares(self, k, slab)[0] - top)
-        mass += weights[slab] * _shares(self, k, slab)[1]
+        weights[slab] = exp(shares_of(&self.exchange, k, slab)[0] - top)
+        mass += weights[slab] * shares_of(&self.exchange, k, slab)[1]
     for slab in range(n_slabs):
         weights[slab] /= mass
 

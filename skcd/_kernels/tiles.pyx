@@ -2,16 +2,17 @@
 
 Four visits share one reading and one writing of the outputs' residuals, which set the pace. The
 columns' Gram matrix tells each visit of the steps before it, so the iterates are the serial ones.
+Threads take slabs of the columns, and meet once in a tile to add up their products.
 """
 
 from libc.stdint cimport intptr_t
 from libc.string cimport memset
 
-from .array cimport Doubles
 from .dense cimport PACK
+from .exchange cimport shares_of
 from .lines cimport Segment, request_place, segment_of, skcd_prefetch
 from .residuals cimport LowRank
-from .steps cimport SCRATCH_PER_COORDINATE
+from .team cimport meet
 
 
 cdef extern from "tiles.h" nogil:
@@ -53,132 +54,178 @@ cdef void add_dots_with_each(
             lines.ops.dot_each(&segment, vectors, stride, count, out + place * count)
 
 
-cdef bint can_tile(Residual residual, const Sweep* sweep) noexcept nogil:
+cdef bint can_tile(Residual residual, Py_ssize_t width, Py_ssize_t n_slabs) noexcept nogil:
+    """For blocks of this `width`, with the columns whole or in all their slabs."""
     cdef const Lines* columns = &residual.columns
-    return (
-        residual.is_shared and columns.index_size == 0 and columns.n_copies == sweep.widest
-        and residual.intercepts.width <= 1
-        and columns.length >= max(LEAST_STATE, PACK * sweep.widest)
-    )
+    cdef Py_ssize_t slab
+    if not (
+        residual.is_shared and columns.index_size == 0 and columns.n_copies == width
+        and residual.intercepts.width <= 1 and columns.length >= max(LEAST_STATE, PACK * width)
+    ):
+        return False
+    for slab in range(n_slabs if n_slabs > 1 else 0):
+        if segment_of(columns, 0, slab).size < PACK:
+            return False
+    return True
 
 
-cdef int visit_in_tiles(
-    Residual residual, Step step, const Sweep* sweep, Sets sets
-) except -1 nogil:
+cdef Py_ssize_t tile_room(Py_ssize_t width) noexcept nogil:
+    """For a row of products for each column, followed by their Gram matrix."""
+    return TILE * (width + TILE)
+
+
+cdef Py_ssize_t visit_in_tiles(
+    Residual residual, Step step, const Sweep* sweep, const int64_t* blocks, Py_ssize_t count,
+    Workspace* own, Exchange* exchange,
+) noexcept nogil:
+    """Return how many blocks were visited before the team disbanded."""
     cdef Tile tile
-    cdef Doubles table
-    cdef const int64_t* blocks = sets.members + sets.starts[0]
-    cdef Py_ssize_t count = sets.starts[sets.count] - sets.starts[0]
-    table.resize((TILE + SCRATCH_PER_COORDINATE) * sweep.widest)
     tile.value_size, tile.weights = residual.columns.value_size, residual.weights
     tile.length = tile.stride = residual.columns.length // sweep.widest
-    if residual.rows != NULL:
-        _visit_gram(residual, step, sweep, blocks, count, &tile, table.data)
-    else:
-        _visit_columns(residual, step, sweep, blocks, count, &tile, table.data)
-    return 0
+    if residual.rows == NULL:
+        return _visit_columns(residual, step, sweep, blocks, count, &tile, own, exchange)
+    _visit_gram(residual, step, sweep, blocks, count, &tile, own)
+    return count
 
 
-cdef inline intptr_t _column(Residual residual, Py_ssize_t j) noexcept nogil:
-    return segment_of(&residual.columns, j, 0).values  # the slabs of a dense column are adjacent
+cdef inline intptr_t _column(Residual residual, Py_ssize_t j, Py_ssize_t slab) noexcept nogil:
+    return segment_of(&residual.columns, j, slab).values  # the slabs of a column are adjacent
 
 
-cdef void _visit_columns(
+cdef Py_ssize_t _visit_columns(
     Residual residual, Step step, const Sweep* sweep, const int64_t* blocks, Py_ssize_t count,
-    Tile* tile, double* table,
+    Tile* tile, Workspace* own, Exchange* exchange,
 ) noexcept nogil:
-    cdef Py_ssize_t c, b, n_used, place = 0, width = sweep.widest
-    cdef double[16] gram
-    cdef bint has_moved = False, has_gram
-    while place < count:
-        for c in range(TILE):
-            tile.columns[c] = <void*>_column(residual, blocks[min(place + c, count - 1)] * width)
-            tile.upcoming[c] = _column(residual, blocks[min(place + TILE + c, count - 1)] * width)
-            _request(residual, sweep, blocks[min(place + 2 * TILE + c, count - 1)] * width)
-        memset(table, 0, TILE * width * sizeof(double))
-        memset(gram, 0, sizeof(gram))
+    cdef Py_ssize_t c, b, slab, n_used, place = 0, width = sweep.widest, room = tile_room(width)
+    cdef bint is_cut = exchange.n_slabs > 1, has_moved = False, disband = False, has_gram
+    cdef double* table = own.steps
+    cdef double* gram = table + TILE * width
+    cdef double* share
+    cdef double* state = NULL
+    while place < count and not disband:
         # A tile after one that moved will probably need its Gram matrix, and is read once for both.
-        has_gram = has_moved and width == 1
-        if has_gram:
-            skcd_tile_gram(tile, gram, sweep.state, table)
-        else:
-            skcd_tile(tile, False, width, sweep.state, table)
+        # A team could not ask for it later.
+        has_gram = is_cut or has_moved and width == 1
+        for slab in range(own.first_slab, own.last_slab):
+            state = _aim(residual, sweep, blocks + place, count - place, slab, is_cut, tile)
+            share = shares_of(exchange, place // TILE, slab) if is_cut else table
+            _write_products(tile, width, state, has_gram, share)
+        if is_cut:
+            disband = meet(exchange.barrier, own.team)
+            memset(table, 0, room * sizeof(double))
+            for slab in range(exchange.n_slabs):
+                _add(room, 1, shares_of(exchange, place // TILE, slab), table)
         n_used, has_moved = min(count - place, TILE), False
         for c in range(n_used):
+            _request(residual, sweep, own, blocks[min(place + 2 * TILE + c, count - 1)] * width)
             if has_moved and not has_gram:
                 skcd_tile_gram(tile, gram, NULL, NULL)
                 has_gram = True
             for b in range(c if has_moved else 0):
                 _add(width, gram[c * TILE + b], table + b * width, table + c * width)
-            has_moved |= _take_step(residual, step, sweep, blocks[place + c], c, table)
-        if has_moved:
-            _write(tile, sweep, n_used, table)
-        place += TILE
+            has_moved |= _take_step(residual, step, sweep, own, blocks[place + c], c)
+        for slab in range(own.first_slab, own.last_slab if has_moved else 0):
+            if own.last_slab - own.first_slab > 1:
+                state = _aim(residual, sweep, blocks + place, count - place, slab, is_cut, tile)
+            _write(tile, width, state, n_used, table)
+        place += n_used
+    return place
+
+
+cdef inline double* _aim(
+    Residual residual, const Sweep* sweep, const int64_t* blocks, Py_ssize_t count, Py_ssize_t slab,
+    bint is_cut, Tile* tile,
+) noexcept nogil:
+    """Point the tile at the first columns, whole or in a slab, and return the state beside them."""
+    cdef Py_ssize_t c, width = sweep.widest
+    cdef Segment first = segment_of(&residual.columns, 0, slab)
+    for c in range(TILE):
+        tile.columns[c] = <void*>_column(residual, blocks[min(c, count - 1)] * width, slab)
+        tile.upcoming[c] = _column(residual, blocks[min(TILE + c, count - 1)] * width, slab)
+    if is_cut:
+        tile.length = first.size
+        tile.weights = residual.weights + first.offset if residual.weights else residual.weights
+    return sweep.state + first.offset
+
+
+cdef inline void _write_products(
+    const Tile* tile, Py_ssize_t width, double* state, bint has_gram, double* out
+) noexcept nogil:
+    memset(out, 0, tile_room(width) * sizeof(double))
+    if width > 1 or not has_gram:
+        skcd_tile(tile, False, width, state, out)
+    if has_gram:
+        skcd_tile_gram(tile, out + TILE * width, <double*>NULL if width > 1 else state, out)
 
 
 cdef void _visit_gram(
     Residual residual, Step step, const Sweep* sweep, const int64_t* blocks, Py_ssize_t count,
-    Tile* tile, double* table,
+    Tile* tile, Workspace* own,
 ) noexcept nogil:
     """A visit reads no column, so a tile has only those that move."""
     cdef Py_ssize_t b, k, place, n_used = 0, width = sweep.widest
     cdef const int64_t* rows
-    cdef double* own
+    cdef double* table = own.steps
+    cdef double* products
     for place in range(count):
-        rows, own = residual.rows + blocks[place] * width, table + n_used * width
+        rows, products = residual.rows + blocks[place] * width, table + n_used * width
         for k in range(width):
-            own[k] = sweep.state[rows[k]]
+            products[k] = sweep.state[rows[k]]
         for b in range(n_used):
-            _add(width, (<const double*>tile.columns[b])[rows[0]], table + b * width, own)
-        if _take_step(residual, step, sweep, blocks[place], n_used, table):
-            tile.upcoming[n_used] = _column(residual, blocks[place] * width)
+            _add(width, (<const double*>tile.columns[b])[rows[0]], table + b * width, products)
+        if _take_step(residual, step, sweep, own, blocks[place], n_used):
+            tile.upcoming[n_used] = _column(residual, blocks[place] * width, 0)
             tile.columns[n_used], n_used = <void*>tile.upcoming[n_used], n_used + 1
         if n_used == TILE or (n_used and place == count - 1):
-            _write(tile, sweep, n_used, table)
+            _write(tile, width, sweep.state, n_used, table)
             n_used = 0
 
 
 cdef inline void _write(
-    Tile* tile, const Sweep* sweep, Py_ssize_t n_used, double* table
+    Tile* tile, Py_ssize_t width, double* state, Py_ssize_t n_used, double* table
 ) noexcept nogil:
     cdef Py_ssize_t c
     for c in range(n_used, TILE):
         tile.columns[c] = tile.columns[0]
-        memset(table + c * sweep.widest, 0, sweep.widest * sizeof(double))
-    skcd_tile(tile, True, sweep.widest, sweep.state, table)
+        memset(table + c * width, 0, width * sizeof(double))
+    skcd_tile(tile, True, width, state, table)
 
 
-cdef inline void _request(Residual residual, const Sweep* sweep, Py_ssize_t first) noexcept nogil:
+cdef inline void _request(
+    Residual residual, const Sweep* sweep, Workspace* own, Py_ssize_t first
+) noexcept nogil:
     cdef Py_ssize_t j, k
-    request_place(&residual.columns, first, 0)
+    request_place(&residual.columns, first, own.first_slab)
     if residual.intercepts.size:
         skcd_prefetch(<intptr_t>(residual.intercepts.factors + first))
     for k in range(sweep.widest // PACK + 2 if sweep.widest > 1 else 0):
         j = first + min(k * PACK, sweep.widest - 1)
         skcd_prefetch(<intptr_t>(sweep.linear + j))
-        skcd_prefetch(<intptr_t>(sweep.point + j))
-        skcd_prefetch(<intptr_t>(sweep.seen + j))
+        skcd_prefetch(<intptr_t>(own.point + j))
+        if own.leader:
+            skcd_prefetch(<intptr_t>(sweep.seen + j))
 
 
 cdef inline bint _take_step(
-    Residual residual, Step step, const Sweep* sweep, Py_ssize_t block, Py_ssize_t row,
-    double* table,
+    Residual residual, Step step, const Sweep* sweep, Workspace* own, Py_ssize_t block,
+    Py_ssize_t row,
 ) noexcept nogil:
     """Turn a row of products into the block's steps, and return whether any is not zero."""
     cdef const LowRank* term = &residual.intercepts
     cdef Py_ssize_t k, width = sweep.widest, first = block * width
-    cdef double* sums = sweep.state + residual.tail
-    cdef double* own = table + row * width
+    cdef double* steps = own.steps + row * width
+    cdef double* point = own.point + first
     cdef double factor = term.factors[first] if term.size else 0
     cdef bint has_moved = False
-    _add(term.size, term.sign * factor, sums, own)
+    _add(term.size, term.sign * factor, own.sums, steps)
+    _add(width, 1, sweep.linear + first, steps)
+    for k in range(width if own.leader else 0):
+        sweep.seen[first + k] = steps[k]
+    step.take(block, width, point, 1, steps, own.scratch)
     for k in range(width):
-        sweep.seen[first + k] = own[k] = own[k] + sweep.linear[first + k]
-    step.take(block, width, sweep.point + first, 1, own, table + TILE * width)
-    for k in range(width):
-        own[k], sweep.point[first + k] = own[k] - sweep.point[first + k], own[k]
-        has_moved |= own[k] != 0
-    _add(term.size, factor, own, sums)
+        steps[k], point[k] = steps[k] - point[k], steps[k]
+        has_moved |= steps[k] != 0
+    _add(term.size, factor, steps, own.sums)
     return has_moved
 
 

@@ -8,6 +8,7 @@ from ..._eso.stepsizes cimport UNSAFE
 from ..._kernels.lines cimport line_size
 from ..._kernels.random cimport shuffle
 from ..._kernels.steps cimport Sets
+from ..._kernels.tiles cimport can_tile
 from ..._kernels.vectors cimport rescale, total
 from ..._matrix.matrix cimport count_up
 from .. cimport costs
@@ -41,9 +42,12 @@ cdef class Sweeper:
         n_threads = min(n_threads, self.model.residual.columns.n_slabs)
         if self.tactics.asynchronous:  # as many blocks are in flight as there are threads
             fixed = fixed or self.tactics.n_threads
-        if not fixed and costs.needs_growth(work, n_blocks, n_threads):
+        cdef bint is_tiled = not (self.tactics.may_accelerate or self.tactics.must_accelerate) and (
+            can_tile(self.model.residual, self.iterate.penalty.widest, 1)
+        )
+        if not fixed and costs.needs_growth(work, n_blocks, n_threads, is_tiled):
             growth = self.stepsizes.growth(goal.working_set.blocks.data)
-        cdef costs.Team team = costs.choose_team(work, n_blocks, n_threads, fixed, growth)
+        cdef costs.Team team = costs.choose_team(work, n_blocks, n_threads, is_tiled, fixed, growth)
         self.sampler.tau = team.tau
         self.sampler.keeps_runs = (
             self.tactics.may_keep_runs and costs.has_short_columns(work)
