@@ -175,3 +175,21 @@ def test_a_recentred_intercept_ends_at_the_optimum(constant, scaling):
     assert model.objective_ == pytest.approx(problem.solve(cp.CLARABEL), rel=1e-7)
     assert model.intercept_[0] == pytest.approx(b.value, abs=1e-3)
     assert len(model.history_["gap"]) <= 12
+
+
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+@pytest.mark.parametrize(("n_samples", "n_features"), [(70, 900), (100, 300)])
+def test_tiny_wide_data_takes_few_passes(n_samples, n_features, loss):
+    X, y = sparse_classes(n_samples, n_features, 30)
+    assert AcceleratedSVMDual(loss=loss).fit(X, y).n_iter_ < 25
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_tiny_wide_data_in_mixed_units_keeps_its_digits(seed):
+    """The dual would lose them to the two equal rows, whose labels differ."""
+    rng = np.random.default_rng(seed)
+    X, y = (3 + rng.standard_normal((20, 50))) * np.geomspace(0.1, 1e4, 50), np.arange(20) % 2
+    X[-1] = X[0]
+    model = AcceleratedSVMDual(100.0, tol=1e-9).fit(X, y)
+    assert model.objective_ == pytest.approx(200, rel=1e-5)
+    assert model.converged_

@@ -72,6 +72,8 @@ cdef double STIFFEST_ROW = 100  # its squares over the ridge; dependent rows tak
 cdef double PARALLEL_ROWS = 0.9999  # of their squares in the mean row: the dual is ill-conditioned
 cdef Py_ssize_t TYPICAL_ROWS = 2000  # which are enough to show that
 cdef double OUTSIZED = 1e8  # a column with so many times the usual squares drowns the dual's digits
+# The squares of a row that is not scaled. The dual loses as many digits, which a tiny fit wants.
+cdef double LONG_ROW = 3 * FEW_FEATURES
 cdef double FEW_SAMPLES = 1000  # up to which a dual is solved on its Gram matrix, in few rounds
 cdef double MANY_SAMPLES = 2.5e4  # from which a working set of them all is slower than none
 cdef double UNCACHED_ENTRIES = 1e6  # from which a pass waits for memory
@@ -115,7 +117,9 @@ def svm_works_on_features(
         return settings.method == "variable_metric"
     if transposed is None:
         most = matrix.n_rows if is_smooth and matrix.is_local else min(FEW_FEATURES, matrix.n_rows)
-        return matrix.n_columns <= (max(most, FEW_FEATURES) if costs.is_cheap(matrix) else most)
+        return matrix.n_columns <= most
+    if costs.is_cheap(matrix) and matrix.n_columns <= FEW_FEATURES and row_squares.max() > LONG_ROW:
+        return True
     if row_squares.mean() > OUTSIZED:
         squares = matrix.measure(None)[1]
         is_uneven = squares.max() > OUTSIZED * np.median(squares[squares > 0])
