@@ -13,7 +13,7 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_breast_cancer
 from sklearn.svm import SVC, LinearSVC
 
-from skcd import AcceleratedSVMDual, PathSearchCV
+from skcd import AcceleratedSVMDual, PathSearchCV, regularization_path
 
 kinds = each("intercept_scaling", "classifier", variants=True)
 routes = pytest.mark.parametrize("shape", [(80, 6), (50, 300)], ids=["primal", "dual"])
@@ -193,3 +193,25 @@ def test_tiny_wide_data_in_mixed_units_keeps_its_digits(seed):
     model = AcceleratedSVMDual(100.0, tol=1e-9).fit(X, y)
     assert model.objective_ == pytest.approx(200, rel=1e-5)
     assert model.converged_
+
+
+@pytest.mark.parametrize("scaling", [None, 1.0])
+def test_tall_data_turns_from_the_dual_to_the_primal_as_C_grows(scaling):
+    X, y = classes(2, 400, 60, density=1.0)
+    model = AcceleratedSVMDual(intercept_scaling=scaling, tol=1e-9, warm_start=True)
+    for C, is_primal in [(0.01, False), (5.0, True), (0.02, False)]:
+        model.set_params(C=C).fit(X, y)
+        assert ("proximal_newton" in model.plan_.work) == is_primal
+        w, b = cp.Variable(X.shape[1]), cp.Variable()
+        penalty = cp.sum_squares(w) + (cp.square(b) if scaling else 0)
+        loss = cp.sum(cp.pos(1 - cp.multiply(np.where(y == model.classes_[1], 1, -1), X @ w + b)))
+        best = cp.Problem(cp.Minimize(penalty / 2 + C * loss)).solve(cp.CLARABEL)
+        assert model.objective_ == pytest.approx(best, rel=1e-7)
+
+
+def test_a_path_ends_at_the_same_models_in_either_form():
+    X, y = classes(3, 400, 60, density=1.0)
+    model, Cs = AcceleratedSVMDual(tol=1e-10), [0.003, 0.01, 0.03]
+    dual, primal = (regularization_path(model, X, y, alphas=each) for each in (Cs, [*Cs, 100.0]))
+    assert_allclose(dual.objectives, primal.objectives[:3], rtol=1e-9)
+    assert_allclose(dual.coefs, primal.coefs[:3], atol=1e-4)

@@ -58,6 +58,11 @@ cdef Py_ssize_t SMALL_SET = 20_000, BLOCKS_PER_MEMBER = 24
 # Below the fewest, a check is mostly other work.
 cdef Py_ssize_t FEWEST_ROUNDED_ROWS = 32, MOST_ROUNDED_ROWS = 10_000, FEWEST_ROUNDED_COLUMNS = 500
 
+# C times a row's squares: below the first the dual's passes get no fewer, and past the second its
+# digits are in doubt.
+cdef double LEAST_STIFFNESS = 0.25, MOST_STIFFNESS = 1e4
+cdef double DUAL_HANDICAP = 2  # where the dual is the wrong choice, it can be far slower
+
 cdef double PASSES_PER_FIT = 2, FIRST_PASSES = 3  # of a path and its start, gathering included
 cdef double DENSE_FIT_PASSES = 8  # more, if no working set can help
 cdef double MEMBER_COST = 4  # of an entry of a working set: its copy, and its own Gram matrix
@@ -263,6 +268,16 @@ cdef bint has_short_columns(double work) noexcept nogil:
 cdef double expected_iterations(double n_rows, double n_columns) noexcept nogil:
     """Of conjugate gradients on a random matrix of this shape, by Marchenko and Pastur's law."""
     return 2 * LOG_ACCURACY / max(fabs(log(n_rows / n_columns)), LEAST_ASPECT)
+
+
+cdef double stiffest_dual(Matrix matrix) noexcept nogil:
+    """The C times a row's squares up to which an SVM with a kink is sooner solved in its dual.
+
+    The passes over n samples grow as the root of that, and the primal's factorisations cost as much
+    as p² / n of them.
+    """
+    cdef double passes = (<double>matrix.n_columns) ** 2 / (DUAL_HANDICAP * matrix.n_rows)
+    return min(passes * passes - LEAST_STIFFNESS, MOST_STIFFNESS)
 
 
 cdef Py_ssize_t row_batch(Py_ssize_t n_rows, Py_ssize_t size, bint is_sum) noexcept nogil:

@@ -64,7 +64,7 @@ from .reductions.smoothing import FixedSmoothing, Multipliers
 from .reductions.summarised import SummarisedProblem
 from .reductions.svm_dual import SvmDual
 
-cdef double FEW_FEATURES = 1000  # up to which Newton steps beat passes over an SVM's samples
+cdef double FEW_FEATURES = 1000  # beyond which passes over an SVM's samples beat Newton steps
 # With so many columns to a row, and fewer entries to a column, vectors cost more than products.
 cdef double VERY_WIDE = 10, SHORT_COLUMN = 4
 cdef double WIDE = 3  # columns in use for each row, with fewer of which rows tend to be dependent
@@ -109,15 +109,23 @@ def ridge_works_on_samples(Design design, settings, double strength):
     )
 
 
-def svm_works_on_features(
-    Matrix matrix, settings, bint is_smooth, transposed=None, row_squares=None
-):
-    """Return whether to solve the primal; if not, ask again with the transpose and its squares."""
+def svm_largest_dual_C(Matrix matrix, settings, bint is_smooth):
+    """Return the C from which to solve the primal, for sample weights whose mean is one."""
     if not settings.is_default:
-        return settings.method == "variable_metric"
-    if transposed is None:
-        most = matrix.n_rows if is_smooth and matrix.is_local else min(FEW_FEATURES, matrix.n_rows)
-        return matrix.n_columns <= most
+        return 0 if settings.method == "variable_metric" else INFINITY
+    most = matrix.n_rows if is_smooth and matrix.is_local else min(FEW_FEATURES, matrix.n_rows)
+    if matrix.n_columns > most:
+        return INFINITY
+    cdef double stiffness = costs.stiffest_dual(matrix)
+    if is_smooth or not matrix.is_local or stiffness <= 0:
+        return 0
+    return stiffness / max(matrix.row_norms().mean(), 1e-300)
+
+
+def svm_dual_is_unfit(Matrix matrix, settings, transposed, row_squares):
+    """Return whether the rows rule the dual out, whatever it would cost."""
+    if not settings.is_default:
+        return False
     if costs.is_cheap(matrix) and matrix.n_columns <= FEW_FEATURES and row_squares.max() > LONG_ROW:
         return True
     if row_squares.mean() > OUTSIZED:

@@ -1,21 +1,20 @@
 """What support vector classification and regression share: their dual, and when to use it."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
+from threading import Lock
 from typing import Any
 
 import numpy as np
 
 from ..._engine.monitor import Monitor
-from ..._engine.route import solver_for, svm_works_on_features
+from ..._engine.route import svm_largest_dual_C
 from ..._engine.settings import Settings
 from ..._matrix.design import Design
-from ..._penalties.separable import Separable
 from ..._typing import Floats
-from ..tasks.building import design_maker
-from ..tasks.penalised import Centring, PenalisedTask, Task
+from ..tasks.penalised import Centring, Task
 from ..tasks.solutions import Solution, Start
-from ..tasks.svm import ConstantColumnTask, SvmTask, dual_tasks
+from ..tasks.svm import EitherTask, SvmTask, dual_tasks, primal_tasks
 from .estimator import LinearEstimator
 from .parameters import NONE, POSITIVE, RULES
 from .validation import Data
@@ -56,27 +55,22 @@ class SupportVectorMachine(LinearEstimator):
             "centring": centring,
             "keeps_slopes": True,
         }
+        make_loss = partial(self._loss, data=data, n_threads=settings.n_threads)
+        problem = data, design, make_loss, scaling, settings, options
+        # What the tasks of one form share is prepared by the first that takes it.
+        dual, lock = cache(partial(dual_tasks, *problem)), Lock()
+        primal = cache(partial(primal_tasks, *problem, self._l1_ratio, n_tasks))
 
-        def on_features(targets: Floats, monitor: Monitor) -> Task:
-            own = own_design()
-            loss = self._loss(targets, data, settings.n_threads)
-            penalty = Separable(own.size, self._l1_ratio, 1 - self._l1_ratio)
-            # Where the best intercept is not unique, take the middle one, as libsvm does.
-            solver = solver_for(
-                own, loss, penalty, 1.0, settings, monitor, centres_intercept=scaling is None
-            )
-            kind: Any = partial(ConstantColumnTask, scaling=scaling) if scaling else PenalisedTask
-            return SvmTask(kind(solver, monitor, own, penalty, **options), True, data.weight_scale)
+        def task(targets: Floats, monitor: Monitor, tries_dual: bool) -> SvmTask:
+            with lock:
+                make = (dual() if tries_dual else None) or primal()
+            return make(targets, monitor)
 
-        is_smooth = self._is_smooth()
-        if not (self._l1_ratio or svm_works_on_features(design.matrix, settings, is_smooth)):
-            make_loss = partial(self._loss, data=data, n_threads=settings.n_threads)
-            if tasks := dual_tasks(data, design, make_loss, is_smooth, scaling, settings, options):
-                return tasks
-        if scaling:
-            design = Design(design.matrix.with_constant(scaling), data.weights, False)
-        own_design = design_maker(design, n_tasks)
-        return on_features
+        largest = 0.0
+        if not self._l1_ratio:
+            largest = svm_largest_dual_C(design.matrix, settings, self._is_smooth())
+        largest /= data.weight_scale
+        return lambda targets, monitor: EitherTask(partial(task, targets, monitor), largest)
 
     def _l1_share(self) -> float:
         return self._l1_ratio

@@ -50,7 +50,7 @@ class RidgeTask:
         make_loss = partial(SeparableFit, loss, weights=data.weights, n_threads=1)
         options = {"single_precision": data.is_single, "centring": self.shared.centring(0, 2.0)}
         scaling = None if design.fit_intercept else 0.0
-        tasks = dual_tasks(data, design, make_loss, True, scaling, self.settings, options)
+        tasks = dual_tasks(data, design, make_loss, scaling, self.settings, options)
         return tasks(self.shared.targets[0], self.monitor) if tasks else None
 
     def critical_strength(self) -> float:

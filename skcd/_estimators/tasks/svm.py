@@ -1,19 +1,27 @@
 """A linear SVM as a task. Its strength is 1 / C, and its ``slopes`` are minus the dual's β."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._engine.monitor import Monitor
-from ..._engine.route import svm_dual_solver, svm_may_round, svm_may_stream, svm_works_on_features
+from ..._engine.route import (
+    solver_for,
+    svm_dual_is_unfit,
+    svm_dual_solver,
+    svm_may_round,
+    svm_may_stream,
+)
 from ..._engine.settings import Settings
 from ..._matrix.design import Design, require_finite
 from ..._matrix.transposed import Transpose, transposed
 from ..._penalties.separable import Separable
 from ..._typing import Floats, Indices
 from ..base.validation import Data
+from .building import design_maker
 from .penalised import Observer, PenalisedTask
 from .solutions import Models, Solutions, Start
 
@@ -66,11 +74,38 @@ class SvmTask:
         return np.inf  # no penalty of finite strength gives zeros
 
 
+@dataclass
+class EitherTask:
+    """Makes the dual or the primal, whichever suits the weakest penalty that it is given."""
+
+    #: Is told whether to try the dual.
+    make: Callable[[bool], SvmTask]
+    largest_dual_C: float
+    tasks: dict[bool, SvmTask] = field(default_factory=dict)
+
+    def _task(self, strengths: Floats) -> SvmTask:
+        weakest = float(strengths.min())
+        is_dual = self.largest_dual_C == np.inf or weakest * self.largest_dual_C > 1
+        if is_dual not in self.tasks:
+            self.tasks = {is_dual: self.make(is_dual)}
+        return self.tasks[is_dual]
+
+    def solve(
+        self, strengths: Floats, start: Start | None = None, observer: Observer | None = None
+    ) -> Solutions:
+        return self._task(strengths).solve(strengths, start, observer)
+
+    def without_loss(self, strengths: Floats, intercept: float) -> Solutions:
+        return self._task(strengths).without_loss(strengths, intercept)
+
+    def critical_strength(self) -> float:
+        return np.inf  # as for either form
+
+
 def dual_tasks(
     data: Data,
     design: Design,
     make_loss: Callable[[Floats], Any],
-    is_smooth: bool,
     scaling: float | None,
     settings: Settings,
     options: dict[str, Any],
@@ -91,5 +126,32 @@ def dual_tasks(
         inner = PenalisedTask(solver, monitor, design, Separable(design.size, l2=1.0), **options)
         return SvmTask(inner, False, data.weight_scale)
 
-    is_unfit = svm_works_on_features(matrix, settings, is_smooth, rows.matrix, squares)
-    return None if is_unfit else task
+    return None if svm_dual_is_unfit(matrix, settings, rows.matrix, squares) else task
+
+
+def primal_tasks(
+    data: Data,
+    design: Design,
+    make_loss: Callable[[Floats], Any],
+    scaling: float | None,
+    settings: Settings,
+    options: dict[str, Any],
+    l1_ratio: float,
+    n_tasks: int,
+) -> Callable[[Floats, Monitor], SvmTask]:
+    """Return what makes a task on the features from its targets."""
+    if scaling:
+        design = Design(design.matrix.with_constant(scaling), data.weights, False)
+    own_design = design_maker(design, n_tasks)
+    kind: Any = partial(ConstantColumnTask, scaling=scaling) if scaling else PenalisedTask
+
+    def task(targets: Floats, monitor: Monitor) -> SvmTask:
+        own, loss = own_design(), make_loss(targets)
+        penalty = Separable(own.size, l1_ratio, 1 - l1_ratio)
+        # Where the best intercept is not unique, take the middle one, as libsvm does.
+        solver = solver_for(
+            own, loss, penalty, 1.0, settings, monitor, centres_intercept=scaling is None
+        )
+        return SvmTask(kind(solver, monitor, own, penalty, **options), True, data.weight_scale)
+
+    return task
