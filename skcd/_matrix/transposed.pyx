@@ -54,8 +54,8 @@ cdef struct Places:
     uint32_t n_shared, n_slabs, slab_length
 
 
-#: A matrix A with A' A = X X'. Unless that `is_rounded` to single precision or is X' itself, `places`
-#: has its row for each column of X, or -1.
+#: A matrix A with A' A = X X'. Unless that `is_rounded` to single precision or is X' itself,
+#: `places` has its row for each column of X, or -1.
 Transpose = namedtuple(
     "Transpose", "matrix places is_rounded", defaults=(None, False), module=__name__
 )

@@ -14,7 +14,7 @@ from ..._matrix.design import Design
 from ..._typing import Floats
 from ..tasks.penalised import Centring, Task
 from ..tasks.solutions import Solution, Start
-from ..tasks.svm import EitherTask, SvmTask, dual_tasks, primal_tasks
+from ..tasks.svm import EitherTask, Machine, SvmTask
 from .estimator import LinearEstimator
 from .parameters import NONE, POSITIVE, RULES
 from .validation import Data
@@ -56,10 +56,10 @@ class SupportVectorMachine(LinearEstimator):
             "keeps_slopes": True,
         }
         make_loss = partial(self._loss, data=data, n_threads=settings.n_threads)
-        problem = data, design, make_loss, scaling, settings, options
+        machine = Machine(data, design, make_loss, scaling, settings, options)
         # What the tasks of one form share is prepared by the first that takes it.
-        dual, lock = cache(partial(dual_tasks, *problem)), Lock()
-        primal = cache(partial(primal_tasks, *problem, self._l1_ratio, n_tasks))
+        dual, lock = cache(machine.dual_tasks), Lock()
+        primal = cache(partial(machine.primal_tasks, self._l1_ratio, n_tasks))
 
         def task(targets: Floats, monitor: Monitor, tries_dual: bool) -> SvmTask:
             with lock:

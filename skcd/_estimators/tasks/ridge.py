@@ -14,7 +14,7 @@ from ..base.validation import Data
 from .least_squares import LeastSquares
 from .penalised import Observer, Task, TaskFactory
 from .solutions import Solutions, Start
-from .svm import dual_tasks
+from .svm import Machine
 
 
 @dataclass
@@ -50,7 +50,7 @@ class RidgeTask:
         make_loss = partial(SeparableFit, loss, weights=data.weights, n_threads=1)
         options = {"single_precision": data.is_single, "centring": self.shared.centring(0, 2.0)}
         scaling = None if design.fit_intercept else 0.0
-        tasks = dual_tasks(data, design, make_loss, scaling, self.settings, options)
+        tasks = Machine(data, design, make_loss, scaling, self.settings, options).dual_tasks()
         return tasks(self.shared.targets[0], self.monitor) if tasks else None
 
     def critical_strength(self) -> float:

@@ -74,6 +74,10 @@ class SvmTask:
         return np.inf  # no penalty of finite strength gives zeros
 
 
+#: Makes a task from its targets.
+SvmTasks = Callable[[Floats, Monitor], SvmTask]
+
+
 @dataclass
 class EitherTask:
     """Makes the dual or the primal, whichever suits the weakest penalty that it is given."""
@@ -102,56 +106,54 @@ class EitherTask:
         return np.inf  # as for either form
 
 
-def dual_tasks(
-    data: Data,
-    design: Design,
-    make_loss: Callable[[Floats], Any],
-    scaling: float | None,
-    settings: Settings,
-    options: dict[str, Any],
-) -> Callable[[Floats, Monitor], SvmTask] | None:
-    """Return what makes a task on the samples from its targets, unless they do not suit that."""
-    matrix = design.surveyed().matrix if scaling is None else design.matrix
-    squares = matrix.row_norms()
-    require_finite(matrix, squares)
-    if matrix.is_local:
-        may_round = svm_may_round(matrix, settings, squares)
-        rows = transposed(matrix, may_round, svm_may_stream(len(squares), settings))
-    else:
-        rows = Transpose(matrix.transposed())
+@dataclass
+class Machine:
+    """What the tasks of a fit share. ``scaling`` is None for a free intercept, and 0 for none."""
 
-    def task(targets: Floats, monitor: Monitor) -> SvmTask:
-        own, loss = rows._replace(matrix=rows.matrix.fresh()), make_loss(targets)
-        solver = svm_dual_solver(matrix.fresh(), own, squares, loss, scaling, settings, monitor)
-        inner = PenalisedTask(solver, monitor, design, Separable(design.size, l2=1.0), **options)
-        return SvmTask(inner, False, data.weight_scale)
+    data: Data
+    design: Design
+    make_loss: Callable[[Floats], Any]
+    scaling: float | None
+    settings: Settings
+    options: dict[str, Any]
 
-    return None if svm_dual_is_unfit(matrix, settings, rows.matrix, squares) else task
+    def dual_tasks(self) -> SvmTasks | None:
+        """Return what makes a task on the samples, unless they do not suit that."""
+        design, scaling, settings = self.design, self.scaling, self.settings
+        matrix = design.surveyed().matrix if scaling is None else design.matrix
+        squares = matrix.row_norms()
+        require_finite(matrix, squares)
+        if matrix.is_local:
+            may_round = svm_may_round(matrix, settings, squares)
+            rows = transposed(matrix, may_round, svm_may_stream(len(squares), settings))
+        else:
+            rows = Transpose(matrix.transposed())
 
+        def task(targets: Floats, monitor: Monitor) -> SvmTask:
+            own, loss = rows._replace(matrix=rows.matrix.fresh()), self.make_loss(targets)
+            solver = svm_dual_solver(matrix.fresh(), own, squares, loss, scaling, settings, monitor)
+            penalty = Separable(design.size, l2=1.0)
+            inner = PenalisedTask(solver, monitor, design, penalty, **self.options)
+            return SvmTask(inner, False, self.data.weight_scale)
 
-def primal_tasks(
-    data: Data,
-    design: Design,
-    make_loss: Callable[[Floats], Any],
-    scaling: float | None,
-    settings: Settings,
-    options: dict[str, Any],
-    l1_ratio: float,
-    n_tasks: int,
-) -> Callable[[Floats, Monitor], SvmTask]:
-    """Return what makes a task on the features from its targets."""
-    if scaling:
-        design = Design(design.matrix.with_constant(scaling), data.weights, False)
-    own_design = design_maker(design, n_tasks)
-    kind: Any = partial(ConstantColumnTask, scaling=scaling) if scaling else PenalisedTask
+        return None if svm_dual_is_unfit(matrix, settings, rows.matrix, squares) else task
 
-    def task(targets: Floats, monitor: Monitor) -> SvmTask:
-        own, loss = own_design(), make_loss(targets)
-        penalty = Separable(own.size, l1_ratio, 1 - l1_ratio)
-        # Where the best intercept is not unique, take the middle one, as libsvm does.
-        solver = solver_for(
-            own, loss, penalty, 1.0, settings, monitor, centres_intercept=scaling is None
-        )
-        return SvmTask(kind(solver, monitor, own, penalty, **options), True, data.weight_scale)
+    def primal_tasks(self, l1_ratio: float, n_tasks: int) -> SvmTasks:
+        """Return what makes a task on the features."""
+        design, scaling = self.design, self.scaling
+        if scaling:
+            design = Design(design.matrix.with_constant(scaling), self.data.weights, False)
+        own_design = design_maker(design, n_tasks)
+        kind: Any = partial(ConstantColumnTask, scaling=scaling) if scaling else PenalisedTask
 
-    return task
+        def task(targets: Floats, monitor: Monitor) -> SvmTask:
+            own, loss = own_design(), self.make_loss(targets)
+            penalty = Separable(own.size, l1_ratio, 1 - l1_ratio)
+            # Where the best intercept is not unique, take the middle one, as libsvm does.
+            solver = solver_for(
+                own, loss, penalty, 1.0, self.settings, monitor, centres_intercept=scaling is None
+            )
+            inner = kind(solver, monitor, own, penalty, **self.options)
+            return SvmTask(inner, True, self.data.weight_scale)
+
+        return task
