@@ -204,3 +204,14 @@ def test_interior_points_end_with_the_zeros_of_the_vertex(fit_intercept):
     assert 0 < np.count_nonzero(model.coef_) < 60
     assert_allclose(model.coef_, vertex.coef_, atol=5e-3)
     assert not model.coef_[vertex.coef_ == 0].any()
+
+
+@pytest.mark.parametrize("shape", [(450, 150), (140, 200)])
+@pytest.mark.parametrize(("alpha", "goes_first"), [(1e-3, True), (0.05, False)])
+def test_interior_points_go_first_under_a_weak_penalty(shape, alpha, goes_first):
+    X, y = regression(*shape, 1)
+    model = L1Regressor(alpha, tol=1e-7).fit(X, y)
+    assert (set(model.plan_.work) == {"interior_point"}) == goes_first
+    exact = QuantileRegressor(alpha=alpha).fit(X, y)
+    best = np.abs(y - exact.predict(X)).mean() / 2 + alpha * np.abs(exact.coef_).sum()
+    assert model.objective_ == pytest.approx(best, rel=2e-7)

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log, sqrt
 
 from ..._kernels.array cimport Doubles, Integers
-from ..._kernels.vectors cimport clip
+from ..._kernels.vectors cimport clip, peak
 from ..._models.barrier cimport Barrier
 from ..._penalties.separable cimport Separable, Term, term_of
 from .. cimport costs
@@ -21,6 +21,9 @@ from ..reductions.smoothing cimport SmoothedProblem
 cdef int MAX_STEPS = 100  # towards one gap
 # The steps' worth of work that `inner` may spend first. Only it ends a small problem on a vertex.
 cdef double WAIT = 6, CHEAP_WAIT = 100
+# There is no wait if the penalty resists under this share of the strongest pull, so that most
+# columns come in, and the shape leaves a working set or the merging of rows little to save.
+cdef double WEAK = 0.05, FEWEST_KINKS = 32, WIDEST = 5, TALLEST = 15
 cdef double FEW_STEPS = 15  # fewer than it takes, as `inner` slows down towards the end
 cdef double MARGIN = 0.3  # on the gap that is wanted, for what the check may lose
 cdef double FURTHER = 0.01  # of a gap that has not been enough
@@ -67,6 +70,8 @@ cdef class InteriorPoint(Method):
 
     cdef bint _is_sooner(self, Point* point) except -1 nogil:
         """Whether `inner` has had its chance, and at its rate has more work to come than this."""
+        if self.spent == 0:
+            return self._will_be_crowded(point)
         cdef double wait = CHEAP_WAIT if self.problem.is_cheap() else WAIT
         # Pricing a sparse Gram matrix may gather its columns, so a bound comes first.
         if self.spent < wait * costs.interior_step_cost(self.design.matrix, 0):
@@ -78,6 +83,19 @@ cdef class InteriorPoint(Method):
         objective += self.problem.penalty.value(point.coef.data)
         cdef double gap = clip(1 - self.smoothed.best_bound / objective, FINEST, 1)
         return n_steps * log(gap / max(self.smoothed.tol, FINEST)) > -FEW_STEPS * log(gap)
+
+    cdef bint _will_be_crowded(self, Point* point) except -1 nogil:
+        """Whether a cold start is bound for a solution with a good share of the rows on kinks."""
+        cdef double n_rows = self.design.n_rows, size = self.design.size
+        if not (
+            self.smoothed.exact.is_sum and min(n_rows, size) >= FEWEST_KINKS
+            and size / WIDEST < n_rows < TALLEST * size
+            and peak(point.coef.size, point.coef.data) == 0
+        ):
+            return False
+        return self.problem.penalty.is_zero() or (
+            self.problem.penalty.dual_scales(point.gradient.data).cautious < WEAK
+        )
 
     cdef double _price(self) except -1 nogil:
         if not self.price:
