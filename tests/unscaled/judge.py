@@ -215,7 +215,7 @@ def judge(case, asks_cvxpy=True, **params):
     rivals = [(closer.coef_, closer.intercept_)]
     # The partial likelihood of samples with small weights can exceed one.
     size, null = (value, null) if not case.terms else (_cox_size(case, value), abs(null) + 1)
-    reference = minimise(case, size + 1e-9 * null) if asks_cvxpy else None
+    reference = minimise(case, size + 1e-9 * null or 1.0) if asks_cvxpy else None
     rivals += [reference] if reference else []
     # A gap is a bound for X exactly as given. A gradient norm cannot see float32's last bit.
     last_bit = 6e-8 if np.isnan(gap) and model.coef_.dtype == np.float32 else 2e-16
