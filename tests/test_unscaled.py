@@ -73,6 +73,11 @@ def test_terms_that_cancel_do_not_excuse_a_wide_gap():
     assert long_run.examine("svr", 2147)[0] == ""
 
 
+def test_rounding_along_columns_that_add_up_to_a_constant_counts_in_the_objective():
+    """With orthonormalize=True the solver has no coordinate for that direction."""
+    assert long_run.examine("group_classifier", 15607)[:2] == ("", "float32")
+
+
 def tampered(tamper):
     """Return a case in which ``tamper(case, model)`` follows every fit, the judge's own too."""
 

@@ -89,12 +89,14 @@ class GroupPenaltyMixin:
         size, origins, spreads = len(grouping.codes), grouping.origins, np.ones(1)
         order = np.arange(size) if layout.order is None else layout.order
         columns = order if origins is None else origins
+        permutation = sp.csr_array((np.ones(size), (order, np.arange(size))))
         if self.orthonormalize:
             inverse, basis = _roots(design, np.split(columns, grouping.starts[1:-1]))
+            means = design.column_means()[columns]
+            layout = layout._replace(levels=permutation @ (means - means @ basis @ inverse))
         else:
             spreads = column_spreads(design)
             inverse, basis = (sp.diags_array(spreads[columns] ** power) for power in (1, -1))
-        permutation = sp.csr_array((np.ones(size), (order, np.arange(size))))
         change = basis = (permutation @ basis).tocsc()
         if origins is not None:  # a scaled column is still the same in all its groups
             change = layout.sums @ basis if self.orthonormalize else sp.diags_array(1 / spreads)

@@ -17,6 +17,9 @@ class Layout(NamedTuple):
     #: Sparse matrices that take columns to features and back, after a change of basis.
     basis: Any = None
     inverse: Any = None
+    #: Features that add up to a constant have fewer columns. This is what a unit of each adds to
+    #: the predictions beyond the columns that it becomes.
+    levels: Floats | None = None
     #: For latent groups, what it calls features are parts, which this sparse matrix adds up.
     sums: Any = None
 
@@ -44,6 +47,9 @@ class Layout(NamedTuple):
         return models if self.basis is None else _times(self.basis, models)
 
     def in_columns(self, models: Models) -> Models:
+        if self.levels is not None:
+            lost = models.values @ self.levels[models.support]
+            models = models._replace(intercepts=models.intercepts + lost)
         return models if self.basis is None else _times(self.inverse, models)
 
     def summed(self, parts: Models) -> Models:
