@@ -11,6 +11,7 @@ from reference import assert_optimal
 from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_breast_cancer
+from sklearn.preprocessing import normalize
 from sklearn.svm import SVC, LinearSVC
 
 from skcd import AcceleratedSVMDual, PathSearchCV, regularization_path
@@ -175,6 +176,20 @@ def test_a_recentred_intercept_ends_at_the_optimum(constant, scaling):
     assert model.objective_ == pytest.approx(problem.solve(cp.CLARABEL), rel=1e-7)
     assert model.intercept_[0] == pytest.approx(b.value, abs=1e-3)
     assert len(model.history_["gap"]) <= 12
+
+
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+@pytest.mark.parametrize("scaling", [0.5, 0.7, 1.0, 1.5])
+@pytest.mark.parametrize("C", [0.1, 1.0])
+def test_an_intercept_that_regains_its_full_stiffness_ends_at_the_optimum(C, scaling, loss):
+    """From then on it is not re-centred, and nothing may be left of the last time."""
+    rng = np.random.default_rng(0)
+    X = normalize(sp.random(3000, 6000, 10 / 3000, "csr", random_state=rng))
+    y = X @ rng.normal(size=6000) + 0.3 * rng.normal(size=3000) > 0.2
+    params = {"C": C, "loss": loss, "intercept_scaling": scaling, "tol": 1e-10, "random_state": 0}
+    model, reference = AcceleratedSVMDual(**params).fit(X, y), LinearSVC(**params).fit(X, y)
+    assert model.converged_
+    assert_allclose(model.decision_function(X), reference.decision_function(X), atol=1e-4)
 
 
 @pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])

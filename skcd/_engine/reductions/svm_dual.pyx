@@ -107,7 +107,7 @@ cdef class SvmDual(Problem):
             costs, typical = costs + cost, typical + cost * self.row_squares[i]
         cdef double residual = self.null_loss / costs if self.shape.l2 == 0 else 1
         cdef double firm = (typical + LEAST_PULL * residual) / costs
-        self.n_checks, self.constant_slope = 0, 0
+        self.n_checks = 0
         if not self.softens:
             self.stiffest = firm if self.is_free else self.rho
             return self._stiffen(self.stiffest)
@@ -183,6 +183,7 @@ cdef class SvmDual(Problem):
         point.loss = square / 2 + self.C * self.loss_of(scores.data)
         mix(n, 1, point.gradient.data, -1, self.labels, pull, point.gradient.data)
         scores.release()
+        self.constant_slope = 0
         return self._recentre(point, pull, imbalance) if self.stiffness < self.rho else 0
 
     cdef int _recentre(self, Point* point, double pull, double imbalance) except -1 nogil:
