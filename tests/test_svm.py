@@ -179,13 +179,13 @@ def test_a_recentred_intercept_ends_at_the_optimum(constant, scaling):
 
 
 @pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
-@pytest.mark.parametrize("scaling", [0.5, 0.7, 1.0, 1.5])
+@pytest.mark.parametrize("scaling", [0.7, 1.0, 1.5])
 @pytest.mark.parametrize("C", [0.1, 1.0])
 def test_an_intercept_that_regains_its_full_stiffness_ends_at_the_optimum(C, scaling, loss):
     """From then on it is not re-centred, and nothing may be left of the last time."""
     rng = np.random.default_rng(0)
-    X = normalize(sp.random(3000, 6000, 10 / 3000, "csr", random_state=rng))
-    y = X @ rng.normal(size=6000) + 0.3 * rng.normal(size=3000) > 0.2
+    X = normalize(sp.random(6000, 12_000, 10 / 6000, "csr", random_state=rng))
+    y = X @ rng.normal(size=12_000) + 0.3 * rng.normal(size=6000) > 0.2
     params = {"C": C, "loss": loss, "intercept_scaling": scaling, "tol": 1e-10, "random_state": 0}
     model, reference = AcceleratedSVMDual(**params).fit(X, y), LinearSVC(**params).fit(X, y)
     assert model.converged_

@@ -22,6 +22,9 @@ cdef class Goal:
     # A direction that is worth trying first, and a step's damping.
     cdef Doubles hint, ridges, damped, work, rest, scores
     cdef Face face
+    # A method should yield to another of this price, if that is less than it still needs by the
+    # time it has spent what is `due`.
+    cdef double rival_price, rival_due
 
     cdef void open(
         self, Point* point, Certificate certificate, double wanted, double check_cost

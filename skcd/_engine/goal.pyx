@@ -1,7 +1,7 @@
 """When to stop working on a subproblem."""
 
 cimport cython
-from libc.math cimport fabs, isnan, sqrt
+from libc.math cimport INFINITY, fabs, isnan, sqrt
 
 from .._kernels.vectors cimport dot, put
 from .._penalties.regulariser cimport Scales
@@ -42,6 +42,7 @@ cdef class Goal:
             COMPLETE_PATIENCE if is_complete else PARTIAL_PATIENCE
         )
         _wait_if_cheap(self)
+        self.rival_price = self.rival_due = INFINITY
         self.spent, self.slope_norm, self.stiffness, self.is_reached = 0, 0, 1, False
 
     cdef int open_step(self, Goal outer, double error, double setup_cost) except -1 nogil:

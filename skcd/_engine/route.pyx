@@ -3,6 +3,7 @@
     Loss                    Penalty  Settings                   Method
     ----------------------  -------  -------------------------  ------------------------------------
     smooth, with a gap      ridge    none given                 QuasiNewton, unless Newton is cheap
+    the same, on wide data  ridge    none given                 that, in the RowSpace if it pays
     squared                 any      any                        QuadraticMethod; if tall, summarised
     other smooth            any      auto, or no kernel for it  ProximalNewton
     other smooth            any      a named solver             DirectMethod
@@ -60,6 +61,7 @@ from .reductions.delegation import DelegatedProblem, Delegation
 from .reductions.relaxation import RelaxedSolver
 from .reductions.reweighting import ReweightedSolver
 from .reductions.row_selection import RowSelection, TallProblem
+from .reductions.row_space import RowSpace
 from .reductions.smoothing import FixedSmoothing, Multipliers
 from .reductions.summarised import SummarisedProblem
 from .reductions.svm_dual import SvmDual
@@ -83,6 +85,7 @@ cdef double FEWEST_ROWS = 4000, BATCHES = 8, BATCHES_OF_MAXIMUM = 2
 # The size of a Gram matrix: for interior points, and for them to go first on a maximum.
 cdef double LARGEST_PROGRAMME = 3000, SMALL_PROGRAMME = 1000
 cdef double NEWTON_PASSES = 8  # the checks that the Hessian of all outputs may cost
+cdef double COLUMNS_PER_ROW = 1.5  # below which the columns' own factor is as cheap as the rows'
 _REWEIGHTED = {"adaptive": ReweightedSolver, "relaxed": RelaxedSolver}
 
 
@@ -231,7 +234,9 @@ cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
             < NEWTON_PASSES * problem.check_cost()
         )
     ):
-        return QuasiNewton(working_set, settings.seed)
+        method = QuasiNewton(working_set, settings.seed)
+        is_wide = _has_few_rows(problem, settings)
+        return RowSpace(method, solver_for, settings) if is_wide else method
     if fit.quadratic:
         subproblem = subproblem_for(working_set, working_set.penalty, settings, summary)
         return QuadraticMethod(working_set, subproblem, settings.automatic and summary is None)
@@ -255,6 +260,16 @@ cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
     cdef LossModel model = LossModel(working_set.columns, fit)
     phases = phases_for(model, model.bound, working_set, working_set.penalty, settings, False)
     return DirectMethod(working_set, phases)
+
+
+cdef bint _has_few_rows(Problem problem, settings) except -1:
+    """Whether a ridge problem might be solved on the Gram matrix of its rows."""
+    cdef Matrix matrix = problem.design.matrix
+    return (
+        matrix.n_rows <= min(matrix.gram_capacity, matrix.n_columns / COLUMNS_PER_ROW)
+        and isinstance(matrix, LocalMatrix) and settings.reweighting is None
+        and not (problem.linear.size or problem.is_cheap())
+    )
 
 
 cdef object _for_non_smooth(

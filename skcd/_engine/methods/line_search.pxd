@@ -10,6 +10,8 @@ cdef struct Line:
     const double* origin
     const double* change
     double tilt, bend
+    # The loss at the origin, with any allowance for its rounding.
+    double ceiling
 
 
 cdef int evaluate_along(DataFit fit, Line line, double length, Scan* at) except -1 nogil

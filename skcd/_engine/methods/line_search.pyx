@@ -22,23 +22,30 @@ cdef int evaluate_along(DataFit fit, Line line, double length, Scan* at) except 
 cdef double first_minimum(
     DataFit fit, Line line, double first_slope, double longest, Scan* at
 ) except -1 nogil:
-    """Return a length at which a slope that starts negative has nearly vanished.
+    """Return a length at which a slope that starts negative has nearly vanished, without a rise.
 
     `at` holds the loss at a length of one, and then at the result. Newton's method is kept within a
     bracket.
     """
     cdef double low = 0, high = 0, length = 1, slope, bend, aim
+    cdef bint has_risen
     cdef int _trial
     for _trial in range(MAX_TRIALS):
         slope = dot(fit.size, at.slopes.data, line.change) + line.tilt + length * line.bend
-        if fabs(slope) <= -FLAT * first_slope or (slope < 0 and length >= longest):
+        # Far beyond the minimum, a loss with linear tails can be flat and yet have risen.
+        has_risen = slope > 0 and (
+            at.loss + length * (line.tilt + length * line.bend / 2) > line.ceiling
+        )
+        if fabs(slope) <= -FLAT * first_slope and not has_risen or slope < 0 and length >= longest:
             return length
         low, high = (length, high) if slope < 0 else (low, length)
         bend = bend_along(&at.curvature, line.change, fit.n_samples) + line.bend
         aim = length - slope / bend if bend > 0 else low
         if high == 0:
             aim = min(aim if aim > low else longest, LEAP * low, longest)
-        elif not low < aim < high or (low == 0 and aim > high / 2 and slope > -first_slope):
+        elif not low < aim < high or (
+            low == 0 and aim > high / 2 and (has_risen or slope > -first_slope)
+        ):
             # The minimum may be orders of magnitude nearer than the far end.
             aim = sqrt(low * high) if low else high / LEAP
         length = aim

@@ -113,14 +113,17 @@ cdef class QuasiNewton(Method):
         cdef double cost = 2 * costs.check_cost(self.design.matrix, self.design.n_outputs)
         cdef double value = self._objective(&self.here)
         cdef double error, before = INFINITY, least = INFINITY, first_value = value, n_passes
-        cdef double last_value, fall = 1, looked_at = goal.monitor.passes
+        cdef double last_value, n_left, fall = 1, looked_at = goal.monitor.passes
         cdef int _iteration, n_idle = 0
         goal.patience, self.errors.size = INFINITY, 0
         self._prepare(goal, cost)
         error = self._error()
         for _iteration in range(ITERATIONS_PER_ROUND):
             if not error < FAST * before or _iteration == 0:
-                self._refresh(goal, cost, self._iterations_left(error, fall * goal.final))
+                n_left = self._iterations_left(error, fall * goal.final)
+                if goal.spent > goal.rival_due and n_left * cost > goal.rival_price:
+                    break
+                self._refresh(goal, cost, n_left)
             if goal.monitor.passes >= looked_at + PERIOD:
                 if self._follow_samples(goal, cost, error):
                     value, error = self._objective(&self.here), self._error()
@@ -326,7 +329,7 @@ cdef class QuasiNewton(Method):
                 self.here.predictions.data, self.change.data,
                 dot3(size, direction, self.here.point.data, self.ridges.data)
                 + dot(self.linear.size, direction, self.linear.data),
-                dot3(size, direction, direction, self.ridges.data),
+                dot3(size, direction, direction, self.ridges.data), self.here.loss + self.noise,
             )
             length = first_minimum(self.fit, line, slope, LONGEST, &self.trial)
             self.trial.point.set_sum(self.here.point, length, self.direction)

@@ -383,9 +383,11 @@ cdef double _advance(ProximalNewton self, bint is_rough, bint is_foreseen) excep
     # The penalty is convex, so its chord serves for its slope.
     cdef double tilt = self.working_set.penalty.change(self.x.data, self.target.data)
     tilt += dot(size, self.working_set.linear.data, self.move.data)
-    cdef Line line = Line(self.here.predictions.data, self.change.data, tilt, 0)
     cdef double promised = dot(n, self.here.slopes.data, self.change.data) + tilt
     cdef double noise = 0 if -promised > ROUGH_GOAL * self.here.loss > 0 else loss_noise(&self.here)
+    cdef Line line = Line(
+        self.here.predictions.data, self.change.data, tilt, 0, self.here.loss + noise
+    )
     self.gain, self.is_at_rounding_level = -promised, not -promised > noise
     if not is_scanned:
         evaluate_along(self.fit, line, 1, &self.trial)
@@ -453,7 +455,9 @@ cdef bint _stretch(ProximalNewton self, double least_gain) except -1 nogil:
     ):
         return False
     mix(n, length, scores, 0, NULL, 0, self.change.data)
-    cdef Line line = Line(scores, self.change.data, length * tilt, length * length * bend)
+    cdef Line line = Line(
+        scores, self.change.data, length * tilt, length * length * bend, self.trial.loss
+    )
     evaluate_along(self.fit, line, 1, &self.here)
     length *= first_minimum(self.fit, line, length * slope, 1 / length, &self.here)
     if not self.here.loss + length * (tilt + length * bend / 2) < self.trial.loss:
