@@ -62,6 +62,7 @@ cdef Py_ssize_t FEWEST_ROUNDED_ROWS = 32, MOST_ROUNDED_ROWS = 10_000, FEWEST_ROU
 # digits are in doubt.
 cdef double LEAST_STIFFNESS = 0.25, MOST_STIFFNESS = 1e4
 cdef double DUAL_HANDICAP = 2  # where the dual is the wrong choice, it can be far slower
+cdef double INTERIOR_PASSES = 0.05  # that root for each dense column, at which they cost the same
 
 cdef double PASSES_PER_FIT = 2, FIRST_PASSES = 3  # of a path and its start, gathering included
 cdef double DENSE_FIT_PASSES = 8  # more, if no working set can help
@@ -274,9 +275,11 @@ cdef double stiffest_dual(Matrix matrix) noexcept nogil:
     """The C times a row's squares up to which an SVM with a kink is sooner solved in its dual.
 
     The passes over n samples grow as the root of that, and the primal's factorisations cost as much
-    as p² / n of them.
+    as p² / n of them. Where the dual has no Gram matrix, interior points set a lower limit.
     """
     cdef double passes = (<double>matrix.n_columns) ** 2 / (DUAL_HANDICAP * matrix.n_rows)
+    if not matrix.is_sparse and matrix.n_rows > matrix.gram_capacity:
+        passes = min(passes, INTERIOR_PASSES * matrix.n_columns)
     return min(passes * passes - LEAST_STIFFNESS, MOST_STIFFNESS)
 
 

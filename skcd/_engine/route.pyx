@@ -10,7 +10,7 @@
     non-smooth              any      pcdm or approx             FixedSmoothing around the above
     non-smooth              any      otherwise                  Multipliers; if tall, RowSelection
     the same, on a cluster  any      none given                 that on one worker, by Delegation
-    pinball or maximum      L1       none given                 InteriorPoint beside Multipliers
+    non-smooth, in memory   L1, L2   none given                 InteriorPoint beside Multipliers
     an SVM's, many features ridge    any but variable_metric    QuadraticMethod on SvmDual
     squared, very sparse    ridge    none given                 the same
     an SVM's, many samples  ridge    none given                 that, after Streaming
@@ -85,7 +85,6 @@ cdef double FEWEST_ROWS = 4000, BATCHES = 8, BATCHES_OF_MAXIMUM = 2
 # The size of a Gram matrix: for interior points, and for them to go first on a maximum.
 cdef double LARGEST_PROGRAMME = 3000, SMALL_PROGRAMME = 1000
 cdef double NEWTON_PASSES = 8  # the checks that the Hessian of all outputs may cost
-cdef double COLUMNS_PER_ROW = 1.5  # below which the columns' own factor is as cheap as the rows'
 _REWEIGHTED = {"adaptive": ReweightedSolver, "relaxed": RelaxedSolver}
 
 
@@ -266,7 +265,7 @@ cdef bint _has_few_rows(Problem problem, settings) except -1:
     """Whether a ridge problem might be solved on the Gram matrix of its rows."""
     cdef Matrix matrix = problem.design.matrix
     return (
-        matrix.n_rows <= min(matrix.gram_capacity, matrix.n_columns / COLUMNS_PER_ROW)
+        matrix.n_rows <= min(matrix.gram_capacity, matrix.n_columns - 1)
         and isinstance(matrix, LocalMatrix) and settings.reweighting is None
         and not (problem.linear.size or problem.is_cheap())
     )
@@ -338,10 +337,10 @@ cdef Method _unsmoothing(WorkingSet working_set, settings, Monitor monitor, bint
 
 
 cdef bint _is_programme(SmoothedProblem problem) except -1:
-    """Whether it is one that `Barrier` states, given an L1 penalty."""
+    """Whether it is one that `Barrier` states, given a penalty without bounds."""
     if problem.exact.is_sum:
-        lower, upper, width, _, is_mirrored = problem.exact.conjugate_shape()
-        if width or is_mirrored or not lower < 0 < upper:
+        lower, upper, _, _, is_mirrored = problem.exact.conjugate_shape()
+        if not (is_mirrored or lower < 0 < upper):
             return False
     return isinstance(problem.penalty, Separable) and not (
         problem.linear.size or problem.chosen or problem.design.order.size

@@ -1,19 +1,22 @@
-"""A pinball loss, or the largest residual, plus an L1 penalty, as a linear programme, and
-Mehrotra's predictor and corrector for it.
+"""A loss with kinks, or the largest residual, plus an elastic net, as a linear or quadratic
+programme, and Mehrotra's predictor and corrector for it.
 
 Each residual and then each coefficient has a pair of constraints, -limit <= value <= limit, and the
 limits times their strengths are minimised. The rows of a maximum share one limit. All upper
-constraints come first. The start is feasible, and the difference of a row's multipliers gives its
-slope.
+constraints come first, and the difference of a row's multipliers gives its slope. The start is
+feasible, but for a ridge's pull and a hinge's slopes, which cannot start at their limit of zero.
+
+A tube widens each row's pair, and adds a floor: limit >= 0.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, copysign, fabs
 
-from .._kernels.vectors cimport axpy, dot, set_sum, total
+from .._kernels.vectors cimport axpy, dot, peak, set_sum, total
 from .._losses.non_smooth cimport weight_of
 
 cdef double HEADROOM = 1.1  # a first limit, over its value
+cdef double FIRST_HINGE = 0.5  # a hinge's first slope, as a share of the middle one
 cdef double RIGID = 1e150  # a curvature beside which no other counts
 cdef double INSIDE = 0.995  # of the way to the boundary
 
@@ -22,21 +25,26 @@ cdef double INSIDE = 0.995  # of the way to the boundary
 cdef class Barrier:
     def __init__(self, NonSmoothFit loss, NormalEquations equations):
         self.design, self.loss, self.equations = equations.design, loss, equations
-        lower, upper = loss.conjugate_shape()[:2] if loss.is_sum else (-1, 1)
+        lower, upper = -1, 1
+        if loss.is_sum:
+            lower, upper, self.width, _, self.is_mirrored = loss.conjugate_shape()
         self.middle, self.reach = (lower + upper) / 2, (upper - lower) / 2
 
     cdef int start(
         self, const double* coef, double intercept, const double* predictions, const double* l1,
-        double objective,
+        const double* l2, double objective,
     ) except -1 nogil:
         cdef Py_ssize_t i, j, n = self.design.n_rows, size = self.design.size, n_rows = 0
         cdef double weight, value, spare = objective / (self.reach * self.design.total_weight)
         self.model.assign(coef, size)
         self.model.append(intercept)
         self.first_own, self.n_pairs, self.n_counted = 0 if self.loss.is_sum else n, n + size, 0
-        self.slacks.fill(2 * self.n_pairs, 1)
-        self.multipliers.fill(2 * self.n_pairs, 0)
+        self.n_floors = n if self.width else 0
+        self.slacks.fill(2 * self.n_pairs + self.n_floors, 1)
+        self.multipliers.fill(self.slacks.size, 0)
         self.strengths.fill(self.n_pairs, 0)
+        self.middles.fill(n, 0)
+        self.ridges.assign(l2, size if peak(size, l2) else 0)
         self.curvatures.resize(0)
         for i in range(n):
             n_rows += weight_of(self.loss, i) > 0
@@ -44,8 +52,9 @@ cdef class Barrier:
             weight, value = weight_of(self.loss, i), predictions[i] - self.loss.targets[i]
             if weight > 0 and self.loss.is_sum:
                 _add_pair(self, i, value, HEADROOM * fabs(value) + spare, self.reach * weight)
-                self.multipliers[i] -= self.middle * weight / 2
-                self.multipliers[self.n_pairs + i] += self.middle * weight / 2
+                _tilt_pair(self, i, self.middle * weight)
+                if self.width:
+                    _widen_pair(self, i)
             elif weight > 0:
                 _add_pair(self, i, value, HEADROOM * objective, 1.0 / n_rows)
         for j in range(size):
@@ -76,6 +85,8 @@ cdef class Barrier:
         if not fabs(total(size, self.shares.data)) < INFINITY:
             return False
         primal, dual = INSIDE * _longest(&self.move.shares), INSIDE * _longest(&self.shares)
+        if self.ridges.size:  # it ties the multipliers to the coefficients
+            primal = dual = min(primal, dual)
         axpy(self.model.size, primal, &self.move.values[self.design.n_rows], self.model.data)
         for k in range(size):
             self.slacks[k] *= 1 + primal * self.move.shares[k]
@@ -86,10 +97,14 @@ cdef class Barrier:
     cdef int write_slopes(self, Doubles* out) except -1 nogil:
         """Slopes can be far smaller than the multipliers, whose rounding then unbalances them."""
         cdef Py_ssize_t n = self.design.n_rows
-        cdef const double* weights = self.curvatures.data
+        cdef Doubles weights
         out.copy(self.slopes)
-        if self.design.fit_intercept and self.curvatures.size:
-            axpy(n, -total(n, out.data) / total(n, weights), weights, out.data)
+        weights.assign(self.curvatures.data, min(n, self.curvatures.size))
+        if (self.is_mirrored or self.width) and weights.size:
+            _settle_slopes(self, out.data, weights.data)
+        cdef double whole = total(weights.size, weights.data)
+        if self.design.fit_intercept and whole > 0:
+            axpy(n, -total(n, out.data) / whole, weights.data, out.data)
         return 0
 
     cdef int write_without(self, Integers* zeros, Doubles* out) except -1 nogil:
@@ -124,12 +139,47 @@ cdef void _add_pair(
     self.strengths[k], self.n_counted = strength, self.n_counted + 2
 
 
+cdef void _tilt_pair(Barrier self, Py_ssize_t i, double middle) noexcept nogil:
+    cdef double sign = copysign(1, self.loss.targets[i]) if self.is_mirrored else 1
+    cdef double tilt = sign * middle * (1 - FIRST_HINGE * self.is_mirrored)
+    self.middles[i] = sign * middle
+    self.multipliers[i] -= tilt / 2
+    self.multipliers[self.n_pairs + i] += tilt / 2
+
+
+cdef void _widen_pair(Barrier self, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t lower = self.n_pairs + i, floor = self.n_pairs + lower
+    self.slacks[floor] = (self.slacks[i] + self.slacks[lower]) / 2
+    self.slacks[i] += self.width
+    self.slacks[lower] += self.width
+    self.multipliers[i] = self.multipliers[lower] = self.multipliers[floor] = self.strengths[i] / 3
+    self.n_counted += 1
+
+
+cdef inline double _of_floor(Barrier self, const double* values, Py_ssize_t k) noexcept nogil:
+    return values[2 * self.n_pairs + k] if k < self.n_floors else 0
+
+
+cdef void _settle_slopes(Barrier self, double* slopes, double* weights) noexcept nogil:
+    """A row with only one tight constraint is off its kinks. Give it the exact slope there, and no
+    weight, so that only support vectors have a slope."""
+    cdef Py_ssize_t i, k, n_tight, half = self.n_pairs
+    cdef double side, ratio = peak(self.design.n_rows, slopes) / (self.width or 1)
+    for i in range(self.design.n_rows):
+        n_tight, side = 0, 0
+        for k in range(2 + (self.n_floors > 0)):
+            if self.multipliers[k * half + i] > ratio * self.slacks[k * half + i]:
+                n_tight, side = n_tight + 1, 1 if k == 0 else -1 if k == 1 else 0
+        if n_tight == 1:
+            slopes[i], weights[i] = self.middles[i] + side * self.strengths[i], 0
+
+
 cdef int _measure(Barrier self) except -1 nogil:
     cdef Py_ssize_t n = self.design.n_rows
     self.gap = dot(self.slacks.size, self.slacks.data, self.multipliers.data)
     self.slopes.resize(n)
     set_sum(n, self.multipliers.data, -1, self.multipliers.data + self.n_pairs, self.slopes.data)
-    axpy(n, self.middle / self.reach, self.strengths.data, self.slopes.data)
+    axpy(n, 1, self.middles.data, self.slopes.data)
     return 0
 
 
@@ -149,20 +199,24 @@ cdef bint _factorise(Barrier self) except -1 nogil:
 
 cdef int _write_curvatures(Barrier self) except -1 nogil:
     cdef Py_ssize_t k, half = self.n_pairs
-    self.inverses.resize(2 * half)
-    self.ratios.resize(2 * half)
+    self.inverses.resize(self.slacks.size)
+    self.ratios.resize(self.slacks.size)
     self.curvatures.resize(half)
     cdef const double* multipliers = self.multipliers.data
     cdef const double* slacks = self.slacks.data
     cdef double* inverses = self.inverses.data
     cdef double* ratios = self.ratios.data
     cdef double* out = self.curvatures.data
-    for k in range(2 * half):
+    cdef double floor, whole
+    for k in range(self.slacks.size):
         inverses[k] = (1.0 if multipliers[k] > 0 else 0.0) / slacks[k]
         ratios[k] = multipliers[k] * inverses[k]
     set_sum(half, ratios, 1, ratios + half, out)
     for k in range(self.first_own, half):  # the limit follows its value
-        out[k] = 4 * ratios[k] * (ratios[half + k] / (out[k] + 1e-300))
+        floor = _of_floor(self, ratios, k)
+        whole = out[k] + floor + 1e-300
+        out[k] = 4 * ratios[k] * (ratios[half + k] / whole) + out[k] * (floor / whole)
+    axpy(self.ridges.size, 1, self.ridges.data, out + self.design.n_rows)
     return 0
 
 
@@ -178,7 +232,9 @@ cdef inline double _rise(Barrier self, Py_ssize_t k, double move, bint is_aimed)
     cdef double excess = 0
     if is_aimed:
         excess = self.aims[k] + self.aims[self.n_pairs + k] - self.strengths[k]
-    return (excess + (upper - lower) * move) / (upper + lower + 1e-300)
+        excess += _of_floor(self, self.aims.data, k)
+    cdef double floor = _of_floor(self, self.ratios.data, k)
+    return (excess + (upper - lower) * move) / (upper + lower + floor + 1e-300)
 
 
 cdef int _find_move(Barrier self) except -1 nogil:
@@ -188,7 +244,9 @@ cdef int _find_move(Barrier self) except -1 nogil:
     cdef double fall
     self.gradient.resize(half)
     set_sum(half, aims, -1, aims + half, self.gradient.data)
-    axpy(self.design.n_rows, self.middle / self.reach, self.strengths.data, self.gradient.data)
+    axpy(self.middles.size, 1, self.middles.data, self.gradient.data)
+    for k in range(self.ridges.size):
+        self.gradient[self.middles.size + k] += self.ridges[k] * self.model[k]
     for k in range(n, half):
         self.gradient[k] -= (self.ratios[k] - self.ratios[half + k]) * _rise(self, k, 0, True)
     _respond(self, False, &self.move)
@@ -197,8 +255,8 @@ cdef int _find_move(Barrier self) except -1 nogil:
         fall = (fall + _over_shared(self, self.move.shares.data)) / self.stiffness
         self.move.values.set_sum(self.move.values, fall, self.descent.values)
         self.move.shares.set_sum(self.move.shares, fall, self.descent.shares)
-    self.shares.resize(2 * half)
-    for k in range(2 * half):
+    self.shares.resize(self.slacks.size)
+    for k in range(self.slacks.size):
         self.shares[k] = aims[k] / (self.multipliers[k] + 1e-300) - self.move.shares[k] - 1
     return 0
 
@@ -208,7 +266,7 @@ cdef int _respond(Barrier self, bint is_descent, Move* out) except -1 nogil:
     cdef Py_ssize_t k, half = self.n_pairs
     cdef double rise = -1 if is_descent else 0
     out.values.resize(half + 1)
-    out.shares.resize(2 * half)
+    out.shares.resize(self.slacks.size)
     self.equations.solve(
         self.gradient.data, <double*>NULL if is_descent else self.slopes.data, out.values.data
     )
@@ -217,6 +275,8 @@ cdef int _respond(Barrier self, bint is_descent, Move* out) except -1 nogil:
             rise = _rise(self, k, out.values[k], not is_descent)
         out.shares[k] = (rise - out.values[k]) * self.inverses[k]
         out.shares[half + k] = (rise + out.values[k]) * self.inverses[half + k]
+        if k < self.n_floors:
+            out.shares[2 * half + k] = rise * self.inverses[2 * half + k]
     return 0
 
 

@@ -1,4 +1,4 @@
-"""Turn to interior points on a linear programme that the method of multipliers finds hard.
+"""Turn to interior points on a programme that the method of multipliers finds hard.
 
 On a degenerate one, or one that all but interpolates, that method meets its kinks a step at a time.
 Interior points take some twenty steps whatever the data, though each is dear and none starts warm.
@@ -41,9 +41,9 @@ cdef class InteriorPoint(Method):
     cdef Barrier barrier
     cdef Point reached
     cdef readonly bint leads
-    # Whether the barrier has a point for these `l1`, can take that no further, and has this round.
+    # Whether the barrier has a point for this penalty, can take it no further, and has this round.
     cdef bint has_begun, is_spent, is_in_charge
-    cdef Doubles l1
+    cdef Doubles l1, l2
     # What `inner` has spent at a strength, the price of a step if known, and whether to take over.
     cdef double strength, spent, price
     cdef bint is_due
@@ -93,7 +93,8 @@ cdef class InteriorPoint(Method):
             and peak(point.coef.size, point.coef.data) == 0
         ):
             return False
-        return self.problem.penalty.is_zero() or (
+        # An SVM of this shape comes here only if its C is too large for the dual.
+        return self.problem.penalty.is_ridge or self.problem.penalty.is_zero() or (
             self.problem.penalty.dual_scales(point.gradient.data).cautious < WEAK
         )
 
@@ -105,16 +106,18 @@ cdef class InteriorPoint(Method):
     cdef bint _applies(self) except -1 nogil:
         cdef Py_ssize_t j
         cdef Term term
-        cdef bint is_linear = True, is_wide = self.design.size > self.design.n_rows
+        cdef bint is_programme = True, is_wide = self.design.size > self.design.n_rows
         if self.l1.size != self.design.size:
             self.l1.fill(self.design.size, 0)
+            self.l2.fill(self.design.size, 0)
         for j in range(self.design.size):
             term = term_of(<Separable>self.problem.penalty, j)
-            is_linear &= term.l2 == 0 and term.lower == -INFINITY and term.upper == INFINITY
-            is_linear &= term.l1 < INFINITY and (term.l1 > 0 or not is_wide)
-            if term.l1 != self.l1[j]:
-                self.l1[j], self.has_begun, self.is_spent = term.l1, False, False
-        return is_linear and not self.is_spent
+            is_programme &= term.lower == -INFINITY and term.upper == INFINITY
+            is_programme &= term.l1 + term.l2 < INFINITY and (term.l1 + term.l2 > 0 or not is_wide)
+            if term.l1 != self.l1[j] or term.l2 != self.l2[j]:
+                self.l1[j], self.l2[j] = term.l1, term.l2
+                self.has_begun = self.is_spent = False
+        return is_programme and not self.is_spent
 
     cdef int begin(self, Point* point) except -1 nogil:
         if self.is_in_charge:
@@ -139,7 +142,7 @@ cdef class InteriorPoint(Method):
             self.has_begun, wanted = True, MARGIN * goal.final
             self.barrier.start(
                 point.coef.data, point.intercepts[0], point.predictions.data, self.l1.data,
-                goal.certificate.objective,
+                self.l2.data, goal.certificate.objective,
             )
         cdef double objective = self._reach(wanted, goal), tol = self.smoothed.tol
         cdef bint is_rough = goal.final > tol * goal.certificate.objective
