@@ -42,6 +42,9 @@ def test_reports_are_true_and_only_float32_warns(family):
         pytest.param("group_classifier", 13031, id="group_that_must_pass_through_zero"),
         pytest.param("tweedie", 13208, id="the_same_on_tall_data"),
         pytest.param("svm", 15096, id="weak_penalty_that_dependent_columns_could_lessen"),
+        pytest.param("poisson", 16149, id="columns_that_drown_in_the_gram_matrix_of_the_rows"),
+        pytest.param("svm", 17367, id="the_same_under_interior_points"),
+        pytest.param("multinomial", 18461, id="intercepts_of_classes_with_tiny_slopes"),
     ],
 )
 def test_hard_cases_converge_with_a_true_gap(family, seed):

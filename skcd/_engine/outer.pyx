@@ -60,6 +60,8 @@ cdef class OuterLoop:
                 raise ValueError("The objective overflows at the starting point. Rescale the data.")
             if record.n_checks and _has_run_off(self, latest.objective, record.best.objective):
                 latest.objective = INFINITY
+            if not (isfinite(latest.objective) or isnan(latest.bound)):  # its bound is all rounding
+                latest.bound, latest.error = -INFINITY, INFINITY
             is_carried, self.problem.is_carried = self.problem.is_carried, False
             update(&record, latest, self.monitor.passes)
             if self.method.is_under_way and record.best.error > record.best.tolerated:

@@ -6,7 +6,7 @@ from .._kernels.array cimport Doubles
 from .._kernels.dense cimport Factor
 from .._kernels.sample_loss cimport CHUNK
 from .._kernels.simd cimport vectorised
-from .._kernels.vectors cimport add_constant, dot, dot3, exp_all, log1p_all, log_all, total
+from .._kernels.vectors cimport add_constant, dot, dot3, exp_all, log1p_all, log_all, total, total_size
 from .data_fit cimport VANISHED, Curvature, DataFit
 
 cdef enum:
@@ -79,18 +79,18 @@ cdef class MultinomialFit(DataFit):
     ) except? -1 nogil:
         """The shifts sum to zero."""
         cdef Py_ssize_t a, b, _step, n = self.n_samples, count = self.n_outputs
-        cdef double value, largest, mass, low, high, mean, trace
+        cdef double value, largest, size, low, high, mean, trace
         cdef Doubles step, hessian
         step.resize(count)
         hessian.fill(count * count, 0)
-        mass = total(n, self.weights) if self.weights != NULL else n
         low, high = 0, INFINITY
         for _step in range(MAX_STEPS + 1):
             value, largest = self.evaluate(predictions, slopes, &self.spare), 0
             for a in range(count):
                 step[a] = -total(n, slopes + a * n)
                 largest = max(largest, fabs(step[a]))
-            if not largest > accuracy * mass or high - low < 1e-9 or _step == MAX_STEPS:
+            size = total_size(count * n, slopes, NULL)
+            if not largest > accuracy * size or high - low < 1e-9 or _step == MAX_STEPS:
                 return value
             trace = 1e-300
             for a in range(count):

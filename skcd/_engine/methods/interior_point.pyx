@@ -28,6 +28,7 @@ cdef double FEW_STEPS = 15  # fewer than it takes, as `inner` slows down towards
 cdef double MARGIN = 0.3  # on the gap that is wanted, for what the check may lose
 cdef double FURTHER = 0.01  # of a gap that has not been enough
 cdef double FINEST = 1e-12  # of the objective: a gap at which a Gram matrix has no digits left
+cdef double DROWNED = 1e-8  # of the largest column's squares
 cdef double HANDED_ON = 0.01  # of the coarsest smoothing, for `inner` to go on from there
 
 
@@ -117,7 +118,18 @@ cdef class InteriorPoint(Method):
             if term.l1 != self.l1[j] or term.l2 != self.l2[j]:
                 self.l1[j], self.l2[j] = term.l1, term.l2
                 self.has_begun = self.is_spent = False
-        return is_programme and not self.is_spent
+        return is_programme and not (self.is_spent or is_wide and self._hides_rows())
+
+    cdef bint _hides_rows(self) noexcept nogil:
+        """Whether a few columns drown the others in the rows' Gram matrix. Under a ridge they keep
+        their weights there throughout."""
+        cdef Py_ssize_t j, n_heard = 0, n_drowned = 0
+        for j in range(self.design.size):
+            if self.design.squares[j] > DROWNED * self.problem.largest_square:
+                n_heard += 1
+            else:
+                n_drowned += self.l2[j] > 0 and self.design.squares[j] > 0
+        return n_drowned and n_heard < self.design.n_rows
 
     cdef int begin(self, Point* point) except -1 nogil:
         if self.is_in_charge:

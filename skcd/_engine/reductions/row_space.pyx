@@ -36,6 +36,8 @@ cdef double SURE_CHECKS = 10  # that a solve by a gradient method costs, at leas
 cdef double SETUP_COST = 2e5  # of a second solver
 cdef double FACTORS = 8  # in whose time Newton's steps solve a square problem
 cdef double MEMORY = 0.7  # the share of what earlier strengths would have saved that still counts
+cdef double DOUBTFUL = 1e-9  # of a row's squares: a pivot that may be the factor's own rounding
+cdef double NEGLIGIBLE = 0.01  # of the ridge, the curvature that such a pivot may have
 cdef double FINER = 0.3  # of the error that is asked for, which leaves room for that rounding
 
 
@@ -54,7 +56,9 @@ cdef class RowSpace(Method):
     # The share of a pass that R' saves, and what it would have saved lately.
     cdef double pass_saving, saved, newton_cost
     cdef int n_rounds
-    cdef bint is_used, has_failed
+    cdef bint is_used
+    # The squares of the largest column of R' that may stand for nothing but rounding.
+    cdef double doubt
     cdef object solver_for, settings
 
     def __init__(self, Method usual, solver_for, settings):
@@ -72,16 +76,19 @@ cdef class RowSpace(Method):
         cdef double ridge = self._measure_ridges(), check = self.problem.check_cost()
         if goal.monitor.passes == 0:
             self.n_rounds, self.saved = 0, MEMORY * self.saved
-        cdef bint is_possible = ridge > 0 and self.n_rounds < MOST_ROUNDS and not self.has_failed
+        cdef bint is_possible = ridge > 0 and self.n_rounds < MOST_ROUNDS and self._resolves(ridge)
         cdef double price = self._price() if is_possible else INFINITY
         cdef double owed = price - self.saved - self._saving(SURE_CHECKS * check)
-        self.is_used = owed <= 0 and (self.inner is not None or self._factorise(goal))
+        if owed <= 0 and self.inner is None:
+            self._factorise(goal)
+        self.is_used = owed <= 0 and self._resolves(ridge)
         if self.is_used:
             self._solve(goal, ridge)
             self.n_rounds += 1
             return self._map_back(goal)
-        goal.rival_price = self._work_that_saves(price)
-        goal.rival_due = self._work_that_saves(owed)
+        if owed > 0:
+            goal.rival_price = self._work_that_saves(price)
+            goal.rival_due = self._work_that_saves(owed)
         self.usual.begin(goal.point)
         self.usual.improve(goal)
         self.saved += self._saving(goal.spent)
@@ -109,6 +116,11 @@ cdef class RowSpace(Method):
             self.inverses[j] *= largest
         return largest
 
+    cdef bint _resolves(self, double ridge) noexcept nogil:
+        """Whether the ridge keeps a solution from using such a column."""
+        cdef double curvature = self.problem.first_square / (self.problem.null_loss + 1e-300)
+        return self.doubt * curvature < NEGLIGIBLE * ridge
+
     cdef double _price(self) except -1 nogil:
         """Of the factor, if it has yet to be made."""
         cdef Py_ssize_t n = self.design.n_samples
@@ -129,8 +141,9 @@ cdef class RowSpace(Method):
         cdef double by_passes = saving / self.pass_saving if self.pass_saving > 0 else INFINITY
         return min(by_passes, saving + self.newton_cost)
 
-    cdef bint _factorise(self, Goal goal) except -1 nogil:
+    cdef int _factorise(self, Goal goal) except -1 nogil:
         cdef Py_ssize_t i, n = self.design.n_samples, stride = stride_for(n)
+        cdef double pivot
         cdef Doubles gram
         cdef Integers empty
         goal.spend(CHOLESKY, self._price(), 1)
@@ -145,12 +158,16 @@ cdef class RowSpace(Method):
                 empty.append(i)
         with gil:
             self.factor, self.transposed = Factor(threads_of(self.transposed)), None
-        self.has_failed = not self.factor.set(gram.data, stride, n)
+        if not self.factor.set(gram.data, stride, n):
+            self.doubt = INFINITY
+            return 0
+        for i in range(n):
+            pivot = row_of(self.factor, i)[i] ** 2
+            if pivot < DOUBTFUL * gram[i * (stride + 1)]:
+                self.doubt = max(self.doubt, pivot)
         gram.release()
-        if not self.has_failed:
-            with gil:
-                self._make_inner(&empty, goal.monitor)
-        return not self.has_failed
+        with gil:
+            return self._make_inner(&empty, goal.monitor)
 
     cdef int _make_inner(self, Integers* empty_rows, Monitor monitor) except -1:
         cdef Py_ssize_t i, n = self.design.n_samples
