@@ -8,6 +8,7 @@ from catalogue import each
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import classes, data_for, integer_weights, penalty_weights, regression
 from reference import objective
+from scipy.special import expit
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso
@@ -160,3 +161,21 @@ def test_one_bar_for_the_whole_path(capsys):
     shown = capsys.readouterr().err
     assert shown.count("\n") == 1
     assert "100%" in shown
+
+
+@pytest.mark.parametrize("seed", [2, 5])
+@pytest.mark.parametrize("kind", ["squared", "logistic"])
+def test_short_columns_that_a_later_strength_favours_do_not_crowd_out_the_needed(kind, seed):
+    """Rare indicators come in many copies, and for their length they are pulled the hardest."""
+    rng = np.random.default_rng(seed)
+    common = rng.random((60, 500)) < np.geomspace(0.01, 0.3, 500)
+    X, y = np.hstack([np.repeat(np.eye(60), 100, axis=1), common]), rng.random(60) < 0.4
+    alphas = np.abs(X.T @ (y - y.mean())).max() / 60 * np.geomspace(1, 0.002, 12)
+    if kind == "squared":
+        path = regularization_path(skcd.ParallelLasso(tol=1e-8), X, 1.0 * y, alphas=alphas)
+        fitted = path.coefs @ X.T + path.intercepts[:, None]
+    else:
+        model = skcd.SparseLogisticRegression(tol=1e-8)
+        path = regularization_path(model, X, y, alphas=1 / (60 * alphas))
+        fitted = expit(path.coefs[:, 0] @ X.T + path.intercepts)
+    assert_allclose(np.abs((y - fitted) @ X).max(axis=1) / 60, alphas, rtol=1e-4)

@@ -208,13 +208,11 @@ cdef Py_ssize_t _improve(
 ) except -1 nogil:
     """Make a round, queue its points, and return the size of its working set."""
     cdef Py_ssize_t depth = _choose_depth(self, n_strengths), size = self.problem.penalty.n_blocks
+    cdef double later
     self.goal.hint.resize(0)
     if self.method.needs_working_set(&self.point):
-        if depth > 1:
-            self.problem.set_strength(strengths[depth - 1])
-        self.working_set.choose(&self.point)
-        if depth > 1:
-            self.problem.set_strength(strengths[0])
+        later = strengths[depth - 1] if depth > 1 else self.problem.strength
+        self.working_set.choose(&self.point, later)
         self.working_set.follow_strength()
         size = self.working_set.blocks.size
         if self.trend.size and self.monitor.passes == 0:

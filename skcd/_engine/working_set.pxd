@@ -23,5 +23,5 @@ cdef class WorkingSet:
     cdef double intake  # the most that a round has freed lately
 
     cdef bint has_choice(self) noexcept nogil
-    cdef int choose(self, Point* point) except -1 nogil
+    cdef int choose(self, Point* point, double later) except -1 nogil
     cdef int follow_strength(self) except -1 nogil

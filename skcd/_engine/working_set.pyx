@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY
 
+from .._kernels.array cimport Doubles
 from .._kernels.lines cimport Lines, Segments
 from .._kernels.simd cimport vectorised
 from .._kernels.vectors cimport clip, highest, sort_places
@@ -11,6 +12,7 @@ from .._matrix.matrix cimport count_up, ids_of
 from . cimport costs
 
 cdef double EMPTY = 1e100  # stands for the inverse norm of an empty block, which costs nothing
+cdef double URGENT = 1e50  # times any violation, it outranks those that are yet to come
 cdef double MEMORY = 0.5  # the share of an earlier round's intake that still counts
 
 
@@ -26,11 +28,12 @@ cdef class WorkingSet:
             self.design.matrix, self.design.size
         )
 
-    cdef int choose(self, Point* point) except -1 nogil:
+    cdef int choose(self, Point* point, double later) except -1 nogil:
+        """For the problem's strength, and as far as there is room for a `later` one."""
         cdef Integers ids
         cdef bint is_choice = self.has_choice()
         if is_choice:
-            _rank(self, point)
+            _rank(self, point, later)
         else:
             self.is_complete = True
             count_up(&self.blocks, self.whole.n_blocks)
@@ -50,11 +53,13 @@ cdef class WorkingSet:
         return self.problem.list_weak(self.penalty, self.squares.data, &self.weak)
 
 
-cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
+cdef int _rank(WorkingSet self, Point* point, double later) except -1 nogil:
     cdef Py_ssize_t k, a = 0, b = 0, n_violating = 0, n_blocks = self.whole.n_blocks
     self.scores.resize(n_blocks)
     cdef double* scores = self.scores.data
     self.whole.violations(point.coef.data, point.gradient.data, scores)
+    if later != self.problem.strength:
+        _look_ahead(self, point, later)
     cdef double n_freed = -self.free.size
     self.whole.free_blocks(point.coef.data, &self.free)
     n_freed += self.free.size
@@ -83,6 +88,26 @@ cdef int _rank(WorkingSet self, Point* point) except -1 nogil:
     if self.blocks.size == 0:  # nothing can move, but a smoothed loss may still change
         self.blocks.append(0)
     return 0
+
+
+cdef int _look_ahead(WorkingSet self, Point* point, double later) except -1 nogil:
+    """Rank the blocks that do not violate yet by how they will. A weaker penalty favours short
+    columns, which must not crowd out those that are needed now."""
+    cdef double strength = self.problem.strength
+    cdef Doubles coming
+    coming.resize(self.scores.size)
+    self.problem.set_strength(later)
+    self.whole.violations(point.coef.data, point.gradient.data, coming.data)
+    vectorised(_put_first, coming.size, coming.data, self.scores.data)
+    return self.problem.set_strength(strength)
+
+
+cdef inline void _put_first(Py_ssize_t size, const double* coming, double* scores) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double now, later, urgent = URGENT
+    for k in range(size):
+        now, later = urgent * scores[k], coming[k]
+        scores[k] = now if now > 0 else later
 
 
 cdef inline void _rescale(
