@@ -12,5 +12,5 @@ cdef struct Scan:
 
 
 cdef int scan(Design design, DataFit fit, Scan* at) except -1 nogil
-cdef double loss_noise(Scan* at) noexcept nogil
+cdef double loss_noise(DataFit fit, Scan* at) noexcept nogil
 cdef int differentiate(Design design, Scan* at) except -1 nogil

@@ -11,6 +11,8 @@ from .._kernels.vectors cimport axpy, total, total_size
 
 cdef double TERM_COST = 5  # of the loss of one prediction
 cdef double NOISE = 2e-15  # in a loss, relative to its terms
+# More for each sample in a running sum, as over risk sets, where equal terms all round alike.
+cdef double DRIFT = 1e-17
 
 cdef enum:
     PADDING = 16  # doubles between the areas that different threads write
@@ -88,9 +90,10 @@ cdef double _scan_rows(
     return loss
 
 
-cdef double loss_noise(Scan* at) noexcept nogil:
+cdef double loss_noise(DataFit fit, Scan* at) noexcept nogil:
     """The size of rounding errors in the loss, with those that it takes from the predictions."""
-    return NOISE * (fabs(at.loss) + total_size(at.slopes.size, at.slopes.data, at.predictions.data))
+    cdef double terms = total_size(at.slopes.size, at.slopes.data, at.predictions.data)
+    return (NOISE + (0 if fit.by_sample else DRIFT * fit.size)) * (fabs(at.loss) + terms)
 
 
 cdef int differentiate(Design design, Scan* at) except -1 nogil:

@@ -129,7 +129,7 @@ cdef class QuasiNewton(Method):
                     value, error = self._objective(&self.here), self._error()
                 looked_at = goal.monitor.passes
             if _iteration == 0 or not self.fit.quadratic:
-                self.noise = loss_noise(&self.here)
+                self.noise = loss_noise(self.fit, &self.here)
             n_passes = self._step(value)
             goal.spend(
                 CONJUGATE_GRADIENTS if self.fit.quadratic else LBFGS, self.live.share * cost,

@@ -384,7 +384,8 @@ cdef double _advance(ProximalNewton self, bint is_rough, bint is_foreseen) excep
     cdef double tilt = self.working_set.penalty.change(self.x.data, self.target.data)
     tilt += dot(size, self.working_set.linear.data, self.move.data)
     cdef double promised = dot(n, self.here.slopes.data, self.change.data) + tilt
-    cdef double noise = 0 if -promised > ROUGH_GOAL * self.here.loss > 0 else loss_noise(&self.here)
+    cdef bint is_plain = -promised > ROUGH_GOAL * self.here.loss > 0
+    cdef double noise = 0 if is_plain else loss_noise(self.fit, &self.here)
     cdef Line line = Line(
         self.here.predictions.data, self.change.data, tilt, 0, self.here.loss + noise
     )
