@@ -310,8 +310,9 @@ def test_the_rounding_of_long_risk_sets_does_not_hold_up_the_last_steps(seed):
     """On rare indicators most samples have the same risk, so their errors add up."""
     rng = np.random.default_rng(seed)
     X = 1.0 * (rng.random((8000, 10)) < 0.01)
-    y = np.c_[rng.exponential(np.exp(-X[:, :5].sum(axis=1))).round(2), rng.random(8000) < 0.7]
+    times = 0.01 + rng.exponential(np.exp(-X[:, :5].sum(axis=1))).round(2)
+    y = np.c_[times, rng.random(8000) < 0.7]
     path = skcd.regularization_path(
-        SparseCoxRegressor(tol=1e-10), X, y + [0.01, 0], alphas=np.geomspace(5e-3, 1e-4, 12)
+        SparseCoxRegressor(tol=1e-10), X, y, alphas=np.geomspace(5e-3, 1e-4, 12)
     )
     assert path.n_iters.max() < 60
