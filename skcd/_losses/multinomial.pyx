@@ -6,7 +6,9 @@ from .._kernels.array cimport Doubles
 from .._kernels.dense cimport Factor
 from .._kernels.sample_loss cimport CHUNK
 from .._kernels.simd cimport vectorised
-from .._kernels.vectors cimport add_constant, dot, dot3, exp_all, log1p_all, log_all, total, total_size
+from .._kernels.vectors cimport (
+    add_constant, dot, dot3, exp_all, log1p_all, log_all, total, total_size,
+)
 from .data_fit cimport VANISHED, Curvature, DataFit
 
 cdef enum:
