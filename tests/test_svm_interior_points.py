@@ -15,8 +15,8 @@ from skcd import AcceleratedSVMDual, AcceleratedSVRDual
 FEW_PASSES = 60
 
 
-def noisy(n_rows, n_columns=60):
-    rng = np.random.default_rng(0)
+def noisy(n_rows, n_columns=60, seed=0):
+    rng = np.random.default_rng(seed)
     X = rng.normal(size=(n_rows, n_columns))
     return X, X[:, :5].sum(axis=1) + 2 * rng.normal(size=n_rows)
 
@@ -48,8 +48,9 @@ def test_the_support_vectors_are_libsvms(is_weighted, epsilon, layout):
 
 @pytest.mark.parametrize("scaling", [None, 1.0])
 @pytest.mark.parametrize("n_rows", [50, 70, 110], ids=["wide", "separable", "barely"])
-def test_columns_far_from_zero_take_few_passes(n_rows, scaling):
-    X, y = noisy(n_rows)
+@pytest.mark.parametrize("seed", [0, 5])
+def test_columns_far_from_zero_take_few_passes(seed, n_rows, scaling):
+    X, y = noisy(n_rows, seed=seed)
     X, y = 100 * X + 2000, np.sign(y)
     model = AcceleratedSVMDual(intercept_scaling=scaling).fit(X, y)
     w, b = cp.Variable(60), cp.Variable()  # in thousandths, and about the mean

@@ -170,16 +170,16 @@ cdef class InteriorPoint(Method):
     cdef double _reach(self, double wanted, Goal goal) except? -1 nogil:
         """Step until the gap is as wanted, and return the objective there."""
         cdef int _step
-        cdef double finest = FINEST * goal.certificate.objective
-        wanted = max(wanted, finest)
+        wanted = max(wanted, FINEST * goal.certificate.objective)
         for _step in range(MAX_STEPS):
             if self.barrier.gap <= wanted or goal.monitor.limit_reached():
                 break
             goal.spend(INTERIOR_POINT, self._price(), 1)
             if not self.barrier.step(wanted / 2):
                 break
-        self.is_spent = not finest < self.barrier.gap <= wanted
-        return self._take(&self.barrier.model)
+        cdef double objective = self._take(&self.barrier.model)  # which may have fallen far
+        self.is_spent = not FINEST * objective < self.barrier.gap <= wanted
+        return objective
 
     cdef double _take(self, Doubles* model) except? -1 nogil:
         """Set `reached`, and return its objective."""
