@@ -39,6 +39,7 @@ cdef extern from "vectors.h" nogil:
 cdef enum:
     SAMPLE_SIZE = 256  # scores from which `highest` guesses its threshold
     RUN = 32  # entries that one test may show to hold nothing of interest
+    STRETCH = 1 << 14  # entries for which a list takes room at once, as few may be listed
     N_PARTS = 16  # of a long vector, whatever the threads, so that sums repeat
 
 
@@ -168,27 +169,38 @@ cdef double weighted_quantile(Py_ssize_t n, double* pairs, double target) noexce
 
 cdef int list_nonzero(Py_ssize_t n, const double* x, Integers* out) except -1 nogil:
     """Is quick where there are few."""
-    out.resize(n + 1)
-    vectorised(_list, n, x, True, 0, out)
+    return _list(n, x, True, 0, out)
+
+
+cdef int _list(
+    Py_ssize_t n, const double* x, bint lists_nonzero, double least, Integers* out
+) except -1 nogil:
+    """List the entries that are not zero, or else those from `least` up."""
+    cdef Py_ssize_t last, first = 0, count = 0
+    out.size = 0
+    while first < n:
+        last = min(first + STRETCH, n)
+        out.resize(count + last - first + 1)
+        vectorised(_list_stretch, first, last, x, lists_nonzero, least, out.data, &count)
+        first, out.size = last, count
     return 0
 
 
-cdef inline void _list(
-    Py_ssize_t n, const double* x, bint lists_nonzero, double least, Integers* out
+cdef inline void _list_stretch(
+    Py_ssize_t first, Py_ssize_t last, const double* x, bint lists_nonzero, double least,
+    int64_t* places, Py_ssize_t* n_listed,
 ) noexcept nogil:
-    """List the entries that are not zero, or else those from `least` up."""
-    cdef Py_ssize_t i, first = 0, count = 0
+    cdef Py_ssize_t i, count = n_listed[0]
     cdef int64_t n_hits
-    cdef int64_t* places = out.data
-    while first < n:
-        n_hits = first + RUN > n
+    while first < last:
+        n_hits = first + RUN > last
         for i in range(0 if n_hits else RUN):
             n_hits += x[first + i] != 0 if lists_nonzero else x[first + i] >= least
-        for i in range(first, min(first + RUN, n) if n_hits else first):
+        for i in range(first, min(first + RUN, last) if n_hits else first):
             places[count] = i
             count += x[i] != 0 if lists_nonzero else x[i] >= least
         first += RUN
-    out.size = count
+    n_listed[0] = count
 
 
 cdef int highest(
@@ -205,8 +217,7 @@ cdef int highest(
     rank = <Py_ssize_t>(1.2 * count / stride) + 8
     if stride > 1 and rank < values.size:
         threshold = skcd_ranked(values.data, values.data + values.size, rank)
-    out.resize(n + 1)
-    vectorised(_list, n if count > 0 else 0, scores, False, threshold, out)
+    _list(n if count > 0 else 0, scores, False, threshold, out)
     if out.size <= count:
         return 0
     values.resize(out.size)

@@ -237,9 +237,10 @@ cdef class KinkFit(NonSmoothFit):
         cdef double rise = kink.upper - kink.lower, weight, own, place
         cdef double needed = 0, passed = 0, held = 0
         cdef double[2] shares = [-kink.lower / rise if kink.width > 0 else 1, kink.upper / rise]
-        out.pairs.size = 0
-        out.pairs.resize(2 * n_sides * (self.size // stride))
         for k in range(self.size // stride):
+            if k % SAMPLED_ROWS == 0:  # room for a stretch of rows, as few may be listed
+                out.pairs.size = 2 * count
+                out.pairs.resize(2 * (count + n_sides * min(SAMPLED_ROWS, self.size)))
             i = k * stride
             weight = weight_of(self, i)
             needed += weight * (kink.upper if _sign(kink, self.targets[i]) < 0 else -kink.lower)
