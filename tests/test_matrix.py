@@ -137,6 +137,18 @@ def test_a_few_gathered_columns_give_their_gram_matrix(layout, known):
     assert_close(matrix.gram_matrix(ids, weights, known), expected[known:])
 
 
+@pytest.mark.parametrize("layout", ["csr", "csc"])
+@pytest.mark.parametrize("size, known", [(90, 0), (40, 0), (40, 9), (90, 71)])
+def test_sparse_rows_of_every_length_give_their_gram_matrix(layout, size, known):
+    rng, n = np.random.default_rng(0), 6007
+    shares = rng.permutation(np.geomspace(1e-3, 1, n)) * np.where(np.arange(n) < 3000, 0.02, 1)
+    X = rng.normal(size=(n, 90)) * (rng.random((n, 90)) < shares[:, None])
+    ids, matrix = rng.permutation(90)[:size], LocalMatrix(canonical(LAYOUTS[layout](X), 2), 2)
+    for weights in (1 + rng.random(n), integer_weights(n) / 2):
+        expected = (weights * X[:, ids].T) @ X[:, ids]
+        assert_close(matrix.gram_matrix(ids, weights, known), expected[known:])
+
+
 def test_rows(pair):
     matrix, X = pair
     factors = np.random.default_rng(0).random(X.shape[1])

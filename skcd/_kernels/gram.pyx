@@ -5,15 +5,16 @@ ones as outer products. Entries just above the diagonal are overwritten with arb
 """
 
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from .array cimport Arena, Doubles, Integers
 from .dense cimport PACK, padded, stride_for
 from .dummies cimport add_dummy_tiles, dummy_room
 from .gather cimport Choice, choose, transpose
+from .gram_rows cimport add_rows, batch_room
 from .gram_tiles cimport add_tiles, tile_room
-from .lines cimport Lines, Segment, Segments, line_size, listed_lines, parts_for, segment_of
+from .lines cimport Lines, Segments, line_size, listed_lines, parts_for
 from .team cimport Chunks, chunks_for, chunks_of, claim, cut, hear_interrupt, team_for
 from .vectors cimport axpy, count_nonzero, list_nonzero, pick
 
@@ -105,7 +106,7 @@ cdef int _sum_over_rows(
     cdef Py_ssize_t i, _turn, part, first = 0, last, begin, end, fresh = task.size - task.known
     cdef Py_ssize_t stride = stride_for(task.size), share = fresh * stride
     cdef Py_ssize_t height = min(count, max(LEAST_HEIGHT, TILE_ENTRIES // stride // PACK * PACK))
-    cdef Py_ssize_t room = 2 * (stride + PACK) if is_sparse else tile_room(task.size, height)
+    cdef Py_ssize_t room = batch_room(task.size) if is_sparse else tile_room(task.size, height)
     cdef Py_ssize_t room_for_dummies = dummy_room(source, task, count)
     cdef double cost = dense_gram_cost(count, task.size, task.known)
     cdef Choice choice
@@ -139,7 +140,7 @@ cdef int _sum_over_rows(
             begin = first + cut(last - first, part, chunks.count)
             end = first + cut(last - first, part + 1, chunks.count)
             if is_sparse:
-                _add_rows(&source.lines, &choice, own, rows, begin, end, tile)
+                add_rows(&source.lines, &choice, own, rows, begin, end, tile)
             else:
                 if room_for_dummies:
                     begin = add_dummy_tiles(source, own, rows, begin, end, tile + room)
@@ -157,46 +158,6 @@ cdef int _sum_over_rows(
                     task.out[part * task.stride + task.known + i]
                 )
     return 0
-
-
-cdef void _add_rows(
-    const Lines* source, Choice* choice, GramTask task, const int64_t* rows, Py_ssize_t top,
-    Py_ssize_t bottom, double* values,
-) noexcept nogil:
-    cdef Lines lines = source[0]
-    cdef int32_t* slots = <int32_t*>(values + task.size + 1)
-    cdef Py_ssize_t i, row, a, b, n_old, found
-    cdef Segment segment
-    cdef double* first
-    cdef double* second
-    cdef double left, right, value, weight
-    cdef const uint8_t* marks = choice.marks.data if task.size < lines.length else NULL
-    for i in range(top, bottom):
-        row = rows[i] if rows != NULL else i
-        segment = segment_of(&lines, row, 0)
-        weight = task.weights[row] if task.weights != NULL else 1
-        found = lines.ops.extract(&segment, marks, choice.places.data, slots, values)
-        n_old = found if task.known else 0
-        for a in range(n_old - 1, -1, -1):
-            if slots[a] >= task.known:
-                n_old -= 1
-                slots[a], slots[n_old] = slots[n_old], slots[a]
-                values[a], values[n_old] = values[n_old], values[a]
-        # Two rows of the result at a time share the reading of the entries.
-        while found - n_old >= 2:
-            found -= 2
-            first = task.out + (slots[found] - task.known) * task.stride
-            second = task.out + (slots[found + 1] - task.known) * task.stride
-            left, right = weight * values[found], weight * values[found + 1]
-            for b in range(found + 1):
-                a, value = slots[b], values[b]
-                first[a] += left * value
-                second[a] += right * value
-            second[slots[found + 1]] += right * values[found + 1]
-        for b in range(found if found > n_old else 0):
-            task.out[(slots[n_old] - task.known) * task.stride + slots[b]] += (
-                weight * values[n_old] * values[b]
-            )
 
 
 cdef void mirror(

@@ -26,6 +26,7 @@ cdef extern from "segment.h" nogil:
         int64_t (*extract)(
             const Segment*, const uint8_t*, const int32_t*, int32_t*, double*
         ) noexcept nogil
+        int64_t (*select)(const Segment*, const uint8_t*, int64_t*, double*) noexcept nogil
         void (*dot_each)(
             const Segment*, const double*, Py_ssize_t, Py_ssize_t, double*
         ) noexcept nogil

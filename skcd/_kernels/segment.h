@@ -38,8 +38,7 @@ typedef struct {
      * by side, `stride` to a position, and dense ones in three vectors that are `stride` apart. */
     void (*axpy_moments)(const Segment *x, double h, double v, double *sums, Index stride);
     /* Lists the entries whose position is marked with a 1, by its entry of `places` and, unless
-     * that is null, their value. Returns how many there are. The lists need room for one more.
-     * Given `values`, null marks mean ones. */
+     * that is null, their value. Returns how many there are. The lists need room for one more. */
     int64_t (*extract)(const Segment *x, const uint8_t *marks, const int32_t *places,
                        int32_t *slots, double *values);
     /* For `count` vectors that are `stride` apart: out[k] += x . v_k */
@@ -55,6 +54,8 @@ typedef struct {
     /* `axpy_moments` for each line k, with h[k] or 1, and any v[k]. The stride is 4, or without v 2. */
     void (*moment_lines)(const Segment *x, const int64_t *starts, Index count, const double *h,
                          const double *v, double *sums);
+    /* As `extract`, by position and in one loop, which suits many hits. Null marks mean ones. */
+    int64_t (*select)(const Segment *x, const uint8_t *marks, int64_t *positions, double *values);
 } SegmentOps;
 
 #endif

@@ -148,12 +148,7 @@ template <class T, class I, bool FAR> struct Format {
                            int32_t *__restrict slots, double *__restrict values) {
         const Segment x = *segment;
         int64_t found = 0;
-        places += x.offset;
-        if (!marks) {
-            for (Index k = 0; k < x.size; k++) slots[k] = places[at(x, k)], values[k] = value(x, k);
-            return x.size;
-        }
-        marks += x.offset;
+        places += x.offset, marks += x.offset;
         /* Always write, then advance on a hit: a branch would be mispredicted half the time. */
         const auto test = [&](Index k) { slots[found] = (int32_t)k, found += marks[at(x, k)]; };
         Index first = 0;
@@ -166,6 +161,18 @@ template <class T, class I, bool FAR> struct Format {
         for (Index k = 0; k < found; k++) {
             if (values) values[k] = value(x, slots[k]);
             slots[k] = places[at(x, slots[k])];
+        }
+        return found;
+    }
+    static int64_t select(const Segment *segment, const uint8_t *marks,
+                          int64_t *__restrict positions, double *__restrict values) {
+        const Segment x = *segment;
+        int64_t found = 0;
+        stream_on(x, 0);
+        for (Index k = 0; k < x.size; k++) {
+            const Index position = x.offset + at(x, k);
+            positions[found] = position, values[found] = value(x, k);
+            found += marks ? marks[position] : 1;
         }
         return found;
     }
@@ -263,9 +270,9 @@ template <class T, class I, bool FAR> struct Format {
     }
 
     static const SegmentOps *ops() {
-        static const SegmentOps table = {dot,         axpy,         dot_less,   pair_dot, pair_axpy,
-                                         dot_moments, axpy_moments, extract,    dot_each, axpy_each,
-                                         dot_lines,   axpy_lines,   moment_lines};
+        static const SegmentOps table = {
+            dot,      axpy,      dot_less,  pair_dot,   pair_axpy,    dot_moments, axpy_moments, extract,
+            dot_each, axpy_each, dot_lines, axpy_lines, moment_lines, select};
         return &table;
     }
 };
