@@ -1,12 +1,14 @@
 """Every estimator keeps scikit-learn's conventions and works inside its tools."""
 
 import numpy as np
+import pytest
 from catalogue import each, entries
 from joblib.externals.loky import get_reusable_executor
 from numpy.testing import assert_allclose
 from problems import data_for
 from searches import CHOOSERS, ESTIMATORS, may_separate
-from sklearn.base import BaseEstimator
+from sklearn import config_context
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -59,3 +61,15 @@ def test_grid_search_in_processes():
             assert search.best_params_ == grid[np.argmax(scores)]
     finally:
         get_reusable_executor(reuse=True).shutdown()
+
+
+@pytest.mark.parametrize("seed", [3, np.random.RandomState(3)], ids=["plain", "mutable"])
+def test_a_clone_shares_no_state_and_keeps_its_configuration(seed):
+    model = skcd.ParallelLasso(0.25, positive=True, random_state=seed)
+    twin = clone(model)
+    assert (twin.alpha, twin.positive) == (0.25, True)
+    assert (twin.random_state is seed) == isinstance(seed, int)
+    assert not hasattr(clone(twin.fit(np.eye(3), np.arange(3.0))), "coef_")
+    with config_context(enable_metadata_routing=True):
+        routing = clone(model.set_fit_request(sample_weight="own")).get_metadata_routing()
+    assert routing.consumes("fit", ["own"]) == {"own"}

@@ -11,6 +11,8 @@ from sklearn.base import BaseEstimator
 #: Since 2, a search holds its paths sparse.
 FORMAT_VERSION = 2
 
+_IMMUTABLE = frozenset({type(None), bool, int, float, str})
+
 Class = TypeVar("Class", bound=Callable)
 
 
@@ -74,6 +76,15 @@ class Stored(BaseEstimator):
             )
         # A parameter that is newer than the stored model takes its default.
         super().__setstate__({**defaults(self.__class__), **state})
+
+    def __sklearn_clone__(self) -> Any:
+        # The general way copies and checks each parameter, for a twentieth of a small path's time.
+        cls: type = type(self)
+        state = vars(self)
+        is_plain = is_ours(self) and _IMMUTABLE.issuperset(map(type, state.values()))
+        if is_plain and sorted(state) == _parameter_names(cls):
+            return cls(**state)
+        return super().__sklearn_clone__()
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters, and with ``deep`` those of any estimator among them."""
