@@ -156,28 +156,29 @@ cdef class InteriorPoint(Method):
                 point.coef.data, point.intercepts[0], point.predictions.data, self.l1.data,
                 self.l2.data, goal.certificate.objective,
             )
-        cdef double objective = self._reach(wanted, goal), tol = self.smoothed.tol
+        cdef double tol = self.smoothed.tol
+        cdef double objective = self._reach(wanted, goal.certificate.objective, goal)
         cdef bint is_rough = goal.final > tol * goal.certificate.objective
         while not self._try_zeros(objective, goal.final):
             # Only a point that might be the last is taken on until its zeros stand out.
             if self.is_spent or is_rough and FURTHER * self.barrier.gap > tol * objective:
                 self._take(&self.barrier.model)
                 break
-            objective = self._reach(FURTHER * self.barrier.gap, goal)
+            objective = self._reach(FURTHER * self.barrier.gap, objective, goal)
         self.is_under_way = not self.is_spent
         return 0
 
-    cdef double _reach(self, double wanted, Goal goal) except? -1 nogil:
-        """Step until the gap is as wanted, and return the objective there."""
+    cdef double _reach(self, double wanted, double objective, Goal goal) except? -1 nogil:
+        """From a point with this objective, step until the gap is as wanted. Return the new one."""
         cdef int _step
-        wanted = max(wanted, FINEST * goal.certificate.objective)
+        wanted = max(wanted, FINEST * objective)
         for _step in range(MAX_STEPS):
             if self.barrier.gap <= wanted or goal.monitor.limit_reached():
                 break
             goal.spend(INTERIOR_POINT, self._price(), 1)
             if not self.barrier.step(wanted / 2):
                 break
-        cdef double objective = self._take(&self.barrier.model)  # which may have fallen far
+        objective = self._take(&self.barrier.model)  # which may have fallen far
         self.is_spent = not FINEST * objective < self.barrier.gap <= wanted
         return objective
 
