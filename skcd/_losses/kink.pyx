@@ -19,6 +19,7 @@ cdef double LEAST_ROOM = 1e-14  # a slope that is nearer to its limit is at it
 cdef double TIED_WEIGHT = 1e-12  # the share of all weight within which two sides balance
 cdef Py_ssize_t SAMPLED_ROWS = 4000
 cdef double BRACKET = 0.04  # of their weight: five standard errors of their median
+cdef Py_ssize_t ROWS_AHEAD = 4000  # whose corners get room at once, as few may be listed
 
 
 cdef struct Kink:
@@ -238,9 +239,8 @@ cdef class KinkFit(NonSmoothFit):
         cdef double needed = 0, passed = 0, held = 0
         cdef double[2] shares = [-kink.lower / rise if kink.width > 0 else 1, kink.upper / rise]
         for k in range(self.size // stride):
-            if k % SAMPLED_ROWS == 0:  # room for a stretch of rows, as few may be listed
-                out.pairs.size = 2 * count
-                out.pairs.resize(2 * (count + n_sides * min(SAMPLED_ROWS, self.size)))
+            if 2 * (count + n_sides) > out.pairs.size:
+                out.pairs.resize(2 * (count + n_sides * min(ROWS_AHEAD, self.size)))
             i = k * stride
             weight = weight_of(self, i)
             needed += weight * (kink.upper if _sign(kink, self.targets[i]) < 0 else -kink.lower)
