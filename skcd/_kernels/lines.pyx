@@ -22,7 +22,7 @@ cdef extern from "panel_ops.h" nogil:
         int, Py_ssize_t, Py_ssize_t, const void*, const double*, const double*, double*, Py_ssize_t
     )
     void skcd_bundles(int, bint, const Listing*, const double*, double*, double*)
-    void skcd_wide(int, int, bint, const Segment*, Py_ssize_t, double*, double*)
+    void skcd_wide(int, int, bint, const Segment*, Py_ssize_t, Py_ssize_t, double*, double*)
     void skcd_wide_band(int, bint, const Segment*, Py_ssize_t, Py_ssize_t, double*, double*)
 
 cdef enum:
@@ -127,6 +127,7 @@ cdef void _multiply_wide(
 ) noexcept nogil:
     """`table` has a row for each position, and `own` for each line. One is added to."""
     cdef Segment segment
+    cdef Py_ssize_t following = 0
     while window.first < window.last:
         if _is_band(lines, window, slab):
             skcd_wide_band(
@@ -136,7 +137,11 @@ cdef void _multiply_wide(
             window.first, own = window.first + BAND, own + BAND * width
         else:
             segment = segment_of(lines, window.first, slab)
-            skcd_wide(lines.value_size, lines.index_size, scatters, &segment, width, table, own)
+            if lines.starts != NULL:
+                following = lines.starts[window.last] - lines.starts[window.first + 1]
+            skcd_wide(
+                lines.value_size, lines.index_size, scatters, &segment, following, width, table, own
+            )
             window.first, own = window.first + 1, own + width
 
 

@@ -207,18 +207,21 @@ SKCD_KERNEL(void, skcd_bundles,
             (value_size, adds, *list, h, v, own))
 
 /* With `width` vectors side by side in `table`, a multiple of 8: either own += x . table, or
- * table += x own'. */
+ * table += x own'. Prefetches run on into the `n_following` entries after x, which come next. */
 template <int W, class T, class I>
-SKCD_INLINE void wide(bool scatters, const Segment x, Index width, double *table, double *own) {
+SKCD_INLINE void wide(bool scatters, const Segment x, Index n_following, Index width, double *table,
+                      double *own) {
     typedef Format<T, I, false> F;
-    const int PACKS = 8 / W;
+    const int PACKS = 8 / W, ahead = n_following ? RUN_AHEAD : AHEAD;
     for (Index left = 0; left < width; left += 8) {
         double *strip = table + x.offset * width + left;
         SKCD_PACK(W) held[PACKS], other[PACKS] = {};
         SKCD_UNROLL for (int j = 0; j < PACKS; j++) held[j] = load<W>(own + left + j * W);
+        const auto request = [&](Index k) { skcd_prefetch(strip + F::at(x, k) * width); };
+        for (Index k = 0; !n_following && k < std::min<Index>(ahead, x.size); k++) request(k);
         for (Index k = 0; k < x.size; k++) {
             double *row = strip + F::at(x, k) * width;
-            if (k + 8 < x.size) skcd_prefetch(strip + F::at(x, k + 8) * width);
+            if (k + ahead < x.size + n_following) request(k + ahead);
             SKCD_UNROLL for (int j = 0; j < PACKS; j++) {
                 if (scatters) store(row + j * W, load<W>(row + j * W) + F::value(x, k) * held[j]);
                 else other[j] += F::value(x, k) * load<W>(row + j * W);
@@ -240,9 +243,9 @@ template <int W, class... A> SKCD_INLINE void skcd_wide_of(int value_size, A... 
     value_size == 4 ? wide_of_type<W, float>(a...) : wide_of_type<W, double>(a...);
 }
 SKCD_KERNEL(void, skcd_wide,
-            (int value_size, int index_size, bool scatters, const Segment *x, Index width,
-             double *table, double *own),
-            (value_size, index_size, scatters, *x, width, table, own))
+            (int value_size, int index_size, bool scatters, const Segment *x, Index n_following,
+             Index width, double *table, double *own),
+            (value_size, index_size, scatters, *x, n_following, width, table, own))
 
 /* The same for eight dense segments over the same positions, which lie `step` apart in a list.
  * W of them share each row of the table, whose traffic would otherwise set the pace. */

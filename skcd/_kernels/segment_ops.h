@@ -4,6 +4,8 @@
 /* With FAR, indices point into a vector much larger than the cache, so the entry that will be
  * needed AHEAD steps later is requested now. Independent lanes hide the wait for each sum. */
 enum { AHEAD = 24, LANES = 4, FAR_LENGTH = 250000, SHORT_LINE = 24 };
+/* Prefetches that run on from line to line can afford to look further, and hide more of each wait. */
+enum { RUN_AHEAD = 80 };
 /* The waits for scattered entries hold up the processor's own prefetching of values and indices,
  * so those are requested this many entries ahead. */
 enum { STREAM_AHEAD = 256 };
@@ -43,34 +45,34 @@ template <class T, class I, bool FAR> struct Format {
         if (k + STREAM_AHEAD < x.size) stream_on(x, k);
     }
     /* This and the next take entries k to `last`, and their prefetches run on to the end of x. */
-    template <class Term>
+    template <int DISTANCE = AHEAD, class Term>
     static double sum(const Segment &x, Index k, Index last, const double *v, int stride, Term term) {
         double lanes[LANES] = {0}, total = 0;
         for (; k + LANES <= last; k += LANES) {
             stream(x, k);
             SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) {
-                request(x, v, stride, k + lane + AHEAD);
+                request(x, v, stride, k + lane + DISTANCE);
                 lanes[lane] += term(k + lane);
             }
         }
-        for (; k < last; k++) request(x, v, stride, k + AHEAD), total += term(k);
+        for (; k < last; k++) request(x, v, stride, k + DISTANCE), total += term(k);
         return total + ((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]));
     }
     /* A line's positions are distinct, so several entries can be read before any is written. */
-    template <class Term>
+    template <int DISTANCE = AHEAD, class Term>
     static void update(const Segment &x, Index k, Index last, double *__restrict v, Term term) {
         for (; k + LANES <= last; k += LANES) {
             Index places[LANES];
             double sums[LANES];
             stream(x, k);
             SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) {
-                request(x, v, 1, k + lane + AHEAD);
+                request(x, v, 1, k + lane + DISTANCE);
                 places[lane] = at(x, k + lane);
                 sums[lane] = v[places[lane]] + term(k + lane);
             }
             SKCD_UNROLL for (int lane = 0; lane < LANES; lane++) v[places[lane]] = sums[lane];
         }
-        for (; k < last; k++) request(x, v, 1, k + AHEAD), v[at(x, k)] += term(k);
+        for (; k < last; k++) request(x, v, 1, k + DISTANCE), v[at(x, k)] += term(k);
     }
 
     static double dot(const Segment *segment, const double *v) {
@@ -228,7 +230,7 @@ template <class T, class I, bool FAR> struct Format {
         const auto entry = [&](Index line, Index k) { out[line] += term(k); };
         each_line(starts, count, entry, [&](Index line, Index k, Index last) {
             double total = 0;
-            if (last - k > SHORT_LINE) total = sum(x, k, last, v, 1, term);
+            if (last - k > SHORT_LINE) total = sum<RUN_AHEAD>(x, k, last, v, 1, term);
             else for (stream_on(x, k); k < last; k++) total += term(k);
             out[line] += total;
         });
@@ -242,7 +244,7 @@ template <class T, class I, bool FAR> struct Format {
             const double factor = a[line];
             const auto term = [&](Index k) { return factor * value(x, k); };
             if (factor == 0) return;
-            if (last - k > SHORT_LINE) update(x, k, last, v, term);
+            if (last - k > SHORT_LINE) update<RUN_AHEAD>(x, k, last, v, term);
             else for (stream_on(x, k); k < last; k++) v[at(x, k)] += term(k);
         });
     }
@@ -261,11 +263,11 @@ template <class T, class I, bool FAR> struct Format {
         each_line(starts, count, entry, [&](Index line, Index k, Index last) {
             const double weight = h ? h[line] : 1, slope = v ? v[line] : 0;
             /* With several sums to a position, even a vector of moderate length is FAR. */
-            for (const bool is_long = last - k > SHORT_LINE && last + AHEAD <= x.size; is_long && k < last; k++) {
-                skcd_prefetch(sums + stride * at(x, k + AHEAD));
+            for (const bool is_long = last - k > SHORT_LINE && last + RUN_AHEAD <= x.size; is_long && k < last; k++) {
+                skcd_prefetch(sums + stride * at(x, k + RUN_AHEAD));
                 add(k, weight, slope);
             }
-            for (; k < last; k++) request(x, sums, stride, k + AHEAD), add(k, weight, slope);
+            for (; k < last; k++) request(x, sums, stride, k + RUN_AHEAD), add(k, weight, slope);
         });
     }
 
