@@ -70,6 +70,7 @@ cdef class Phases:
         goal.hint.resize(0)
         if self.is_accelerated and not self.tactics.restarts:
             return _accelerate(self, goal) == 0
+        _choose_blocks(self, goal)  # a set that serves many strengths begins with many held
         while not is_done:
             value, spent = self.iterate.value, goal.spent
             is_done = _plain_pass(self, goal)
@@ -212,6 +213,7 @@ cdef int _choose_blocks(Phases self, Goal goal) except -1 nogil:
     """Leave out blocks that are held by a wide margin, and dwell on those that lag."""
     cdef Py_ssize_t k, n_violating, n_kept = 0, n_blocks = self.iterate.penalty.n_blocks
     cdef double square, lag = 0, margin
+    cdef bint is_first = self.errors.size == 0
     if not self.tactics.may_shrink or self.sweeper.stepsizes.is_proven():
         return 0
     self.sweeper.visit_all()
@@ -221,14 +223,16 @@ cdef int _choose_blocks(Phases self, Goal goal) except -1 nogil:
     cdef double* violations = self.gradient.data  # which is free between passes
     vectorised(_rescale, n_blocks, goal.working_set.inverse_norms.data, scores, violations)
     n_violating, square = count_nonzero(n_blocks, violations), dot(n_blocks, violations, violations)
-    if n_violating and self.errors.size % FULL_PASS_PERIOD:
+    if n_violating and (is_first or self.errors.size % FULL_PASS_PERIOD):
         margin = HELD_OF_TYPICAL * sqrt(square / n_violating)
         margin = min(margin, HELD_OF_TOP * peak(n_blocks, violations))
         for k in range(n_blocks):
             self.sweeper.visited.data[n_kept] = k
             n_kept += not scores[k] < -margin
         self.sweeper.visited.size, self.sweeper.is_arranged = n_kept, False
-    if self.tactics.may_focus and n_violating > FEWEST_TO_FOCUS and not self.is_accelerated:
+    if is_first or self.is_accelerated:
+        return 0
+    if self.tactics.may_focus and n_violating > FEWEST_TO_FOCUS:
         highest(n_blocks, scores, n_violating // LAGGING_SHARE, &self.lagging)
         for k in range(self.lagging.size):
             lag += scores[self.lagging[k]] ** 2
