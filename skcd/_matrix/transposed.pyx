@@ -10,7 +10,7 @@ from collections import namedtuple
 
 import numpy as np
 
-from cython.parallel cimport prange
+from cython.parallel cimport prange, threadid
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, intptr_t, uint16_t, uint32_t
 from libc.string cimport memset
@@ -19,7 +19,7 @@ from .._kernels.array cimport Array, Integers, address_of
 from .._kernels.lines cimport (
     Lines, Segment, first_line, position_at, segment_of, skcd_prefetch, value_at,
 )
-from .._kernels.team cimport cut, team_for
+from .._kernels.team cimport chunks_for, cut, team_for
 from .local cimport LocalMatrix
 
 ctypedef fused real:
@@ -180,9 +180,10 @@ cdef int _relabel(
     room += PADDING
     found.resize(n_parts * room)
     cdef int32_t* own
-    for part in prange(n_parts, nogil=True, num_threads=team_for(n_parts)):
-        own = found.data + part * room
-        for row in range(first_line(rows, part, n_parts), first_line(rows, part + 1, n_parts)):
+    cdef Py_ssize_t count = chunks_for(rows.n_entries, n_parts).count
+    for part in prange(count, nogil=True, schedule="dynamic", num_threads=team_for(n_parts)):
+        own = found.data + threadid() * room
+        for row in range(first_line(rows, part, count), first_line(rows, part + 1, count)):
             if is_single and is_short:
                 _write(rows[0], row, places, own, <float*>values, <uint16_t*>indices, table)
             elif is_single:

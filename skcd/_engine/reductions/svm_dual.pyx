@@ -16,10 +16,13 @@ given over C.
 """
 
 cimport cython
+from cython.parallel cimport prange
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.stdint cimport int32_t
 
 from ..._kernels.array cimport Doubles, address_of, doubles_of
+from ..._kernels.lines cimport parts_for
+from ..._kernels.team cimport cut, team_for
 from ..._kernels.vectors cimport add_constant, dot, mix, peak, rescale, total, total_size
 from ..._losses.data_fit cimport DataFit
 from ..._losses.non_smooth cimport NonSmoothFit
@@ -276,7 +279,14 @@ cdef class SvmDual(Problem):
         self.model.resize(self.rows.n_columns)
         self.rows.correlate(point.coef.data, 1, self.model.data)
         # These sums may cancel, so they keep the very rounding that the gap was computed with.
-        _keep_shared(self.model.size, self.places, point.predictions.data, self.model.data)
+        cdef Py_ssize_t part, first, size = self.model.size
+        cdef int n_parts = parts_for(size, self.rows.n_threads)
+        for part in prange(n_parts, num_threads=team_for(n_parts)):
+            first = cut(size, part, n_parts)
+            _keep_shared(
+                cut(size, part + 1, n_parts) - first, self.places + first, point.predictions.data,
+                self.model.data + first,
+            )
         return &self.model
 
     cdef double objective(self, Point* point) except? -1 nogil:

@@ -57,7 +57,8 @@ class Models(NamedTuple):
     def dense(self, step: int) -> Floats:
         """Return one model's coefficients, with a row for each output."""
         coef = np.zeros((self.values.shape[1], self.n_features))
-        coef[:, self.support] = self.values[step]
+        for row, values in zip(coef, self.values[step], strict=True):
+            row[self.support] = values  # much faster than indexing both axes
         return coef
 
 
