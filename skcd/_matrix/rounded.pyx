@@ -99,20 +99,21 @@ cdef class RoundedCopy:
     cdef int write_sizes(self, Py_ssize_t vector, double n_doubts, double* out) except -1 nogil:
         """For each coordinate: the size of its product plus so many times the most that it is off
         by, or 0 if that is more."""
-        cdef Py_ssize_t i, k, own, n_outputs = self.design.n_outputs, size = self.norms.size
-        cdef bint is_in_order = n_outputs == 1 and self.design.order.size == 0
-        self.work.resize(size)
-        for k in range(n_outputs):
-            own = vector * n_outputs + k
-            vectorised(
-                _sizes, size, self.sums.data + own * _count_strips(self) * STRIP,
-                n_doubts * self.doubts[own], self.units[own], self.norms.data,
-                out if is_in_order else self.work.data,
-            )
-            for i in range(0 if is_in_order else size):
-                out[i * n_outputs + k] = self.work[
-                    self.design.order[i] if self.design.order.size else i
-                ]
+        cdef Py_ssize_t i, j, k, n_outputs = self.design.n_outputs, size = self.norms.size
+        cdef Py_ssize_t stride = _count_strips(self) * STRIP
+        cdef const int32_t* sums = self.sums.data + vector * n_outputs * stride
+        cdef const double* doubts = self.doubts.data + vector * n_outputs
+        cdef const double* units = self.units.data + vector * n_outputs
+        cdef const double* norms = self.norms.data
+        if n_outputs == 1 and self.design.order.size == 0:
+            vectorised(_sizes, size, sums, n_doubts * doubts[0], units[0], norms, out)
+            return 0
+        for i in range(size):
+            j = self.design.order[i] if self.design.order.size else i
+            for k in range(n_outputs):
+                out[i * n_outputs + k] = _size(
+                    sums[k * stride + j], n_doubts * doubts[k], units[k], norms[j]
+                )
         return 0
 
 
@@ -161,10 +162,14 @@ cdef inline void _take_roots(Py_ssize_t size, double* squares, double* factors) 
         factors[j] = norm / squares[j]
 
 
+cdef inline double _size(double product, double margin, double unit, double norm) noexcept nogil:
+    return max(fabs(product) + margin, 0.0) * unit * norm
+
+
 cdef inline void _sizes(
     Py_ssize_t size, const int32_t* sums, double margin, double unit, const double* norms,
     double* out,
 ) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(size):
-        out[j] = max(fabs(<double>sums[j]) + margin, 0.0) * unit * norms[j]
+        out[j] = _size(sums[j], margin, unit, norms[j])
