@@ -38,7 +38,7 @@ cdef Py_ssize_t room_in_gram(
     Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks, double intake, double share
 ) noexcept nogil
 cdef Py_ssize_t largest_set(Py_ssize_t n_blocks) noexcept nogil
-cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil
+cdef Py_ssize_t depth_for(double check, Py_ssize_t n_outputs, double solve) noexcept nogil
 cdef Budget column_budget(
     double gram, double column_pass, Py_ssize_t size, Py_ssize_t n_keys, double reuse, double spent,
     double left, bint lasts,

@@ -201,9 +201,11 @@ cdef Py_ssize_t largest_set(Py_ssize_t n_blocks) noexcept nogil:
     return max(SMALL_SET, n_blocks // BLOCKS_PER_MEMBER)
 
 
-cdef Py_ssize_t depth_for(double check, double solve) noexcept nogil:
-    """Solving ahead saves checks, and loses the solves that follow a failed one."""
-    return MAX_DEPTH if check + ROUND_COST > solve / 2 else 1
+cdef Py_ssize_t depth_for(double check, Py_ssize_t n_outputs, double solve) noexcept nogil:
+    """Solving ahead takes a larger working set, and loses the solves that follow a failed check.
+    It saves readings of the matrix, which are the less of a check the more outputs share them."""
+    cdef double saved = check / (1 + n_outputs // OUTPUTS_PER_PASS) + ROUND_COST
+    return MAX_DEPTH if saved > solve / 2 else 1
 
 
 cdef Budget column_budget(

@@ -248,7 +248,9 @@ cdef Py_ssize_t _choose_depth(OuterLoop self, Py_ssize_t n_strengths) noexcept n
         return 1
     if not self.working_set.has_choice():  # then no column can spoil a batch
         return min(n_strengths, self.depth)
-    return min(n_strengths, self.depth, costs.depth_for(self.problem.check_cost(), self.goal.spent))
+    cdef double check = self.problem.check_cost()
+    cdef Py_ssize_t paying = costs.depth_for(check, self.problem.design.n_outputs, self.goal.spent)
+    return min(n_strengths, self.depth, paying)
 
 
 cdef int _solve_ahead(

@@ -219,12 +219,14 @@ cdef bint _has_same_curvature(ProximalNewton self) except -1 nogil:
     cdef Doubles* new = &self.here.curvature.weights
     cdef const double* old = self.hessian.curvature.weights.data
     if not (self.has_model and self.has_curvature and self.looks_ahead) or (
-        self.fit.piecewise or self.fit.is_softmax or not self.fit.by_sample
+        self.fit.piecewise or not self.fit.by_sample
     ):
         return False
     self.change.resize(new.size)
     set_sum(new.size, new.data, -1, old, self.change.data)
-    return squares_over(new.size, self.change.data, old) < SLIGHT_CHANGE**2 * total(new.size, old)
+    cdef Doubles* chances = &self.hessian.curvature.probabilities
+    cdef double trace = total(new.size, old) - dot(chances.size, chances.data, old)
+    return squares_over(new.size, self.change.data, old) < SLIGHT_CHANGE**2 * trace
 
 
 cdef bint _keeps_model(ProximalNewton self, double rate) except -1 nogil:
@@ -269,7 +271,9 @@ cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
             break
         self.follow_loss()
     self.has_model, self.damping = True, _choose_damping(self, self.caution, goal)
-    goal.spend(self.name, self.columns.pass_cost(), share_of(self.columns))
+    # Each intercept that is coupled to all the columns takes a product with them.
+    cdef double cost = max(self.hessian.free.width, 1) * self.columns.pass_cost()
+    goal.spend(self.name, cost, share_of(self.columns))
     return 0
 
 
