@@ -32,7 +32,7 @@ cdef bint narrowing_pays(Matrix matrix, double n_empty) noexcept nogil
 cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil
 cdef Py_ssize_t n_joining(
     Py_ssize_t n_free, Py_ssize_t n_violating, Py_ssize_t n_rows, Py_ssize_t size,
-    Py_ssize_t n_blocks, bint takes_all, double uptake,
+    Py_ssize_t n_blocks, Py_ssize_t n_outputs, bint takes_all, double uptake,
 ) noexcept nogil
 cdef Py_ssize_t room_in_gram(
     Matrix matrix, Py_ssize_t n_free, Py_ssize_t n_blocks, double intake, double share

@@ -165,10 +165,12 @@ cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil:
 
 cdef Py_ssize_t n_joining(
     Py_ssize_t n_free, Py_ssize_t n_violating, Py_ssize_t n_rows, Py_ssize_t size,
-    Py_ssize_t n_blocks, bint takes_all, double uptake,
+    Py_ssize_t n_blocks, Py_ssize_t n_outputs, bint takes_all, double uptake,
 ) noexcept nogil:
     """How many blocks should join the free ones, if the share `uptake` of the last became free."""
-    cdef double first = max(FIRST_SIZE, min(size / COLUMNS_PER_MEMBER, n_rows / ROWS_PER_MEMBER))
+    # A member takes a product with each of the columns or intercepts that it is coupled to.
+    cdef double affordable = min(n_blocks, size // n_outputs) / COLUMNS_PER_MEMBER
+    cdef double first = max(FIRST_SIZE, min(affordable, n_rows / ROWS_PER_MEMBER))
     cdef double room = max(first * n_blocks / size + EXTRA_BLOCKS, GROWTH * n_free)
     # A solution rarely has more columns than rows, and the last of them come slowly.
     cdef double spare = n_rows * n_blocks / (2.0 * size) - n_free if n_rows < size else n_blocks

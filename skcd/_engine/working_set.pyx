@@ -70,7 +70,7 @@ cdef int _rank(WorkingSet self, Point* point, double later) except -1 nogil:
     vectorised(_rescale, n_blocks, self.problem.inverse_norms.data, scores, &n_violating)
     cdef Py_ssize_t count = costs.n_joining(
         self.free.size, n_violating, self.design.n_rows, self.design.size, n_blocks,
-        self.problem.takes_all_violators, uptake,
+        self.design.n_outputs, self.problem.takes_all_violators, uptake,
     )
     cdef Py_ssize_t room = costs.room_in_gram(
         self.design.matrix, self.free.size, n_blocks, self.intake, self.problem.screen.share()
