@@ -37,15 +37,11 @@ typedef struct {
     /* The three sums of each position += (h * x, h * x^2, v * x). Sparse formats keep them side
      * by side, `stride` to a position, and dense ones in three vectors that are `stride` apart. */
     void (*axpy_moments)(const Segment *x, double h, double v, double *sums, Index stride);
-    /* Lists the entries whose position is marked with a 1, by its entry of `places` and, unless
-     * that is null, their value. Returns how many there are. The lists need room for one more. */
-    int64_t (*extract)(const Segment *x, const uint8_t *marks, const int32_t *places,
-                       int32_t *slots, double *values);
     /* For `count` vectors that are `stride` apart: out[k] += x . v_k */
     void (*dot_each)(const Segment *x, const double *v, Index stride, Index count, double *out);
     /* and v_k += a[k] * x */
     void (*axpy_each)(const Segment *x, const double *a, Index stride, Index count, double *v);
-    /* Sparse formats only. Line k is entries starts[k] to starts[k + 1] of x:
+    /* The rest are for sparse formats only. Line k is entries starts[k] to starts[k + 1] of x:
      * out[k] += line k . v, and v += the sum of a[k] * line k. */
     void (*dot_lines)(const Segment *x, const int64_t *starts, Index count, const double *v,
                       double *out);
@@ -54,6 +50,10 @@ typedef struct {
     /* `axpy_moments` for each line k, with h[k] or 1, and any v[k]. The stride is 4, or without v 2. */
     void (*moment_lines)(const Segment *x, const int64_t *starts, Index count, const double *h,
                          const double *v, double *sums);
+    /* Lists the entries whose position is marked with a 1, by its entry of `places` and, unless
+     * that is null, their value. Returns how many there are. The lists need room for one more. */
+    int64_t (*extract)(const Segment *x, const uint8_t *marks, const int32_t *places,
+                       int32_t *slots, double *values);
     /* As `extract`, by position and in one loop, which suits many hits. Null marks mean ones. */
     int64_t (*select)(const Segment *x, const uint8_t *marks, int64_t *positions, double *values);
 } SegmentOps;

@@ -3,9 +3,9 @@
 
 /* With FAR, indices point into a vector much larger than the cache, so the entry that will be
  * needed AHEAD steps later is requested now. Independent lanes hide the wait for each sum. */
-enum { AHEAD = 24, LANES = 4, FAR_LENGTH = 250000, SHORT_LINE = 24 };
+constexpr int AHEAD = 24, LANES = 4, FAR_LENGTH = 250000, SHORT_LINE = 24;
 /* Prefetches that run on from line to line can afford to look further, and hide more of each wait. */
-enum { RUN_AHEAD = 80 };
+constexpr int RUN_AHEAD = 80;
 /* The waits for scattered entries hold up the processor's own prefetching of values and indices,
  * so those are requested this many entries ahead. */
 enum { STREAM_AHEAD = 256 };
@@ -273,8 +273,8 @@ template <class T, class I, bool FAR> struct Format {
 
     static const SegmentOps *ops() {
         static const SegmentOps table = {
-            dot,      axpy,      dot_less,  pair_dot,   pair_axpy,    dot_moments, axpy_moments, extract,
-            dot_each, axpy_each, dot_lines, axpy_lines, moment_lines, select};
+            dot,      axpy,      dot_less,  pair_dot,   pair_axpy,    dot_moments, axpy_moments,
+            dot_each, axpy_each, dot_lines, axpy_lines, moment_lines, extract,     select};
         return &table;
     }
 };
@@ -421,7 +421,7 @@ SKCD_INLINE void dense_axpy_moments(const Segment &x, double h, double v, double
                 (*x, a, b, h, p))                                                                 \
     static const SegmentOps T##_dense = {                                                         \
         T##_dot,    T##_axpy, T##_less, T##_pair_dot, T##_pair_axpy, T##_along,                   \
-        T##_across, Format<T, Consecutive, false>::extract, T##_dots, T##_axpys};
+        T##_across, T##_dots, T##_axpys};
 SKCD_DENSE_FORMAT(float)
 SKCD_DENSE_FORMAT(double)
 

@@ -241,7 +241,8 @@ cdef bint multiply_support(
     Matrix matrix, const double* coefs, Py_ssize_t width, double* out
 ) except -1 nogil:
     """Write A coefs from the columns in use, if those are at hand, and return whether they were."""
-    cdef Py_ssize_t k, column = -1
+    cdef Py_ssize_t k
+    cdef int64_t column = -1
     cdef Integers entries, support
     cdef Doubles factors
     cdef Segments table
@@ -250,11 +251,11 @@ cdef bint multiply_support(
     for k in range(entries.size):
         if entries[k] >= (column + 1) * width:
             column = entries[k] if width == 1 else entries[k] // width
+            if not matrix.holds(Ids(&column, 1)):
+                return False
             support.append(column)
             factors.extend(coefs + column * width, width)
-    if support.size and not matrix.holds(ids_of(&support)) or (
-        width > 1 and support.size > MOST_USED * matrix.n_columns
-    ):
+    if width > 1 and support.size > MOST_USED * matrix.n_columns:
         return False
     memset(out, 0, matrix.n_rows * width * sizeof(double))
     if support.size:
