@@ -12,4 +12,3 @@ cdef class LocalMatrix(Matrix):
 
     cdef int view(self, Lines lines, bint by_rows, int n_threads, int n_slabs) except -1 nogil
     cdef int _cut_slabs(self, int n_slabs) except -1 nogil
-    cdef bint _reads_by_columns(self, Py_ssize_t width) except -1 nogil

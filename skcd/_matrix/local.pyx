@@ -27,13 +27,12 @@ cdef enum:
     TILE_BYTES = 200_000  # stay in a core's own cache between two products
     LEAST_RUN = 512  # entries of a dense column that are read at full speed
     SAMPLED_ENTRIES = 20_000  # from which the slabs of sparse columns are balanced
-    # Sparse columns of this length are read twice as fast as rows, which a long run repays.
-    LONG_COLUMN = 15
-    LONG_RUN = 6  # passes
+    LONG_COLUMN = 15  # entries, from which sparse columns are read twice as fast as rows
     # Once so many checks show that more will come, all the columns are copied, unless their
     # vectors leave the cache: a pass over the rows can then keep them in it, tile by tile.
     PATH_BEGUN = 2
     CACHED_ROWS = 130_000
+    MOST_DOUBLINGS = 2  # of the spare columns: with more, a path copies most of a wide matrix
     MOST_COPIED = 2  # one in so many dense columns, for the sake of their Gram matrix
     WIDEST_BORDER = 64  # vectors that join a tile of a dense matrix
 
@@ -141,35 +140,13 @@ cdef class LocalMatrix(Matrix):
         return 0
 
     cdef int correlate(self, const double* vectors, Py_ssize_t width, double* out) except -1 nogil:
-        cdef Doubles by_slot
-        cdef Py_ssize_t j, k
         self.n_passes += 1
         if not self.by_rows:
             dots(&self.lines, vectors, width, out, self.n_threads)
-        elif self._reads_by_columns(width):
-            by_slot.resize(self.n_columns * width)
-            dots(&self.store.lines, vectors, width, by_slot.data, self.n_threads)
-            for j in range(self.n_columns):
-                for k in range(width):
-                    out[j * width + k] = by_slot[self.store.slot_of[j] * width + k]
         else:
             memset(out, 0, self.n_columns * width * sizeof(double))
             combine(&self.lines, vectors, width, NULL, out, self.n_threads)
         return 0
-
-    cdef bint _reads_by_columns(self, Py_ssize_t width) except -1 nogil:
-        """Whether the store has every column, after completing it if that will pay."""
-        cdef Integers every, missing
-        if not (
-            _has_long_columns(self) and self.n_passes > LONG_RUN
-            and 2 * self.store.lines.n_entries > self.lines.n_entries
-        ):
-            return False
-        if self.store.lines.count < self.n_columns:
-            count_up(&every, self.n_columns)
-            self.store.missing(ids_of(&every), &missing)
-            self.store.add(self, ids_of(&missing), &self.lines, ids_of(&missing))
-        return True
 
     cdef void multiply_rows(
         self, Py_ssize_t first, Py_ssize_t last, const double* coefs, Py_ssize_t width, double* out
@@ -289,7 +266,8 @@ cdef class LocalMatrix(Matrix):
         # And at least as many as take as long to copy as that scan does.
         cdef double affordable = self.n_entries / COPY_COST / (self.store.lines.n_entries + 1.0)
         affordable = min(affordable * self.store.lines.count, <double>self.n_columns)
-        return max((ids.count << min(self.store.n_gathers, 20)) // 3, <Py_ssize_t>affordable)
+        cdef Py_ssize_t n_doublings = min(self.store.n_gathers, <Py_ssize_t>MOST_DOUBLINGS)
+        return max((ids.count << n_doublings) // 3, <Py_ssize_t>affordable)
 
     def joint_gram(self, weights, vectors):
         cdef Py_ssize_t n_border = len(vectors) + 1, size = self.n_columns + n_border
