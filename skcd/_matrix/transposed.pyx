@@ -19,7 +19,7 @@ from .._kernels.array cimport Array, Integers, address_of
 from .._kernels.lines cimport (
     Lines, Segment, first_line, position_at, segment_of, skcd_prefetch, value_at,
 )
-from .._kernels.team cimport chunks_for, cut, team_for
+from .._kernels.team cimport Chunks, chunks_for, claim, cut, team_for
 from .local cimport LocalMatrix
 
 ctypedef fused real:
@@ -173,16 +173,17 @@ cdef int _relabel(
     cdef void* values = address_of(entries)
     cdef void* indices = address_of(positions)
     cdef bint is_single = entries.itemsize == 4, is_short = positions.itemsize == 2
-    cdef Py_ssize_t part, row, room = 0
+    cdef Py_ssize_t _turn, part, row, room = 0
     cdef Array[int32_t] found
     for row in range(rows.count):
         room = max(room, segment_of(rows, row, 0).size)
     room += PADDING
     found.resize(n_parts * room)
     cdef int32_t* own
-    cdef Py_ssize_t count = chunks_for(rows.n_entries, n_parts).count
-    for part in prange(count, nogil=True, schedule="dynamic", num_threads=team_for(n_parts)):
-        own = found.data + threadid() * room
+    cdef Chunks chunks = chunks_for(rows.n_entries, n_parts)
+    cdef Py_ssize_t count = chunks.count
+    for _turn in prange(count, nogil=True, schedule="dynamic", num_threads=team_for(n_parts)):
+        part, own = claim(&chunks), found.data + threadid() * room
         for row in range(first_line(rows, part, count), first_line(rows, part + 1, count)):
             if is_single and is_short:
                 _write(rows[0], row, places, own, <float*>values, <uint16_t*>indices, table)
