@@ -26,3 +26,9 @@ cdef class MergedSets(Linkage):
     cdef int close(self) except -1 nogil
     cdef Tree tree(self, const double* links) noexcept nogil
     cdef const double* average(self, const double* links, const double* vector) noexcept nogil
+
+
+cdef inline bint goes_on(Tree tree, Py_ssize_t t) noexcept nogil:
+    """Whether a merge adds to the one before it. Along such a chain, loops keep the running value
+    in a register, as each would else wait for the last one's store."""
+    return t < tree.height and tree.merges[t].left == tree.first + t - 1

@@ -65,15 +65,19 @@ cdef class MergedSets(Linkage):
 
 cdef inline void _average(Tree tree, double* means, int width) noexcept nogil:
     """From a row for each sample, write each merge's row of means."""
-    cdef Py_ssize_t t, k
+    cdef Py_ssize_t k, t = 0
     cdef double[PACK] own
-    cdef double left
-    for t in range(tree.height):
+    while t < tree.height:
         for k in range(width):
-            left = means[tree.merges[t].left * width + k]
-            own[k] = left + tree.links[2 * t] * (means[tree.merges[t].right * width + k] - left)
-        for k in range(width):
-            means[(tree.first + t) * width + k] = own[k]
+            own[k] = means[tree.merges[t].left * width + k]
+        while True:
+            for k in range(width):
+                own[k] += tree.links[2 * t] * (means[tree.merges[t].right * width + k] - own[k])
+            for k in range(width):
+                means[(tree.first + t) * width + k] = own[k]
+            t += 1
+            if not goes_on(tree, t):
+                break
 
 
 cdef inline double _contrast(

@@ -412,7 +412,8 @@ cdef double _advance(ProximalNewton self, bint is_rough, bint is_foreseen) excep
     self.x.swap(self.target)
     axpy(self.intercepts.size, length, self.shifts.data, self.intercepts.data)
     if self.looks_ahead and self.name != VARIABLE_METRIC:
-        if not (self.fit.piecewise or self.is_at_rounding_level):
+        # A forecast has allowed for the model's growth already.
+        if not (self.fit.piecewise or self.is_at_rounding_level or is_foreseen):
             is_scanned &= not _stretch(self, -WORTH_STRETCHING * promised)
     _accept(self, is_scanned)
     return length
