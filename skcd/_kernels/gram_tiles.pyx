@@ -87,6 +87,10 @@ cdef inline void _fill(const GramSource* source, const double* weights, Tile til
         tile.entries[i * tile.stride + tile.width + source.n_border - 1] = tile.roots[i]
 
 
+cdef inline bint _is_run(Tile tile) noexcept nogil:
+    return tile.rows[tile.height - 1] == tile.rows[0] + tile.height - 1
+
+
 cdef inline void _copy_dense(const GramSource* source, Tile tile, real* values) noexcept nogil:
     cdef Py_ssize_t i, k
     cdef const int64_t* chosen = source.chosen
@@ -97,6 +101,13 @@ cdef inline void _copy_dense(const GramSource* source, Tile tile, real* values) 
         return
     for k in range(tile.width if is_whole else 0):
         is_whole &= chosen[k] == k
+    if is_whole and source.lines.segments == NULL and _is_run(tile):  # which needs no prefetch
+        values = <real*><intptr_t>segment_of(&source.lines, tile.rows[0], 0).values
+        for i in range(tile.height):
+            scale_run(
+                tile.width, tile.roots[i], values + i * tile.width, tile.entries + i * tile.stride
+            )
+        return
     for i in range(tile.height):
         request(&source.lines, tile.rows[min(i + AHEAD, tile.height - 1)], 0)
         values = <real*><intptr_t>segment_of(&source.lines, tile.rows[i], 0).values
@@ -128,7 +139,7 @@ cdef inline void _scale_column(
 ) noexcept nogil:
     """Write a column's entries in the tile's rows, times the factors."""
     cdef Py_ssize_t i, top = tile.rows[0]
-    if tile.rows[tile.height - 1] == top + tile.height - 1:
+    if _is_run(tile):
         for i in range(tile.height):
             out[i] = factors[i] * column[top + i]
     else:
