@@ -134,13 +134,18 @@ def sparse_classes(n_samples, n_features, n_entries):
 
 @pytest.mark.parametrize("scaling", [None, 1.0])
 @pytest.mark.parametrize(
-    ("shape", "tol"),
-    [((105_000, 1500, 4), 1e-4), ((45_000, 1500, 4), 1e-4), ((6000, 9000, 180), 1e-10)],
-    ids=["many", "fewer", "long"],
+    ("shape", "C", "tol"),
+    [
+        ((105_000, 1500, 4), 0.1, 1e-4),
+        ((45_000, 1500, 4), 0.1, 1e-4),
+        ((6000, 9000, 180), 2.0, 1e-10),
+        ((6000, 9000, 180), 0.1, 1e-10),
+    ],
+    ids=["many", "fewer", "long", "brief"],
 )
-def test_a_large_dual_solution_proves_its_gap_on_the_exact_data(shape, tol, scaling):
-    """Many short rows are streamed, and long ones are swept in single precision."""
-    (X, y), C = sparse_classes(*shape), 0.1
+def test_a_large_dual_solution_proves_its_gap_on_the_exact_data(shape, C, tol, scaling):
+    """Many short rows are streamed. Long ones are swept in float32, or briefly in place."""
+    X, y = sparse_classes(*shape)
     model = AcceleratedSVMDual(C, intercept_scaling=scaling, tol=tol, n_jobs=2).fit(X, y)
     w, b, beta = model.coef_[0], model.intercept_[0], np.zeros(len(y))
     beta[model.support_] = model.dual_coef_[0]

@@ -28,6 +28,7 @@ cdef bint is_cheap(Matrix matrix, Py_ssize_t n_outputs=*) noexcept nogil
 cdef bint vertex_is_cheap(Matrix matrix) noexcept nogil
 cdef bint screening_pays(Matrix matrix) noexcept nogil
 cdef bint rounding_pays(Matrix matrix) noexcept nogil
+cdef bint repacking_pays(Matrix matrix, double stiffness) noexcept nogil
 cdef bint narrowing_pays(Matrix matrix, double n_empty) noexcept nogil
 cdef bint choosing_pays(Matrix matrix, Py_ssize_t size) noexcept nogil
 cdef Py_ssize_t n_joining(

@@ -61,6 +61,8 @@ cdef Py_ssize_t FEWEST_ROUNDED_ROWS = 32, MOST_ROUNDED_ROWS = 10_000, FEWEST_ROU
 # C times a row's squares: below the first the dual's passes get no fewer, and past the second its
 # digits are in doubt.
 cdef double LEAST_STIFFNESS = 0.25, MOST_STIFFNESS = 1e4
+cdef double BRIEF_STIFFNESS = 0.4  # up to which they are about five
+cdef double NEAR_COLUMNS = 4e5  # whose coefficients stay near the core, in any order
 cdef double DUAL_HANDICAP = 2  # where the dual is the wrong choice, it can be far slower
 cdef double INTERIOR_PASSES = 0.05  # that root for each dense column, at which they cost the same
 
@@ -147,6 +149,12 @@ cdef bint rounding_pays(Matrix matrix) noexcept nogil:
         FEWEST_ROUNDED_ROWS <= matrix.n_rows <= MOST_ROUNDED_ROWS
         and matrix.n_columns >= FEWEST_ROUNDED_COLUMNS
     )
+
+
+cdef bint repacking_pays(Matrix matrix, double stiffness) noexcept nogil:
+    """For an SVM's dual, where C times a row's squares is this. The copy takes about two passes. It
+    makes the rest faster and lets threads share them, which two cannot repay in a brief fit."""
+    return stiffness > BRIEF_STIFFNESS or matrix.n_columns > NEAR_COLUMNS or matrix.n_threads > 2
 
 
 cdef bint narrowing_pays(Matrix matrix, double n_empty) noexcept nogil:

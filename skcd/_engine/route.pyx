@@ -141,6 +141,13 @@ def svm_dual_is_unfit(Matrix matrix, settings, transposed, row_squares):
     return np.square(transposed.matvec(shares)).sum() > PARALLEL_ROWS * row_squares[::step].mean()
 
 
+def svm_may_repack(Matrix matrix, settings, row_squares, double C):
+    """Return whether one fit at this C, or many if it is infinite, may repay a copy of the rows."""
+    return not settings.is_default or C == INFINITY or (
+        costs.repacking_pays(matrix, C * row_squares.mean())
+    )
+
+
 def svm_may_round(Matrix matrix, settings, row_squares):
     """Return whether passes over the samples may read them in single precision."""
     return (

@@ -61,14 +61,14 @@ Transpose = namedtuple(
 )
 
 
-def transposed(LocalMatrix X, bint may_round=False, bint may_stream=False):
+def transposed(LocalMatrix X, bint may_round=False, bint may_stream=False, bint may_repack=True):
     """Sparse X has under 2³⁰ rows and columns."""
     if not X.is_sparse:
         return Transpose(LocalMatrix(np.ascontiguousarray(X.array).T, X.n_threads))
     if not X.by_rows:
         X = LocalMatrix(X.array.tocsr(), X.n_threads)
     is_streamed = may_stream and X.n_columns < X.n_rows
-    if X.n_entries < (STREAMED_ROW if is_streamed else SHORT_ROW) * X.n_rows:
+    if not may_repack or X.n_entries < (STREAMED_ROW if is_streamed else SHORT_ROW) * X.n_rows:
         return Transpose(X.transposed(1))
     n_slabs = X.count_slabs() if X.n_entries >= SHARED_ROW * X.n_rows else 1
     if n_slabs == 1 and X.n_columns < min(CACHED_COLUMNS, X.lines.n_entries // 2):

@@ -61,9 +61,11 @@ class SupportVectorMachine(LinearEstimator):
         dual, lock = cache(machine.dual_tasks), Lock()
         primal = cache(partial(machine.primal_tasks, self._l1_ratio, n_tasks))
 
-        def task(targets: Floats, monitor: Monitor, tries_dual: bool) -> SvmTask:
+        def task(targets: Floats, monitor: Monitor, tries_dual: bool, strengths: Floats) -> SvmTask:
+            is_only = n_tasks == len(strengths) == 1 and strengths[0] > 0
+            only_C = 1 / float(strengths[0]) if is_only else np.inf
             with lock:
-                make = (dual() if tries_dual else None) or primal()
+                make = (dual(only_C) if tries_dual else None) or primal()
             return make(targets, monitor)
 
         largest = 0.0

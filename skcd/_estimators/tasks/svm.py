@@ -12,6 +12,7 @@ from ..._engine.route import (
     solver_for,
     svm_dual_is_unfit,
     svm_dual_solver,
+    svm_may_repack,
     svm_may_round,
     svm_may_stream,
 )
@@ -82,8 +83,8 @@ SvmTasks = Callable[[Floats, Monitor], SvmTask]
 class EitherTask:
     """Makes the dual or the primal, whichever suits the weakest penalty that it is given."""
 
-    #: Is told whether to try the dual.
-    make: Callable[[bool], SvmTask]
+    #: Is told whether to try the dual, and the first strengths.
+    make: Callable[[bool, Floats], SvmTask]
     largest_dual_C: float
     tasks: dict[bool, SvmTask] = field(default_factory=dict)
 
@@ -91,7 +92,7 @@ class EitherTask:
         weakest = float(strengths.min())
         is_dual = self.largest_dual_C == np.inf or weakest * self.largest_dual_C > 1
         if is_dual not in self.tasks:
-            self.tasks = {is_dual: self.make(is_dual)}
+            self.tasks = {is_dual: self.make(is_dual, strengths)}
         return self.tasks[is_dual]
 
     def solve(
@@ -117,15 +118,17 @@ class Machine:
     settings: Settings
     options: dict[str, Any]
 
-    def dual_tasks(self) -> SvmTasks | None:
-        """Return what makes a task on the samples, unless they do not suit that."""
+    def dual_tasks(self, only_C: float = np.inf) -> SvmTasks | None:
+        """Return what makes a task on the samples, unless they do not suit that. ``only_C`` is
+        finite if there will be a single solve."""
         design, scaling, settings = self.design, self.scaling, self.settings
         matrix = design.surveyed().matrix if scaling is None else design.matrix
         squares = matrix.row_norms()
         require_finite(matrix, squares)
         if matrix.is_local:
             may_round = svm_may_round(matrix, settings, squares)
-            rows = transposed(matrix, may_round, svm_may_stream(len(squares), settings))
+            may_repack = svm_may_repack(matrix, settings, squares, only_C * self.data.weight_scale)
+            rows = transposed(matrix, may_round, svm_may_stream(len(squares), settings), may_repack)
         else:
             rows = Transpose(matrix.transposed())
 
