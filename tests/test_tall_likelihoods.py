@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit
 from sklearn.metrics import mean_tweedie_deviance
 
 import skcd
@@ -64,6 +65,25 @@ def test_a_level_that_a_sample_of_the_rows_misses_is_fitted():
     _, slopes = objective_and_slopes(X, y, weights, 1.0, 1e-7, model.coef_, model.intercept_)
     assert model.coef_[-1] > 0
     assert_allclose(slopes[rare].sum(), -1e-7, rtol=1e-3)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("Cs", [[1.0], np.geomspace(0.01, 1, 12)], ids=["fit", "path"])
+def test_columns_that_only_rows_of_little_curvature_have_are_fitted(layout, Cs):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((12_000, 120)) * (rng.random((12_000, 120)) < 0.3)
+    scores = 3 * X @ rng.standard_normal(120)
+    y = rng.random(len(X)) < expit(scores)
+    far = np.flatnonzero(scores > 8)[:40]
+    X[:, :4] = 0
+    X[far, np.arange(40) % 4] = 100
+    model = skcd.SparseLogisticRegression(tol=1e-10)
+    path = skcd.regularization_path(model, layout(X), y, alphas=Cs)
+    coef = path.coefs[-1, 0]
+    gradient = X.T @ (expit(X @ coef + path.intercepts[-1]) - y)
+    assert (coef[:4] > 0).all()
+    assert np.abs(gradient).max() < 1.01
+    assert_allclose(gradient[coef != 0], -np.sign(coef[coef != 0]), atol=1e-2)
 
 
 @pytest.mark.parametrize("power", POWERS)

@@ -7,6 +7,7 @@ from ..method cimport Method
 from ..methods.subproblem cimport Subproblem
 from ..monitor cimport Work
 from .forecast cimport Forecast
+from .thinning cimport Thinning
 
 
 cdef class ProximalNewton(Method):
@@ -27,7 +28,7 @@ cdef class ProximalNewton(Method):
     cdef double relief
     cdef bint has_curvature, has_model, has_stepped, is_at_rounding_level
     cdef int n_steps
-    cdef Py_ssize_t period
+    cdef Thinning thinning
     # The decrease that the last step promised, to first order.
     cdef double gain
 

@@ -19,7 +19,7 @@ from ..point cimport Point, swap
 from ..working_set cimport WorkingSet
 
 cdef int MAX_STEPS = 50  # in a round
-cdef Py_ssize_t RUN = 61, LONGEST_PERIOD = 8  # a thinned Hessian has one run of rows in a period
+cdef int POOLED_STEPS = 8  # of a round, after which a thinned model may be what slows it
 cdef double FULL_STEP = 0.2  # of the promised decrease, at which no shorter step is sought
 cdef double WORTH_STRETCHING = 0.03  # of that decrease, which a larger model must promise too
 cdef double SHORTER = 0.25, SHORTEST = 1e-14  # in backtracking
@@ -55,12 +55,13 @@ cdef class ProximalNewton(Method):
         self.damped = subproblem.on_columns.iterate.penalty
         self.step_goal, self.resumes = Goal(working_set, monitor), True
         self.name, self.looks_ahead = VARIABLE_METRIC if is_named else PROXIMAL_NEWTON, True
-        self.forecast = Forecast(self.hessian)
+        self.forecast, self.thinning = Forecast(self.hessian), Thinning()
         self.forget()
 
     cdef void forget(self) noexcept nogil:
         self.caution, self.has_model, self.subproblem.spent_on_columns = FIRST_CAUTION, False, 0
-        self.relief, self.period = 1, LONGEST_PERIOD
+        self.relief = 1
+        self.thinning.forget()
         self.forecast.forget()
 
     cdef int begin(self, Point* point) except -1 nogil:
@@ -94,7 +95,7 @@ cdef class ProximalNewton(Method):
 
     cdef int descend(self, Goal goal, bint has_leapt) except -1 nogil:
         cdef double error, before = INFINITY, length
-        cdef bint is_poor, is_foreseen, needs_another = False
+        cdef bint is_poor, is_fresh, is_foreseen, needs_another = False
         cdef bint is_polished = self.looks_ahead and self.problem.is_cheap()
         is_polished &= not self.fit.piecewise
         self.n_steps, self.is_at_rounding_level = 0, False
@@ -108,7 +109,8 @@ cdef class ProximalNewton(Method):
             # Once the objective can no longer show progress, the error has to.
             if self.is_at_rounding_level and not error < before / 2:
                 break
-            if not _keeps_model(self, error / before):
+            is_fresh = not _keeps_model(self, error / before)
+            if is_fresh:
                 _renew_model(self, goal)
             elif not self.subproblem.ended_on_gram:
                 self.damping = _choose_damping(self, self.caution, goal)
@@ -125,8 +127,9 @@ cdef class ProximalNewton(Method):
             length = _advance(self, goal.final > ROUGH_GOAL * goal.loss, is_foreseen)
             self.caution *= RELIEF if length == 1 else NEARLY_FULL / max(length, SHORTEST_COUNTED)
             self.caution = clip(self.caution, LEAST_CAUTION, MOST_CAUTION)
-            self.has_model &= length == 1
-            self.period = self.period if length == 1 else 1
+            if length != 1:
+                self.has_model = False
+                self.thinning.hear_of_short_step(is_fresh and not is_foreseen)
             _adapt_relief(self, length, error > goal.certificate.tolerated)
             if length == 0 and not is_foreseen:
                 break
@@ -277,18 +280,23 @@ cdef int _renew_model(ProximalNewton self, Goal goal) except -1 nogil:
     return 0
 
 
-cdef void _thin_out(ProximalNewton self, Goal goal) noexcept nogil:
-    """The first models of a fit hold only roughly, so on very tall data some rows will do."""
-    cdef Py_ssize_t run, n = self.design.n_samples
+cdef int _thin_out(ProximalNewton self, Goal goal) except -1 nogil:
+    """The first models of a fit hold only roughly, so on tall data some rows will do."""
+    cdef Py_ssize_t n = self.design.n_samples
     cdef double* weights = self.hessian.curvature.weights.data
     if self.fit.piecewise or self.problem.is_stalled or not (
-        self.fit.by_sample and self.looks_ahead and self.design.n_outputs == goal.reuse == 1
+        self.fit.by_sample and self.looks_ahead and self.design.n_outputs == 1
     ):
-        return
-    cdef Py_ssize_t period = min(self.period, costs.row_period(self.design.matrix, self.x.size))
-    self.period = max(period // 2, 1)
-    for run in range((n + RUN - 1) // RUN if period > 1 else 0):
-        rescale(min(RUN, n - run * RUN), 0 if run % period else period, weights + run * RUN)
+        return 0
+    if (
+        self.subproblem.ended_on_gram and self.fit.convex and self.n_steps < POOLED_STEPS
+        and self.design.matrix.is_local and not self.problem.is_cheap()
+        and self.subproblem.gram.renewal_cost() > _step_cost(self)
+    ):
+        self.thinning.pool_light_rows(n, weights, self.x.size)
+    if goal.reuse == 1:
+        self.thinning.keep_runs(n, weights, costs.row_period(self.design.matrix, self.x.size))
+    return 0
 
 
 cdef double _choose_damping(ProximalNewton self, double caution, Goal goal) except? -1 nogil:
