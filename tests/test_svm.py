@@ -229,6 +229,18 @@ def test_tall_data_turns_from_the_dual_to_the_primal_as_C_grows(scaling):
         assert model.objective_ == pytest.approx(best, rel=1e-7)
 
 
+def test_tall_sparse_rows_at_a_small_C_take_the_dual_unless_the_intercept_is_free():
+    X, y = sparse_classes(60_000, 200, 10)
+    penalised, free = (
+        AcceleratedSVMDual(1.0, intercept_scaling=scaling, tol=1e-8).fit(X, y)
+        for scaling in (1.0, None)
+    )
+    peer = LinearSVC(C=1.0, loss="hinge", tol=1e-5, max_iter=10**6, random_state=0).fit(X, y)
+    assert "proximal_newton" not in penalised.plan_.work
+    assert "proximal_newton" in free.plan_.work
+    assert_allclose(penalised.coef_, peer.coef_, atol=0.01)
+
+
 def test_a_path_ends_at_the_same_models_in_either_form():
     X, y = classes(3, 400, 60, density=1.0)
     model, Cs = AcceleratedSVMDual(tol=1e-10), [0.003, 0.01, 0.03]

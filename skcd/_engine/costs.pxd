@@ -54,6 +54,6 @@ cdef Team choose_team(
 ) noexcept nogil
 cdef bint has_short_columns(double work) noexcept nogil
 cdef double expected_iterations(double n_rows, double n_columns) noexcept nogil
-cdef double stiffest_dual(Matrix matrix) noexcept nogil
+cdef double stiffest_dual(Matrix matrix, bint settles_soon) noexcept nogil
 cdef Py_ssize_t row_batch(Py_ssize_t n_rows, Py_ssize_t size, bint is_sum) noexcept nogil
 cdef bint summary_pays(Matrix matrix, double n_fits, bint is_dense_fit) except -1

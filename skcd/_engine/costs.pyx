@@ -65,6 +65,8 @@ cdef double BRIEF_STIFFNESS = 0.4  # up to which they are about five
 cdef double NEAR_COLUMNS = 4e5  # whose coefficients stay near the core, in any order
 cdef double DUAL_HANDICAP = 2  # where the dual is the wrong choice, it can be far slower
 cdef double INTERIOR_PASSES = 0.05  # that root for each dense column, at which they cost the same
+# The same for a sparse column, up to where the tallest data begins to lose by the dual.
+cdef double SPARSE_PASSES = 0.007, MOST_SPARSE_PASSES = 1.3
 
 cdef double PASSES_PER_FIT = 2, FIRST_PASSES = 3  # of a path and its start, gathering included
 cdef double DENSE_FIT_PASSES = 8  # more, if no working set can help
@@ -283,13 +285,16 @@ cdef double expected_iterations(double n_rows, double n_columns) noexcept nogil:
     return 2 * LOG_ACCURACY / max(fabs(log(n_rows / n_columns)), LEAST_ASPECT)
 
 
-cdef double stiffest_dual(Matrix matrix) noexcept nogil:
+cdef double stiffest_dual(Matrix matrix, bint settles_soon) noexcept nogil:
     """The C times a row's squares up to which an SVM with a kink is sooner solved in its dual.
 
     The passes over n samples grow as the root of that, and the primal's factorisations cost as much
     as p² / n of them. Where the dual has no Gram matrix, interior points set a lower limit.
+    A dual that `settles_soon` also beats the primal's first steps on sparse rows, however many.
     """
     cdef double passes = (<double>matrix.n_columns) ** 2 / (DUAL_HANDICAP * matrix.n_rows)
+    if matrix.is_sparse and settles_soon:
+        passes = max(passes, min(SPARSE_PASSES * matrix.n_columns, MOST_SPARSE_PASSES))
     if not matrix.is_sparse and matrix.n_rows > matrix.gram_capacity:
         passes = min(passes, INTERIOR_PASSES * matrix.n_columns)
     return min(passes * passes - LEAST_STIFFNESS, MOST_STIFFNESS)

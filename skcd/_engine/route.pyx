@@ -111,14 +111,14 @@ def ridge_works_on_samples(Design design, settings, double strength):
     )
 
 
-def svm_largest_dual_C(Matrix matrix, settings, bint is_smooth):
+def svm_largest_dual_C(Matrix matrix, settings, bint is_smooth, bint settles_soon):
     """Return the C from which to solve the primal, for sample weights whose mean is one."""
     if not settings.is_default:
         return 0 if settings.method == "variable_metric" else INFINITY
     most = matrix.n_rows if is_smooth and matrix.is_local else min(FEW_FEATURES, matrix.n_rows)
     if matrix.n_columns > most:
         return INFINITY
-    cdef double stiffness = costs.stiffest_dual(matrix)
+    cdef double stiffness = costs.stiffest_dual(matrix, settles_soon)
     if is_smooth or not matrix.is_local or stiffness <= 0:
         return 0
     return stiffness / max(matrix.row_norms().mean(), 1e-300)

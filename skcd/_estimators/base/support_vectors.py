@@ -6,6 +6,7 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 
 from ..._engine.monitor import Monitor
 from ..._engine.route import svm_largest_dual_C
@@ -70,7 +71,9 @@ class SupportVectorMachine(LinearEstimator):
 
         largest = 0.0
         if not self._l1_ratio:
-            largest = svm_largest_dual_C(design.matrix, settings, self._is_smooth())
+            # A tube's second kink, or an intercept that is all but free, takes many more passes.
+            settles_soon = is_classifier(self) and scaling is not None and scaling <= 1
+            largest = svm_largest_dual_C(design.matrix, settings, self._is_smooth(), settles_soon)
         largest /= data.weight_scale
         return lambda targets, monitor: EitherTask(partial(task, targets, monitor), largest)
 
