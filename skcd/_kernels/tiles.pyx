@@ -216,7 +216,6 @@ cdef inline bint _take_step(
     cdef double* steps = own.steps + row * width
     cdef double* point = own.point + first
     cdef double factor = term.factors[first] if term.size else 0
-    cdef bint has_moved = False
     _add(term.size, term.sign * factor, own.sums, steps)
     _add(width, 1, sweep.linear + first, steps)
     for k in range(width if own.leader else 0):
@@ -224,9 +223,11 @@ cdef inline bint _take_step(
     step.take(block, width, point, 1, steps, own.scratch)
     for k in range(width):
         steps[k], point[k] = steps[k] - point[k], steps[k]
-        has_moved |= steps[k] != 0
     _add(term.size, factor, steps, own.sums)
-    return has_moved
+    for k in range(width):
+        if steps[k] != 0:
+            return True
+    return False
 
 
 cdef inline void _add(Py_ssize_t n, double factor, const double* x, double* y) noexcept nogil:

@@ -145,8 +145,9 @@ cdef class Groups(Regulariser):
         if not self.is_round():
             self.minimise_scaled(block, curvature, NULL, pull, scratch)
             return
-        excess = 1 - self.norms[block] / sqrt(self.square(block, pull - first))
-        excess /= curvature + self.term(0, 0).l2
+        # The next block waits for this one, so only one division follows the root.
+        excess = 1 / (curvature + self.term(0, 0).l2)
+        excess *= 1 - self.norms[block] / sqrt(self.square(block, pull - first))
         rescale(self.starts[block + 1] - first, excess if 0 < excess < INFINITY else 0, pull)
 
     cdef void minimise_scaled(
