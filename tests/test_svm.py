@@ -132,6 +132,21 @@ def sparse_classes(n_samples, n_features, n_entries):
     return X, np.where(scores > np.median(scores), 1, -1)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_dual_gap_holds_in_extended_precision_whatever_the_units(seed):
+    rng = np.random.default_rng(seed)
+    X, y = sparse_classes(2000, 8000, 30)
+    X = sp.csr_array(X @ sp.diags(10 ** rng.uniform(-1, 1, X.shape[1])))
+    C, tol = 10 ** rng.uniform(-2, 1), 10 ** rng.uniform(-11, -3)
+    model = AcceleratedSVMDual(C, fit_intercept=False, tol=tol).fit(X, y)
+    X, w = X.astype(np.longdouble), model.coef_[0].astype(np.longdouble)
+    beta = model.dual_coef_[0].astype(np.longdouble)
+    primal = w @ w / 2 + C * np.maximum(1 - y * (X @ w), 0).sum()
+    dual = np.abs(beta).sum() - np.square(X[model.support_].T @ beta).sum() / 2
+    assert primal - dual <= model.dual_gap_ + 1e-14 * primal
+    assert primal - dual <= tol * primal
+
+
 @pytest.mark.parametrize("scaling", [None, 1.0])
 @pytest.mark.parametrize(
     ("shape", "C", "tol"),
@@ -140,11 +155,16 @@ def sparse_classes(n_samples, n_features, n_entries):
         ((45_000, 1500, 4), 0.1, 1e-4),
         ((6000, 9000, 180), 2.0, 1e-10),
         ((6000, 9000, 180), 0.1, 1e-10),
+        ((6000, 9000, 180), 0.1, 1e-3),
+        ((3000, 200_000, 60), 2.0, 1e-5),
     ],
-    ids=["many", "fewer", "long", "brief"],
+    ids=["many", "fewer", "long", "brief", "rough", "merged"],
 )
 def test_a_large_dual_solution_proves_its_gap_on_the_exact_data(shape, C, tol, scaling):
-    """Many short rows are streamed. Long ones are swept in float32, or briefly in place."""
+    """Many short rows are streamed. Long ones are swept in float32, or briefly in place.
+
+    The last two end on the w that passes have kept up: in place, and with lone columns merged.
+    """
     X, y = sparse_classes(*shape)
     model = AcceleratedSVMDual(C, intercept_scaling=scaling, tol=tol, n_jobs=2).fit(X, y)
     w, b, beta = model.coef_[0], model.intercept_[0], np.zeros(len(y))

@@ -27,6 +27,8 @@ cdef class Problem:
     cdef double polished
     # Whether its methods lower the objective itself, and not a smoothed or a dual one.
     cdef bint descends, takes_all_violators, may_screen
+    # Whether a method may add its move to the last predictions, as the next check tests them.
+    cdef bint takes_moves
     # The coordinates on which a dual point is repaired: those whose penalty is slight beside their
     # column, or all that are free once the solve `is_stalled`.
     cdef Integers weak, unpenalised

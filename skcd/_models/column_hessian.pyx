@@ -11,7 +11,7 @@ from libc.math cimport sqrt
 
 from .._kernels.blocks cimport fill_gram
 from .._kernels.residuals cimport LowRank, Residual, SoftmaxResidual, channel_of
-from .._kernels.vectors cimport axpy, count_nonzero, dot, dot3, peak, rescale
+from .._kernels.vectors cimport axpy, copy, count_nonzero, dot, dot3, peak, rescale
 from .._losses.data_fit cimport Linkage
 from .._matrix.design cimport output_of
 from .._matrix.matrix cimport find_places, ids_of
@@ -149,6 +149,9 @@ cdef class ColumnHessian(Model):
         """Write A d from its state, unless a row has lost it to a vanishing weight."""
         cdef Py_ssize_t i
         cdef const double* inverses = _inverse_weights(self)
+        if inverses == NULL:
+            copy(self.n_rows, state, out)
+            return True
         if self.n_counted < self.n_samples or not peak(self.n_rows, inverses) < LARGEST_INVERSE:
             return False
         for i in range(self.n_rows):

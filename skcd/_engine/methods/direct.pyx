@@ -41,6 +41,15 @@ cdef class QuadraticMethod(Method):
         self.has_moved = True
         return self.subproblem.minimise(self.x.data, self.gradient.data, goal)
 
+    cdef int write(self, Point* base, Point* out) except -1 nogil:
+        Method.write(self, base, out)
+        if self.problem.takes_moves:
+            out.predictions.resize(base.predictions.size)
+            out.has_predictions = self.subproblem.write_change(out.predictions.data)
+        if out.has_predictions:
+            axpy(base.predictions.size, 1, base.predictions.data, out.predictions.data)
+        return 0
+
 
 @cython.final
 cdef class DirectMethod(Method):

@@ -43,6 +43,9 @@ cdef double SLOW_CENTRE = 0.2, STIFFENING = 4, STIFFEST = 16
 cdef int ROUGH_CHECKS = 3  # up to which the intercept moves because the last round was inexact
 cdef double WORTH_SCALING = 0.05  # the least change, of an old solution, that is made to it
 cdef double CANCELLING = 100  # times the objective, the most that its terms are taken to be
+# The w that passes have kept up saves a product. It serves while the relative gap is above the
+# first of these, and its drift from X' β changes the bound by less than the second.
+cdef double ROUGH_GAP = 1e-8, DRIFT = 1e-11
 
 
 @cython.final
@@ -110,7 +113,7 @@ cdef class SvmDual(Problem):
             costs, typical = costs + cost, typical + cost * self.row_squares[i]
         cdef double residual = self.null_loss / costs if self.shape.l2 == 0 else 1
         cdef double firm = (typical + LEAST_PULL * residual) / costs
-        self.n_checks = 0
+        self.n_checks, self.takes_moves = 0, self.rows.is_local and not self.is_rounded
         if not self.softens:
             self.stiffest = firm if self.is_free else self.rho
             return self._stiffen(self.stiffest)
@@ -131,7 +134,7 @@ cdef class SvmDual(Problem):
             rescale(self.n_samples, -1, point.coef.data)
             return self.carry(point)
         point.coef.fill(self.n_samples, 0)
-        self.centre = 0
+        self.centre, point.has_predictions = 0, False
         return self.evaluate(point, 1)
 
     cdef int carry(self, Point* point) except -1 nogil:
@@ -155,26 +158,48 @@ cdef class SvmDual(Problem):
         if fabs(factor - 1) > WORTH_SCALING:
             rescale(n, factor, beta)
             self.penalty.project(beta)
+        point.has_predictions = False
         return self.evaluate(point, 1)
 
     cdef int evaluate(self, Point* point, Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t n = point.coef.size
+        cdef double imbalance = total(self.n_samples, point.coef.data)
+        cdef double pull = self.centre + self.stiffness * imbalance
+        cdef double drift = self._measure(point, pull, imbalance)
+        if point.has_predictions and not (
+            fabs(drift) < DRIFT * point.loss and point.loss - point.bound > ROUGH_GAP * point.loss
+        ):
+            point.has_predictions = self.takes_moves = False
+            self._measure(point, pull, imbalance)
+        self.constant_slope = 0
+        return self._recentre(point, pull, imbalance) if self.stiffness < self.rho else 0
+
+    cdef int _multiply(self, Point* point) except -1 nogil:
+        """Find w, unless the point has it, and leave X w in the gradient."""
         cdef Py_ssize_t size = self.rows.n_columns if self.is_rounded else self.design.n_rows
         cdef const double* beta = point.coef.data
-        cdef Doubles scores
-        point.predictions.fill(size, 0)
-        point.gradient.fill(n, 0)
-        if peak(n, beta) != 0 and self.is_rounded:
-            self.rows.correlate(beta, 1, point.predictions.data)
-            self.rows.multiply(point.predictions.data, 1, point.gradient.data)
-        elif peak(n, beta) != 0:
+        point.gradient.fill(self.n_samples, 0)
+        if not point.has_predictions:
+            point.predictions.fill(size, 0)
+            if peak(self.n_samples, beta) == 0:
+                return 0
+            if self.is_rounded:
+                self.rows.correlate(beta, 1, point.predictions.data)
+                return self.rows.multiply(point.predictions.data, 1, point.gradient.data)
             self.design.multiply(beta, point.predictions.data)
-            self.design.correlate(&point.predictions.data, 1, &point.gradient.data)
-        cdef double imbalance = total(n, beta)
-        cdef double square = dot(size, point.predictions.data, point.predictions.data)
-        cdef double pull = self.centre + self.stiffness * imbalance
+        return self.design.correlate(&point.predictions.data, 1, &point.gradient.data)
+
+    cdef double _measure(self, Point* point, double pull, double imbalance) except? -1 nogil:
+        """Return the drift w · (X' β - w). With it, w gives ‖X' β‖² to second order."""
+        cdef Py_ssize_t n = self.n_samples
+        cdef const double* beta = point.coef.data
+        cdef Doubles scores
+        self._multiply(point)
+        cdef const double* w = point.predictions.data
+        cdef double square = dot(point.predictions.size, w, w), drift = 0
+        if point.has_predictions:
+            drift = dot(n, beta, point.gradient.data) - square
         point.intercepts.fill(1, pull)
-        point.bound = dot(n, self.labels, beta) - self.penalty.value(beta) - square / 2
+        point.bound = dot(n, self.labels, beta) - self.penalty.value(beta) - square / 2 - drift
         scores.copy(point.gradient)
         add_constant(n, pull, scores.data)
         if self.is_free:
@@ -185,9 +210,7 @@ cdef class SvmDual(Problem):
             point.bound -= self.rho * imbalance * imbalance / 2
         point.loss = square / 2 + self.C * self.loss_of(scores.data)
         mix(n, 1, point.gradient.data, -1, self.labels, pull, point.gradient.data)
-        scores.release()
-        self.constant_slope = 0
-        return self._recentre(point, pull, imbalance) if self.stiffness < self.rho else 0
+        return drift
 
     cdef int _recentre(self, Point* point, double pull, double imbalance) except -1 nogil:
         """Stiffen the intercept if it is what lags, and start the next round from its value.
