@@ -14,7 +14,7 @@ cdef class Preconditioner:
     cdef Doubles weights, ridges
     cdef double total_weight
     cdef Doubles means, curvatures, inverse_diagonal, gram, work
-    cdef bint is_factorised
+    cdef bint is_softmax, is_factorised
     cdef Lines heavy_rows
     cdef Arena memory
     cdef Segments table

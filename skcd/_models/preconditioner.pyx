@@ -35,14 +35,17 @@ cdef enum:
 
 @cython.final
 cdef class Preconditioner:
-    def __init__(self, Design design, Random seed):
-        self.design, self.random = design, seed
+    def __init__(self, Design design, bint is_softmax, Random seed):
+        self.design, self.is_softmax, self.random = design, is_softmax, seed
         self.factor = Factor(threads_of(design.matrix))
 
     cdef int weigh(self, const double* bends) except -1 nogil:
         cdef Py_ssize_t k, n = self.design.n_samples
         self.weights.fill(n, 0)
-        for k in range(self.design.n_outputs):
+        if self.is_softmax:
+            self.work.fill(n, 0)
+            _mean_of_softmax(n, self.design.n_outputs, bends, self.work.data, self.weights.data)
+        for k in range(0 if self.is_softmax else self.design.n_outputs):
             axpy(n, 1.0 / self.design.n_outputs, bends + k * n, self.weights.data)
         self.total_weight = max(
             total(n, self.weights.data), LEAST_CURVATURE * self.design.total_weight
@@ -161,6 +164,20 @@ cdef class Preconditioner:
             for j in range(size if n_outputs > 1 else 0):
                 vector[j * n_outputs + k] = own[j]
         return 0
+
+
+cdef void _mean_of_softmax(
+    Py_ssize_t n, Py_ssize_t n_classes, const double* bends, double* sums, double* out
+) noexcept nogil:
+    """From weighted probabilities, the mean eigenvalue of diag(p) - p p' beside its zero. The trace
+    is summed over pairs of classes, which keeps its digits where one class is all but certain."""
+    cdef Py_ssize_t i, k
+    for k in range(n_classes):
+        for i in range(n):
+            out[i] += bends[k * n + i] * sums[i]
+            sums[i] += bends[k * n + i]
+    for i in range(n):
+        out[i] *= 2 / ((n_classes - 1) * sums[i] + 1e-300)
 
 
 cdef inline double _expected(Preconditioner self, Py_ssize_t j) noexcept nogil:

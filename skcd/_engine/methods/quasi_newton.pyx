@@ -67,8 +67,8 @@ cdef class QuasiNewton(Method):
 
     def __init__(self, WorkingSet working_set, seed):
         Method.__init__(self, working_set)
-        self.preconditioner, self.is_global = Preconditioner(self.design, seed), True
-        self.live = LiveRows(self.design)
+        self.preconditioner = Preconditioner(self.design, self.fit.is_softmax, seed)
+        self.live, self.is_global = LiveRows(self.design), True
 
     cdef int begin(self, Point* point) except -1 nogil:
         if self.ids.size == 0:
