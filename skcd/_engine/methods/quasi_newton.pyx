@@ -45,6 +45,8 @@ cdef double GREATEST_FALL = 1e-4  # of the objective in a round, beyond which a 
 cdef double FAST = 0.01  # the share of the error that is left by a step with a good Hessian
 cdef double ROWS_PER_COLUMN = 15, SAMPLE_GROWTH = 3  # of the rows that a Gram matrix is drawn from
 cdef double FACTOR_SHARE = 0.5  # of a factor's cost, which iterations must have spent before it
+# For each class, that share before the factor is renewed: the more share one, the less it tells.
+cdef double RENEWAL_SHARE = 0.8
 cdef double MISLED = 4  # times the error seen without faded samples: they have hidden too much
 cdef double SOLVES_PER_FACTOR = 5  # the iterations that use it, at least
 
@@ -225,7 +227,10 @@ cdef class QuasiNewton(Method):
         n_rows = n if 2 * n_rows > n else n_rows
         cost = cost * n_rows / n + costs.factor_cost(size, size, 0)
         cost += SOLVES_PER_FACTOR * costs.factor_cost(size, 0, 0)
-        if self.credit < FACTOR_SHARE * cost or n_left * pass_cost < cost:
+        cdef double share = FACTOR_SHARE
+        if self.fit.is_softmax and self.preconditioner.is_factorised:
+            share = RENEWAL_SHARE * self.design.n_outputs
+        if self.credit < share * cost or n_left * pass_cost < cost:
             return 0
         self.preconditioner.weigh(self.here.curvature.weights.data)
         self.preconditioner.sample(n_rows if n_rows < n else INFINITY)
