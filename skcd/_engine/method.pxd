@@ -24,6 +24,8 @@ cdef class Method:
     cdef bint is_under_way
     # Whether it is slow to reach a weak penalty in one leap.
     cdef bint needs_lead_in
+    # A stronger penalty from which it would be led in, if it has given up its last round; or 0.
+    cdef double wanted_lead
 
     cdef void forget(self) noexcept nogil
     cdef bint escalate(self) except -1 nogil

@@ -21,6 +21,8 @@ cdef double ROOM_TO_GROW = 2  # for a working set
 # A start that suits a penalty this much stronger is led in by such steps, each solved so roughly.
 # After a longer step a single round frees more columns than there are rows, and then crawls.
 cdef double FAR_WEAKER = 1e-5, LEAD_RATIO = 0.5, LEAD_ACCURACY = 1e-3
+cdef double PIECEWISE_FAR_WEAKER = 1e-3  # as fewer rows have any curvature
+cdef double RIDGE_LEAD_RATIO = 0.2  # as a ridge has no columns to free
 cdef double TIGHTENING = 0.1  # of the goal, after each round that met its estimate to no avail
 cdef double EXTRA_SHARE = 4, EXTRA_PASSES = 50  # of those that met `tol`: the most for a finer aim
 cdef double OTHER_HALF = 1e-14  # of the floor: what a last round under such an aim works towards
@@ -107,8 +109,11 @@ cdef class OuterLoop:
             if lead > strengths[0] and not self.is_reweighted:
                 self.problem.set_strength(lead)
                 latest.error = wanted = LEAD_ACCURACY * latest.objective
-                size, record.idle_rounds = _improve(self, &lead, 1, latest, wanted, 0), 0
+                size = _improve(self, &lead, 1, latest, wanted, 0)
                 self.problem.set_strength(strengths[0])
+                # Such a round is not meant to close the gap, so it is neither judged nor repaired.
+                record.idle_rounds, record.slow_rounds, self.problem.is_far = 0, 0, True
+                record.halved_at = self.monitor.passes
             else:
                 size = _improve(self, strengths, n_strengths, latest, wanted, record.idle_rounds)
             if record.has_improved:
@@ -149,11 +154,14 @@ cdef double _next_lead(OuterLoop self, double lead, int n_checks) noexcept nogil
 
     On wide data Newton's models would fit every sample at once, far beyond where they hold.
     """
-    if n_checks > 1 or not self.method.needs_lead_in:
-        return LEAD_RATIO * lead
+    cdef double ratio = RIDGE_LEAD_RATIO if self.problem.penalty.is_ridge else LEAD_RATIO
+    if n_checks > 1:
+        return ratio * max(lead, self.method.wanted_lead)
+    if not self.method.needs_lead_in or 2 * self.problem.design.size <= self.problem.design.n_rows:
+        return 0
     cdef double scale = self.problem.penalty.dual_scales(self.point.gradient.data).cautious
-    if 0 < scale < FAR_WEAKER and 2 * self.problem.design.size > self.problem.design.n_rows:
-        return LEAD_RATIO * self.problem.strength / scale
+    if 0 < scale < (PIECEWISE_FAR_WEAKER if self.problem.fit.piecewise else FAR_WEAKER):
+        return ratio * self.problem.strength / scale
     return 0
 
 

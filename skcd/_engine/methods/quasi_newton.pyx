@@ -34,6 +34,7 @@ cdef enum:
     RATE_SPAN = 4  # iterations over which the rate of convergence is measured, at least
     PERIOD = 15  # passes after which a slow solve looks at its samples again
     MOST_MISLED = 3  # times, after which no sample is left out at this strength
+    QUICK_ITERATIONS = 8  # after which a piecewise loss has usually found its pieces
     MAX_IDLE = 8  # iterations in which neither the objective nor the error falls
 
 cdef double WOLFE = 0.5  # the share of its slope that a full step may leave, or overshoot by
@@ -47,6 +48,7 @@ cdef double ROWS_PER_COLUMN = 15, SAMPLE_GROWTH = 3  # of the rows that a Gram m
 cdef double FACTOR_SHARE = 0.5  # of a factor's cost, which iterations must have spent before it
 # For each class, that share before the factor is renewed: the more share one, the less it tells.
 cdef double RENEWAL_SHARE = 0.8
+cdef double HARD_MARGIN = 0.01  # of a round's first objective, once few rows add to it
 cdef double MISLED = 4  # times the error seen without faded samples: they have hidden too much
 cdef double SOLVES_PER_FACTOR = 5  # the iterations that use it, at least
 
@@ -66,6 +68,8 @@ cdef class QuasiNewton(Method):
     cdef double strength, scaling, n_sampled, credit, noise
     # Predictions that a line search mixed are not `is_scanned`, and may have magnified rounding.
     cdef bint is_prepared, is_exact, is_scanned, is_reached
+    # It asks for a lead-in only above this strength: in a first round, or one that it was granted.
+    cdef double asks_above
 
     def __init__(self, WorkingSet working_set, seed):
         Method.__init__(self, working_set)
@@ -117,7 +121,9 @@ cdef class QuasiNewton(Method):
         cdef double error, before = INFINITY, least = INFINITY, first_value = value, n_passes
         cdef double last_value, n_left, fall = 1, looked_at = goal.monitor.passes
         cdef int _iteration, n_idle = 0
-        goal.patience, self.errors.size = INFINITY, 0
+        goal.patience, self.errors.size, self.wanted_lead = INFINITY, 0, 0
+        if goal.monitor.passes == 0:
+            self.asks_above = 0
         self._prepare(goal, cost)
         error = self._error()
         for _iteration in range(ITERATIONS_PER_ROUND):
@@ -149,8 +155,22 @@ cdef class QuasiNewton(Method):
             if n_idle > MAX_IDLE or n_passes == 0:
                 self.n_pairs, self.n_misled = 0, MOST_MISLED
                 break
+            if _iteration >= QUICK_ITERATIONS and self._ask_for_lead(value, first_value):
+                break
         self.is_reached = goal.is_reached
+        self.asks_above = self.strength if self.wanted_lead else INFINITY
         return 0
+
+    cdef bint _ask_for_lead(self, double value, double first_value) noexcept nogil:
+        """Near a hard margin each step ends at the next row's kink. Under a ridge that makes this
+        point as dear as the empty model, many rows change at once."""
+        if not (self.fit.piecewise and self.strength > self.asks_above):
+            return False
+        cdef const double* x = self.here.point.data
+        cdef double penalty = dot3(self.ridges.size, x, x, self.ridges.data) / 2
+        if 0 < penalty and value < HARD_MARGIN * min(first_value, self.problem.null_loss):
+            self.wanted_lead = self.strength / penalty * self.problem.null_loss
+        return self.wanted_lead > 0
 
     cdef int write(self, Point* base, Point* out) except -1 nogil:
         out.coef.copy(base.coef)
