@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from numpy.testing import assert_allclose
 from scipy.special import log_softmax, xlogy
 from sklearn.datasets import load_digits, make_classification
+from sklearn.linear_model import LogisticRegression
 
 from skcd import AcceleratedSVMDual, SparseLogisticRegression, svm
 
@@ -33,6 +35,17 @@ def test_many_classes_under_a_weak_ridge(layout, is_weighted):
     dual = -weights @ xlogy(chances, chances).sum(axis=1) - 50 * np.square(pull).sum()
     assert primal - dual <= 1e-5 * primal
     assert model.n_iter_ < 700  # a preconditioner that ignores the curvature takes over 10,000
+
+
+def test_classes_that_overlap_in_pairs_turn_to_newtons_method():
+    rng = np.random.default_rng(0)
+    y = np.arange(900) % 10
+    X = rng.standard_normal((900, 22)) + 0.9 * rng.standard_normal((10, 22))[y]
+    model = SparseLogisticRegression(C=1e4, l1_ratio=0, tol=1e-8).fit(X, y)
+    exact = LogisticRegression(C=1e4, solver="newton-cholesky", tol=1e-12).fit(X, y)
+    assert_allclose(model.predict_proba(X), exact.predict_proba(X), atol=1e-3)
+    assert {"lbfgs", "proximal_newton"} <= set(model.plan_["work"])
+    assert model.n_iter_ < 400  # L-BFGS alone takes over 700
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -19,6 +19,7 @@ cdef double pass_overhead(Py_ssize_t size) noexcept nogil
 cdef double check_cost(Matrix matrix, Py_ssize_t n_outputs) noexcept nogil
 cdef double newton_step_cost(double pass_cost, Py_ssize_t n_rows, Py_ssize_t size) noexcept nogil
 cdef double factor_cost(double size, double n_added, double n_removed) noexcept nogil
+cdef double joint_step_cost(Py_ssize_t n_samples, Py_ssize_t size) noexcept nogil
 cdef double interior_step_cost(Matrix matrix, double gram) noexcept nogil
 cdef double row_step_cost(Py_ssize_t n_rows, Py_ssize_t size) noexcept nogil
 cdef bint row_steps_pay(Py_ssize_t n_rows, Py_ssize_t size) noexcept nogil

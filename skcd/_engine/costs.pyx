@@ -101,6 +101,11 @@ cdef double factor_cost(double size, double n_added, double n_removed) noexcept 
     )
 
 
+cdef double joint_step_cost(Py_ssize_t n_samples, Py_ssize_t size) noexcept nogil:
+    """Of the Hessian of all classes together, with its factor."""
+    return PRODUCT_COST * n_samples * size * size / 2 + factor_cost(size, size, 0)
+
+
 cdef double interior_step_cost(Matrix matrix, double gram) noexcept nogil:
     """A Gram matrix with its factor, six products, and as many loops over each side."""
     cdef double size = min(matrix.n_rows, matrix.n_columns)

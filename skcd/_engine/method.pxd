@@ -26,6 +26,9 @@ cdef class Method:
     cdef bint needs_lead_in
     # A stronger penalty from which it would be led in, if it has given up its last round; or 0.
     cdef double wanted_lead
+    # What makes a dearer method to go on with, or None, and whether the time for that has come.
+    cdef object successor
+    cdef bint gives_way
 
     cdef void forget(self) noexcept nogil
     cdef bint escalate(self) except -1 nogil

@@ -97,6 +97,10 @@ cdef class OuterLoop:
                 swap[Point](self.point, self.best)
                 latest, record.has_improved = record.best, True
                 record.slow_rounds = CRAWLING_ROUNDS
+            if self.method.gives_way:
+                with gil:
+                    self.method = self.method.successor()
+                record.idle_rounds, record.slow_rounds, record.halved_at = 0, 0, self.monitor.passes
             if self.careful_method is not None and _should_switch(self, &record, size):
                 with gil:
                     _switch(self)

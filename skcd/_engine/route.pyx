@@ -241,8 +241,11 @@ cdef object _for_smooth(Problem problem, summary, settings, Monitor monitor):
         )
     ):
         method = QuasiNewton(working_set, settings.seed)
-        is_wide = _has_few_rows(problem, settings)
-        return RowSpace(method, solver_for, settings) if is_wide else method
+        if _has_few_rows(problem, settings):
+            return RowSpace(method, solver_for, settings)
+        if fit.is_softmax and design.size <= design.matrix.gram_capacity:
+            (<Method>method).successor = partial(_newton, working_set, settings, monitor)
+        return method
     if fit.quadratic:
         subproblem = subproblem_for(working_set, working_set.penalty, settings, summary)
         return QuadraticMethod(working_set, subproblem, settings.automatic and summary is None)

@@ -5,6 +5,8 @@ a Cholesky factor whenever the iterations have cost as much as a new one; a smal
 Newton's method. For the squared loss every line search is exact, which makes it conjugate
 gradients. Where many columns are empty, as hashing or a large vocabulary leaves them, its `design`
 has only the others.
+
+All classes share the factor. If that serves them badly, it gives way to its `successor`.
 """
 
 cimport cython
@@ -49,6 +51,7 @@ cdef double FACTOR_SHARE = 0.5  # of a factor's cost, which iterations must have
 # For each class, that share before the factor is renewed: the more share one, the less it tells.
 cdef double RENEWAL_SHARE = 0.8
 cdef double HARD_MARGIN = 0.01  # of a round's first objective, once few rows add to it
+cdef double NEWTON_STEPS = 8  # that finish a solve which is well under way
 cdef double MISLED = 4  # times the error seen without faded samples: they have hidden too much
 cdef double SOLVES_PER_FACTOR = 5  # the iterations that use it, at least
 
@@ -70,6 +73,7 @@ cdef class QuasiNewton(Method):
     cdef bint is_prepared, is_exact, is_scanned, is_reached
     # It asks for a lead-in only above this strength: in a first round, or one that it was granted.
     cdef double asks_above
+    cdef double spent  # on the earlier rounds of this solve
 
     def __init__(self, WorkingSet working_set, seed):
         Method.__init__(self, working_set)
@@ -123,13 +127,15 @@ cdef class QuasiNewton(Method):
         cdef int _iteration, n_idle = 0
         goal.patience, self.errors.size, self.wanted_lead = INFINITY, 0, 0
         if goal.monitor.passes == 0:
-            self.asks_above = 0
+            self.asks_above = self.spent = 0
         self._prepare(goal, cost)
         error = self._error()
         for _iteration in range(ITERATIONS_PER_ROUND):
             if not error < FAST * before or _iteration == 0:
                 n_left = self._iterations_left(error, fall * goal.final)
                 if goal.spent > goal.rival_due and n_left * cost > goal.rival_price:
+                    break
+                if self._is_outdone(self.spent + goal.spent, n_left * cost):
                     break
                 self._refresh(goal, cost, n_left)
             if goal.monitor.passes >= looked_at + PERIOD:
@@ -157,9 +163,17 @@ cdef class QuasiNewton(Method):
                 break
             if _iteration >= QUICK_ITERATIONS and self._ask_for_lead(value, first_value):
                 break
-        self.is_reached = goal.is_reached
+        self.is_reached, self.spent = goal.is_reached, self.spent + goal.spent
         self.asks_above = self.strength if self.wanted_lead else INFINITY
         return 0
+
+    cdef bint _is_outdone(self, double spent, double to_come) except -1 nogil:
+        """By Newton's method, where each class is curved in its own way."""
+        if self.successor is None:
+            return False
+        cdef double price = NEWTON_STEPS * costs.joint_step_cost(self.fit.n_samples, self.ids.size)
+        self.gives_way = min(spent, to_come) > price
+        return self.gives_way
 
     cdef bint _ask_for_lead(self, double value, double first_value) noexcept nogil:
         """Near a hard margin each step ends at the next row's kink. Under a ridge that makes this
