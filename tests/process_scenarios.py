@@ -23,7 +23,7 @@ def threaded_fit(entry, n_jobs=2):
 def interrupt(entry):
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # Far too ill-conditioned for this method to finish, so only the interrupt can end the fit.
-    X, y = data_for(entry, 2000, 350, 1.0, correlation=1 - 1e-6)
+    X, y = data_for(entry, 4000, 350, 1.0, correlation=1 - 1e-6)
     small = data_for(entry)
     fresh, fitted = entry.make(), entry.make().fit(*small)
     before, pools = fitted.predict(small[0]), threadpool_info()

@@ -300,11 +300,11 @@ def test_conjugate_gradients_keep_their_rate_on_correlated_columns():
 
 
 def test_a_dense_working_set_stays_small_enough_for_its_gram_matrix():
-    """Which here may have 1200 rows. Passes on nearly square columns would crawl."""
-    X, y = regression(900, 3000, 1.0)
+    """Which here may have 2000 rows. Passes on nearly square columns would crawl."""
+    X, y = regression(1500, 5000, 1.0)
     model = skcd.ParallelLasso(0.003).fit(X, y)
-    assert np.count_nonzero(model.coef_) > 700
-    assert model.history_["working_set"].max() == 1200
+    assert np.count_nonzero(model.coef_) > 1200
+    assert model.history_["working_set"].max() == 2000
 
 
 def linked_columns(n_samples, n_features, correlation):

@@ -19,7 +19,7 @@ from .._kernels.vectors cimport list_nonzero
 
 cdef enum:
     LARGEST_GRAM = 3600  # its factorisation is about as long as Ctrl-C should have to wait
-    SMALL_GRAM = 1200  # takes little memory, whatever the size of the data
+    SMALL_GRAM = 2000  # takes under 100 MB, which any data may have
     GRAM_ENTRY_BYTES = 24  # with its factor and the threads' sums
     TRANSPOSING_COST = 20  # of a sparse entry
 
