@@ -14,7 +14,7 @@ from catalogue import each
 from numpy.testing import assert_allclose
 from problems import LAYOUTS, ROUTES, classes, data_for, integer_weights, regression
 from scipy.signal import lfilter
-from sklearn.linear_model import LassoCV
+from sklearn.linear_model import LassoCV, LassoLars
 from sklearn.model_selection import KFold, ShuffleSplit
 
 import skcd
@@ -305,6 +305,20 @@ def test_a_dense_working_set_stays_small_enough_for_its_gram_matrix():
     model = skcd.ParallelLasso(0.003).fit(X, y)
     assert np.count_nonzero(model.coef_) > 1200
     assert model.history_["working_set"].max() == 2000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_spectra_take_few_passes_though_most_columns_must_leave(seed):
+    rng = np.random.default_rng(seed)
+    noise = rng.standard_normal((450, 25)) @ rng.standard_normal((25, 250)) / 5
+    noise += 0.1 * rng.standard_normal(noise.shape)
+    X, y = noise.cumsum(axis=1).cumsum(axis=1) / 15, 100 * noise[:, 100:110].mean(axis=1)
+    y += 30 * rng.standard_normal(450)
+    model = skcd.ParallelLasso(0.01, tol=1e-8).fit(X, y)
+    exact = LassoLars(0.01, max_iter=10**5).fit(X, y)
+    value = np.mean((y - exact.predict(X)) ** 2) / 2 + 0.01 * np.abs(exact.coef_).sum()
+    assert model.objective_ == pytest.approx(value, rel=1e-7)
+    assert model.n_iter_ < 400  # walks that stop halfway take up to 4,000
 
 
 def linked_columns(n_samples, n_features, correlation):

@@ -4,6 +4,8 @@ It walks towards the Newton point of the free coordinates. One that meets a kink
 way stays there and leaves the Cholesky factor, at O(k²), and the walk turns. A pass of coordinate
 descent then frees those that are pulled, and together they are an active-set method. The factor is
 kept for as long as the Hessian is, so along a path only the changes are paid for.
+
+A walk goes on to its end. On collinear columns a pass after half a walk would only free them again.
 """
 
 cimport cython
@@ -14,8 +16,7 @@ from ..._models.gram_hessian cimport Bends
 from ..._models.iterate cimport Iterate
 from .. cimport costs
 
-cdef double TURNS = 50, TURNS_PER_COORDINATE = 0.25  # beyond these, the face was the wrong one
-cdef double LONGEST_WALK = 1.5e8  # as a cost, since it cannot hear Ctrl-C
+cdef double LONGEST_WALK = 1.5e8  # as a cost, after which it pauses so that Ctrl-C is heard
 
 
 @cython.final
@@ -60,6 +61,7 @@ cdef class ActiveSet(FaceStep):
 
     cdef double step(self, double loss, double null_loss) except -1 nogil:
         cdef double ridge = self.gram.least_ridge(self.iterate.x.data, loss, null_loss)
+        self.has_paused = False
         if not _update_factor(self, ridge) or self.factor.size == 0:
             return 0
         cdef Py_ssize_t n_turns = _walk(self)
@@ -94,8 +96,7 @@ cdef bint _update_factor(ActiveSet self, double ridge) except -1 nogil:
 cdef Py_ssize_t _walk(ActiveSet self) except -1 nogil:
     """Put the end of the walk in `trial`, and return the number of turns."""
     cdef Py_ssize_t j, k, blocker, n_turns = 0
-    cdef double length, room, limit = TURNS + TURNS_PER_COORDINATE * self.factor.size
-    limit = min(limit, LONGEST_WALK / costs.factor_cost(self.factor.size, 0, 1))
+    cdef double length, room, limit = LONGEST_WALK / costs.factor_cost(self.factor.size, 0, 1)
     self.trial.copy(self.iterate.x)
     # R'⁻¹ times minus the gradient: rotating it with R saves one triangular solve per turn.
     self.half.resize(self.factor.size)
@@ -104,7 +105,7 @@ cdef Py_ssize_t _walk(ActiveSet self) except -1 nogil:
     for k in range(self.factor.size):
         self.half[k] = -self.direction[self.places[k]] - self.face.slope[self.places[k]]
     self.factor.forward(self.half.data)
-    while self.factor.size:
+    while self.factor.size and not self.has_paused:
         self.direction.assign(self.half.data, self.factor.size)
         self.factor.backward(self.direction.data)
         length, blocker = 1, -1
@@ -125,6 +126,5 @@ cdef Py_ssize_t _walk(ActiveSet self) except -1 nogil:
         j, n_turns = self.places[blocker], n_turns + 1
         self.trial[j] = self.face.upper[j] if self.direction[blocker] > 0 else self.face.lower[j]
         _remove(self, blocker, self.half.data)
-        if n_turns > limit:
-            break
+        self.has_paused = n_turns > limit
     return n_turns

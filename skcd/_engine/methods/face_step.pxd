@@ -15,6 +15,8 @@ cdef class FaceStep:
     cdef Doubles direction, move, trial, trial_state
     # The share of a group norm's curvature that is also put along its radius.
     cdef double straightness
+    # Whether the last step stopped on its way, and should be taken up again.
+    cdef bint has_paused
 
     cdef double survey(self) except -1 nogil
     cdef double step(self, double loss, double null_loss) except -1 nogil

@@ -200,13 +200,21 @@ cdef bint _step_exactly(Phases self, Goal goal) except -1 nogil:
     if not self.tactics.is_on_gram and to_come < ROW_STEPS * cost:
         return False
     self.stepped_at = self.errors.size
+    while _walk(self, goal, cost) and not goal.monitor.limit_reached():
+        cost = self.face_step.survey()
+    return True
+
+
+cdef bint _walk(Phases self, Goal goal, double cost) except -1 nogil:
+    """Step on the face that was surveyed, and return whether to go on from there at once."""
+    cdef double value = self.iterate.value
     cdef double turns = self.face_step.step(goal.loss, goal.working_set.problem.null_loss)
     self.newton_credit = -NEWTON_SHARE * turns
     goal.spend(
         ACTIVE_SET, cost + turns + self.sweeper.pass_cost,
         self.face_step.places.size / <double>goal.working_set.design.size,
     )
-    return True
+    return self.face_step.has_paused and self.iterate.value < value
 
 
 cdef int _choose_blocks(Phases self, Goal goal) except -1 nogil:
