@@ -115,9 +115,10 @@ cdef class OuterLoop:
                 latest.error = wanted = LEAD_ACCURACY * latest.objective
                 size = _improve(self, &lead, 1, latest, wanted, 0)
                 self.problem.set_strength(strengths[0])
-                # Such a round is not meant to close the gap, so it is neither judged nor repaired.
-                record.idle_rounds, record.slow_rounds, self.problem.is_far = 0, 0, True
-                record.halved_at = self.monitor.passes
+                # Such a round is not meant to close the gap, so no repair could.
+                record.idle_rounds, self.problem.is_far = 0, True
+                if self.problem.fit.piecewise:  # whose objective may not fall until the last rounds
+                    record.slow_rounds, record.halved_at = 0, self.monitor.passes
             else:
                 size = _improve(self, strengths, n_strengths, latest, wanted, record.idle_rounds)
             if record.has_improved:
