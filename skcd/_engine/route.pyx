@@ -16,6 +16,7 @@
     an SVM's, many samples  ridge    none given                 that, after Streaming
     any, once it crawls     any      none given                 the same steps on a RootHessian
 
+On a softmax whose Hessian can be held, QuasiNewton has ProximalNewton as its successor.
 A reweighted penalty keeps the method, under one of the solvers that revise a plain path.
 `tactics` puts together the coordinate descent that a method then uses.
 """

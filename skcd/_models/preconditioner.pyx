@@ -45,8 +45,9 @@ cdef class Preconditioner:
         if self.is_softmax:
             self.work.fill(n, 0)
             _mean_of_softmax(n, self.design.n_outputs, bends, self.work.data, self.weights.data)
-        for k in range(0 if self.is_softmax else self.design.n_outputs):
-            axpy(n, 1.0 / self.design.n_outputs, bends + k * n, self.weights.data)
+        else:
+            for k in range(self.design.n_outputs):
+                axpy(n, 1.0 / self.design.n_outputs, bends + k * n, self.weights.data)
         self.total_weight = max(
             total(n, self.weights.data), LEAST_CURVATURE * self.design.total_weight
         )

@@ -200,12 +200,12 @@ cdef bint _step_exactly(Phases self, Goal goal) except -1 nogil:
     if not self.tactics.is_on_gram and to_come < ROW_STEPS * cost:
         return False
     self.stepped_at = self.errors.size
-    while _walk(self, goal, cost) and not goal.monitor.limit_reached():
+    while _step_on_face(self, goal, cost) and not goal.monitor.limit_reached():
         cost = self.face_step.survey()
     return True
 
 
-cdef bint _walk(Phases self, Goal goal, double cost) except -1 nogil:
+cdef bint _step_on_face(Phases self, Goal goal, double cost) except -1 nogil:
     """Step on the face that was surveyed, and return whether to go on from there at once."""
     cdef double value = self.iterate.value
     cdef double turns = self.face_step.step(goal.loss, goal.working_set.problem.null_loss)
